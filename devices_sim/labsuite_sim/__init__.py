@@ -1,0 +1,1 @@
+"""Circuit models and simulated instruments."""

@@ -1,0 +1,1 @@
+"""Drivers for the built-in instruments."""

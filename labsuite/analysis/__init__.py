@@ -1,0 +1,1 @@
+"""Pure functions on arrays, shared by procedures, `labsuite analyze` and the window."""

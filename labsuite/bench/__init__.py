@@ -1,0 +1,1 @@
+"""Bench files, connections and the guards between a procedure and a driver."""

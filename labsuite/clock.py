@@ -1,0 +1,80 @@
+"""One clock per bench. All waiting goes through it, so that it can be interrupted or made virtual."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from labsuite.errors import Aborted
+
+
+class Clock:
+    """Real time, in seconds since the clock was made."""
+
+    def __init__(self) -> None:
+        self.abort_requested = False
+        self._shielded = False
+        self._origin = time.monotonic()
+
+    def now(self) -> float:
+        return time.monotonic() - self._origin
+
+    def sleep(self, seconds: float) -> None:
+        """Wait, or raise `Aborted` as soon as the run is aborted."""
+        self.raise_if_aborted()
+        self._wait(seconds)
+        self.raise_if_aborted()
+
+    def spend(self, seconds: float) -> None:
+        """Let time pass inside an exchange with an instrument, which an abort must not cut in half."""
+        with self.shielded():
+            self._wait(seconds)
+
+    def raise_if_aborted(self) -> None:
+        if self._interrupted():
+            raise Aborted
+
+    @contextmanager
+    def shielded(self) -> Iterator[None]:
+        """Ignore aborts for a while, as when the bench is being made safe."""
+        before, self._shielded = self._shielded, True
+        try:
+            yield
+        finally:
+            self._shielded = before
+
+    def _interrupted(self) -> bool:
+        return self.abort_requested and not self._shielded
+
+    def _wait(self, seconds: float) -> None:
+        # A polled flag, because a signal handler must not take the lock of a threading.Event.
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0 and not self._interrupted():
+            time.sleep(min(left, 0.02))
+
+
+class VirtualClock(Clock):
+    """Time that passes only while something waits, at `speed` times real time; by default at once."""
+
+    def __init__(self, speed: float = math.inf) -> None:
+        super().__init__()
+        self.speed = speed
+        self._now = 0.0
+        self._owed = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def _wait(self, seconds: float) -> None:
+        # The sum is taken in one step, so that the data is the same at every speed.
+        left = max(seconds, 0.0)
+        self._now += left
+        while left > 0 and self.speed != math.inf and not self._interrupted():
+            speed = self.speed  # another thread may change it during a long wait
+            step = min(left, 0.02 * speed)
+            left -= step
+            self._owed += step / speed
+            if self._owed > 0.002:  # shorter sleeps overshoot by more than they last
+                started = time.monotonic()
+                time.sleep(self._owed)
+                self._owed -= time.monotonic() - started

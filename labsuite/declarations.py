@@ -1,0 +1,55 @@
+"""What a procedure declares about its results. It is stored, so a file shows itself without its plugin."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One entry of the summary, and what a paper published for it.
+
+    `basis` says whether the simulated chip was fitted to the published value or predicts it.
+    """
+
+    unit: str
+    description: str = ""
+    _: KW_ONLY
+    published: float | None = None
+    basis: Literal["fitted", "predicted"] | None = None
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Column `y` against column `x`, with a curve for each value of column `group`.
+
+    A column named `<y>_uncertainty` gives the error bars.
+    """
+
+    x: str
+    y: str
+    _: KW_ONLY
+    title: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Traces:
+    """The named waveforms of each row against time, labelled by that row's value of column `label`."""
+
+    names: tuple[str, ...]
+    _: KW_ONLY
+    title: str = ""
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class Raster:
+    """The address events against time."""
+
+    _: KW_ONLY
+    title: str = ""
+
+
+View = Plot | Traces | Raster

@@ -1,0 +1,1 @@
+"""The result file: a journal while the run lasts, HDF5 afterwards."""
