@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _work_in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    folder = os.environ.get("LABSUITE_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("LABSUITE_TEST_DATA does not name a folder of public test data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cli():
+    from typer.testing import CliRunner
+
+    from labsuite.cli.app import build
+
+    def invoke(*arguments, input=None):
+        words = [str(argument) for argument in arguments]
+        return CliRunner().invoke(build(), words, input=input, env={"COLUMNS": "200"}, catch_exceptions=False)
+
+    return invoke
