@@ -1,0 +1,12 @@
+from .bench import SimulatedBench as SimulatedBench
+from .circuit import Circuit as Circuit
+from .circuit import Drive as Drive
+from .circuit import Drives as Drives
+from .device import Device as Device
+from .instruments.infiniivision import InfiniiVision as InfiniiVision
+from .instruments.keithley6487 import Keithley6487 as Keithley6487
+from .scpi.commands import Setting as Setting
+from .scpi.commands import command as command
+from .scpi.device import ScpiDevice as ScpiDevice
+from .scpi.syntax import ScpiError as ScpiError
+from .wiring import Wiring as Wiring

@@ -1,0 +1,56 @@
+"""A simulated instrument: bytes in, bytes out."""
+
+from abc import ABC, abstractmethod
+
+from labsuite_sim.circuit import Drive
+from labsuite_sim.wiring import Wiring
+
+
+class Device(ABC):
+    """The base of every simulated instrument; one that speaks SCPI starts from `ScpiDevice`.
+
+    The link calls `advance` before each write and while it waits for a reply, and `receive` with the host's
+    bytes, cut anywhere. The device answers with `send`, and takes time with `self.clock.spend`. Only one
+    device of a bench runs at a time, so neither it nor the chip needs a lock.
+    """
+
+    #: Whether it hangs on a serial port. It is then served on a pseudo-terminal instead of a TCP port.
+    serial = False
+    #: The rate of the host's serial port, set before `opened` is called.
+    host_baud_rate: int | None = None
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.clock = wiring.clock
+        #: Sent and not yet taken by the link.
+        self.output = bytearray()
+        #: The pins that it has ever driven.
+        self.pins: set[str] = set()
+        #: Injected faults that the device itself must act out: `compliance`, `interlock`, `no_trigger`.
+        self.conditions: set[str] = set()
+
+    @abstractmethod
+    def receive(self, data: bytes) -> None:
+        """Take bytes from the host."""
+
+    @abstractmethod
+    def power_on(self) -> None:
+        """Lose all state, as after a power cut."""
+
+    def advance(self) -> None:  # noqa: B027
+        """Catch up with `self.clock.now()`; a device that streams sends what has become due."""
+
+    def opened(self) -> None:  # noqa: B027
+        """The host has opened the port. A board that resets on that does so here."""
+
+    def clear(self) -> None:
+        """A device clear: drop the exchange in progress and keep the settings."""
+        self.output.clear()
+
+    def send(self, data: bytes) -> None:
+        self.output += data
+
+    def drive(self, pin: str, drive: Drive) -> None:
+        """Apply `drive` to a pin of the chip from now on."""
+        self.pins.add(pin)
+        self.wiring.drive(pin, drive)

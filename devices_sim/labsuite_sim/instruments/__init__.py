@@ -1,0 +1,1 @@
+"""Simulated instruments, a file per model."""

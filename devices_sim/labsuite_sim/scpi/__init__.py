@@ -1,0 +1,1 @@
+"""The SCPI language, as every simulated text instrument speaks it."""

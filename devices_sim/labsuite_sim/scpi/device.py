@@ -1,0 +1,210 @@
+"""The base of every simulated SCPI instrument: messages, the error queue and the common commands."""
+
+import re
+from collections import deque
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import ClassVar
+
+from labsuite_sim.device import Device
+from labsuite_sim.scpi.commands import Handler, command, declarations
+from labsuite_sim.scpi.syntax import ScpiError, parse, split
+from labsuite_sim.wiring import Wiring
+
+OPERATION_COMPLETE, POWER_ON = 1, 128
+_EVENT_BITS = {1: 32, 2: 16, 3: 8, 4: 4}  # by the hundreds of a negative error code
+_INPUT_BUFFER = 1 << 16
+_declarations = cache(declarations)
+
+
+@dataclass
+class _Message:
+    commands: deque[str]
+    path: tuple[str, ...] = ()
+    replies: list[bytes] = field(default_factory=list)
+
+
+class ScpiDevice(Device):
+    """Declare commands with `Setting` and `@command`, and drive the pins in `apply`.
+
+        class Supply(ScpiDevice):
+            IDENTITY = "ACME,PS1,0,1.0"
+            level = Setting("[:SOURce]:VOLTage[:LEVel]", 0.0, 0, 5)
+            enabled = Setting(":OUTPut[:STATe]", False)
+
+            def apply(self) -> None:
+                self.drive("vdd", Drive("voltage", self.level) if self.enabled else Drive())
+
+            @command(":MEASure:CURRent?")
+            def measure(self) -> float:
+                start = self.clock.now()
+                self.clock.spend(0.02)
+                return self.wiring.current("vdd", start, self.clock.now())
+
+    `__init__` ends with `reset` and `apply`, so a subclass sets what those need before it calls `super()`.
+    """
+
+    IDENTITY: ClassVar[str]
+    NO_ERROR: ClassVar[str] = '0,"No error"'
+    ERROR_QUEUE: ClassVar[int] = 10
+    NUMBER_FORMAT: ClassVar[str] = "+.6E"
+    #: Seconds that each message takes.
+    LATENCY: ClassVar[float] = 1e-3
+    #: The speed of the link.
+    bytes_per_second = 1e6
+    terminator = b"\n"
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        self.power_on()
+
+    def reset(self) -> None:
+        """Restore every `Setting`. Extend it for the rest of the state."""
+        for name, setting in _declarations(type(self))[0].items():
+            setattr(self, name, setting.initial())
+
+    def apply(self) -> None:
+        """Bring the pins in line with the settings. Called after every command that is not a query."""
+
+    def busy(self) -> bool:
+        """Whether an operation in progress holds back the commands that follow it."""
+        return False
+
+    def power_on(self) -> None:
+        self.errors: deque[ScpiError] = deque()
+        self.event_status = POWER_ON
+        self._enables = {"event": 0, "service": 0}
+        self.clear()
+        self.reset()
+        self.apply()
+
+    def clear(self) -> None:
+        super().clear()
+        self._input = b""
+        self._messages: deque[_Message] = deque()
+
+    def opened(self) -> None:
+        self._input = b""
+
+    def receive(self, data: bytes) -> None:
+        self.clock.spend(len(data) / self.bytes_per_second)
+        *lines, self._input = re.split(rb"[\r\n]" if self.serial else rb"\n", self._input + data)
+        if len(self._input) > _INPUT_BUFFER:
+            self._input = b""
+            self.report(ScpiError(-363))
+        for line in filter(bytes.strip, lines):
+            self.clock.spend(self.LATENCY)
+            self._messages.append(_Message(deque(filter(None, split(line.decode("latin-1"), ";")))))
+            self.advance()
+
+    def advance(self) -> None:
+        while self._messages and not self.busy():
+            message = self._messages[0]
+            if message.commands:
+                self._execute(message)
+                continue
+            self._messages.popleft()
+            if message.replies:
+                self.clock.spend((sum(map(len, message.replies)) + 1) / self.bytes_per_second)
+                self.send(b";".join(message.replies))
+                self.send(self.terminator)
+
+    def report(self, error: ScpiError) -> None:
+        """Put an error in the queue."""
+        self.event_status |= _EVENT_BITS.get(-error.code // 100, 16)
+        if len(self.errors) < self.ERROR_QUEUE:
+            self.errors.append(error.with_traceback(None))
+        else:
+            self.errors[-1] = ScpiError(-350)
+
+    def _execute(self, message: _Message) -> None:
+        try:
+            (words, query, arguments), message.path = parse(message.commands.popleft(), message.path)
+            handler, suffixes = _find(type(self), words, query)
+            reply = handler.run(self, suffixes, arguments)
+            if not query:
+                self.apply()
+            if reply is not None:
+                message.replies.append(self._encode(reply))
+        except ScpiError as error:
+            self.report(error)
+            if -200 < error.code <= -100:  # after a command error the parser has lost its place
+                message.commands.clear()
+
+    def _encode(self, reply: object) -> bytes:
+        if isinstance(reply, bytes):
+            return reply
+        if isinstance(reply, float):
+            reply = format(reply, self.NUMBER_FORMAT)
+        return str(int(reply) if isinstance(reply, bool) else reply).encode("latin-1")
+
+    @command("*IDN?")
+    def _identify(self) -> str:
+        return self.IDENTITY
+
+    @command("*RST")
+    def _reset(self) -> None:
+        self.reset()
+
+    @command("*CLS")
+    def clear_status(self) -> None:
+        self.errors.clear()
+        self.event_status = 0
+
+    @command("*ESR?")
+    def _read_event_status(self) -> int:
+        status, self.event_status = self.event_status, 0
+        return status
+
+    @command("*ESE")
+    def _enable_events(self, mask: int) -> None:
+        self._enables["event"] = mask & 0xFF
+
+    @command("*ESE?")
+    def _enabled_events(self) -> int:
+        return self._enables["event"]
+
+    @command("*SRE")
+    def _enable_service(self, mask: int) -> None:
+        self._enables["service"] = mask & 0xBF
+
+    @command("*SRE?")
+    def _enabled_service(self) -> int:
+        return self._enables["service"]
+
+    @command("*STB?")
+    def status_byte(self) -> int:
+        events = self.event_status & self._enables["event"]
+        status = 4 * bool(self.errors) + 16 * bool(self.output) + 32 * bool(events)
+        return status + 64 * bool(status & self._enables["service"])
+
+    @command("*OPC")
+    def _complete(self) -> None:
+        self.event_status |= OPERATION_COMPLETE
+
+    @command("*OPC?")
+    def _completed(self) -> int:
+        return 1
+
+    @command("*TST?")
+    def _self_test(self) -> int:
+        return 0
+
+    @command("*WAI", ":STATus:PRESet")
+    def _accept(self) -> None:
+        """Commands already run one after another, and no status register is masked."""
+
+    @command(":SYSTem:ERRor[:NEXT]?")
+    def next_error(self) -> str:
+        if not self.errors:
+            return self.NO_ERROR
+        error = self.errors.popleft()
+        return f'{error.code:+d},"{error.text}"'
+
+
+@lru_cache(maxsize=4096)
+def _find(owner: type, words: tuple[str, ...], query: bool) -> tuple[Handler, tuple[int, ...]]:
+    for handler in _declarations(owner)[1]:
+        if handler.query == query and (suffixes := handler.header.match(words)) is not None:
+            return handler, suffixes
+    raise ScpiError(-113)
