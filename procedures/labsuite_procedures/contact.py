@@ -1,0 +1,54 @@
+"""The check, for any chip, that the socket holds one and that it is no short."""
+
+from labsuite import Ammeter, ChipError, Estimate, VoltageSource
+from labsuite.units import format_quantity
+
+#: A short shows at this fraction of the working voltage, where it can do no harm.
+_GENTLE = 0.1
+
+
+def check_contact(
+    source: VoltageSource,
+    meter: Ammeter,
+    voltage: float,
+    *,
+    least: float,
+    most: float,
+    compliance: float,
+    pin: str = "supply",
+) -> Estimate:
+    """Turn `source` on, leave it at `voltage`, and return the current that a configured `meter` reads.
+
+    Raises `ChipError` for less than `least`, an empty socket, and for more than `most`, a short.
+    """
+    source.on(_GENTLE * voltage, compliance=compliance)
+    _refuse_short(meter, _GENTLE * voltage, most, pin)
+    source.set(voltage)
+    current = _refuse_short(meter, voltage, most, pin)
+    if abs(current.value) < least:
+        raise ChipError(
+            f"no contact at the {pin} pin: {_reading(current, voltage)}, and a chip draws at least "
+            f"{format_quantity(least, 'A')}. The socket is empty, or the chip is not seated"
+        )
+    return current
+
+
+def _refuse_short(meter: Ammeter, voltage: float, most: float, pin: str) -> Estimate:
+    advice = "Check that the chip is the right way round"
+    try:
+        current = meter.read_current(3)
+    except ChipError as error:
+        raise ChipError(
+            f"short at the {pin} pin: the source reached its current limit at "
+            f"{format_quantity(voltage, 'V')}. {advice}"
+        ) from error
+    if abs(current.value) > most:
+        raise ChipError(
+            f"short at the {pin} pin: {_reading(current, voltage)}, and a chip draws at most "
+            f"{format_quantity(most, 'A')}. {advice}"
+        )
+    return current
+
+
+def _reading(current: Estimate, voltage: float) -> str:
+    return f"{format_quantity(abs(current.value), 'A', digits=2)} flows at {format_quantity(voltage, 'V')}"
