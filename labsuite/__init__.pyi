@@ -4,6 +4,7 @@ from .bench.generator import Generator as Generator
 from .bench.properties import Properties as Properties
 from .bench.sources import CurrentSource as CurrentSource
 from .bench.sources import VoltageSource as VoltageSource
+from .board import EventBoard as EventBoard
 from .data import Estimate as Estimate
 from .data import Events as Events
 from .data import Fit as Fit

@@ -1,7 +1,7 @@
 """What a procedure declares about its results. It is stored, so a file shows itself without its plugin."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, asdict, dataclass
+from typing import Any, Literal, get_args
 
 
 @dataclass(frozen=True)
@@ -53,3 +53,15 @@ class Raster:
 
 
 View = Plot | Traces | Raster
+
+
+def view_to_json(view: View) -> dict[str, Any]:
+    return {"kind": type(view).__name__} | asdict(view)
+
+
+def view_from_json(stored: dict[str, Any]) -> View:
+    kind = {view.__name__: view for view in get_args(View)}[stored["kind"]]
+    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
+    del fields["kind"]
+    view: View = kind(**fields)
+    return view

@@ -11,6 +11,7 @@ import numpy as np
 from pymeasure.experiment.parameters import Parameter
 
 from labsuite.errors import InputError, unknown
+from labsuite.limits import Limit
 from labsuite.units import format_exact, parse_quantity
 
 T = TypeVar("T")
@@ -59,15 +60,7 @@ class _Numeric(Field[T]):
         super().__init__(name, default=default, description=description)
 
     def allowed(self) -> str:
-        low, high = (
-            format_exact(end, self.units) if math.isfinite(end) else ""
-            for end in (self.minimum, self.maximum)
-        )
-        return (
-            f"{low} to {high}"
-            if low and high
-            else (low and f"at least {low}") or (high and f"at most {high}")
-        )
+        return str(Limit(self.minimum, self.maximum, self.units))
 
     def _number(self, value: object) -> float:
         number = parse_quantity(value, self.units)

@@ -36,3 +36,9 @@ def cli():
         return CliRunner().invoke(build(), words, input=input, env={"COLUMNS": "200"}, catch_exceptions=False)
 
     return invoke
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--full", action="store_true", help="run the fault and kill campaigns in full, not a sample"
+    )

@@ -1,0 +1,53 @@
+"""`labsuite.run` and `labsuite.load`: the command line's `run` and `show`, from Python."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from labsuite.store.reader import Run, load_run
+
+
+def run(
+    procedure: str | type[Any],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    bench: str | os.PathLike[str] | None = None,
+    chip: str | None = None,
+    seed: int = 0,
+    sim: Mapping[str, object] | None = None,
+    limits: Mapping[str, object] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    realtime: bool = False,
+) -> Run:
+    """Run a procedure, given as a name, as `file.py:Class` or as a class, and return what it stored.
+
+    Without `bench` it runs on its simulated bench. A run that fails raises its error, and Ctrl-C raises
+    `KeyboardInterrupt`, once the bench is safe and the file is closed.
+    """
+    from labsuite.request import Request
+    from labsuite.runner import Runner
+
+    request = Request(
+        procedure,
+        parameters or {},
+        bench=bench,
+        chip=None if chip is None else str(chip),
+        seed=seed,
+        sim=sim or {},
+        limits=limits or {},
+        out=None if out is None else Path(out),
+        speed=1.0 if realtime else math.inf,
+    )
+    runner = Runner(request)
+    result = runner.run()
+    if error := runner.error or (KeyboardInterrupt() if runner.signalled else None):
+        error.add_note(f"What was measured is in {result.path}")
+        raise error
+    return result
+
+
+def load(path: str | os.PathLike[str]) -> Run:
+    """Open a result file, first recovering it if its run was killed."""
+    return load_run(path)

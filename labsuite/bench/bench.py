@@ -1,0 +1,201 @@
+"""A bench: its instruments, the roles they play, and the order in which outputs come up and go down."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from labsuite.bench.file import BenchFile
+from labsuite.bench.generator import Generator
+from labsuite.bench.output import Output
+from labsuite.bench.properties import Properties
+from labsuite.bench.sources import CurrentSource, Source, VoltageSource
+from labsuite.bench.station import Station
+from labsuite.clock import Clock
+from labsuite.driver import Transport
+from labsuite.errors import BenchError, InputError, LabsuiteError, UnsafeError, describe
+
+if TYPE_CHECKING:
+    from labsuite.simulation import Simulation
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+
+class Bench:
+    """Making one sends nothing. `connect` opens the instruments; `make_safe` and `close` end their use."""
+
+    def __init__(
+        self,
+        name: str,
+        file: BenchFile,
+        text: str,
+        transport: Transport,
+        clock: Clock,
+        *,
+        simulation: "Simulation | None" = None,
+        shared: bool = True,
+    ) -> None:
+        self.name = name
+        self.file = file
+        self.text = text
+        self.transport = transport
+        self.clock = clock
+        self.simulation = simulation
+        #: Whether another process could reach the same instruments.
+        self.shared = shared and simulation is None
+        #: Called with an output's name and its state: `off`, `unknown`, or text that starts with `on`.
+        self.on_output: Callable[[str, str], None] = lambda name, state: None
+        self.stations: dict[str, Station] = {}
+        self._outputs: dict[str, list[Output]] = {}
+        self._in_use: set[Output] = set()
+        for instrument in file.order:
+            try:
+                self.stations[instrument] = station = Station(instrument, file.instruments[instrument])
+                self._outputs[instrument] = self._guards(station)
+            except InputError as error:
+                raise InputError(f"bench {name}: instrument {instrument}: {error}") from None
+
+    def _guards(self, station: Station) -> list[Output]:
+        guards: list[Output] = [Properties(self, station)]
+        if station.sources:
+            guards.append((VoltageSource if station.sources == "voltage" else CurrentSource)(self, station))
+        return guards + [Generator(self, station, channel + 1) for channel in range(station.wave_channels)]
+
+    @property
+    def simulated(self) -> bool:
+        says_so = any("SIMULATED" in (station.identity or "").upper() for station in self.stations.values())
+        return self.simulation is not None or self.file.simulated or says_so
+
+    def role(self, kind: Callable[..., T], name: str, channel: int = 1) -> T:
+        """The guard of that kind for an instrument or, if `kind` is a protocol, its driver."""
+        guard = self.check_role(kind, name, channel)
+        return cast(T, guard or self.stations[name].driver)
+
+    def check_role(self, kind: Any, name: str, channel: int = 1) -> Output | None:
+        """Raise `InputError` unless the instrument can play the role. It need not be connected."""
+        if name not in self.stations:
+            raise InputError(
+                f"bench {self.name} has no instrument {name!r}; it has {', '.join(self.stations)}"
+            )
+        station = self.stations[name]
+        if issubclass(kind, Output):
+            guards = [guard for guard in self._outputs[name] if isinstance(guard, kind)]
+            if 1 <= channel <= len(guards):
+                guard: Output = guards[channel - 1]
+                self._in_use.add(guard)
+                return guard
+        elif all(hasattr(station.driver_class, member) for member in dir(kind) if member[0] != "_"):
+            return None
+        wanted = kind.__name__ + (f" with a channel {channel}" if channel > 1 else "")
+        raise InputError(
+            f"bench {self.name}: {name} must be a {wanted}, and driver {station.entry.driver} is none"
+        )
+
+    def connect(self) -> None:
+        """Open every instrument, and turn off what an earlier process left on, even if some do not answer."""
+        if self.shared:
+            # All or nothing: outputs that another run is using must not be touched.
+            for station in self.stations.values():
+                station.reserve()
+        problems: list[LabsuiteError] = []
+        for station in self.stations.values():
+            try:
+                station.connect(self.transport, self.clock)
+            except LabsuiteError as error:
+                problems.append(error)
+        self._take_down(list(self.stations), on_arrival=True)
+        if problems:
+            raise type(problems[0])("; ".join(map(str, problems))) from problems[0]
+
+    def inspect(self) -> LabsuiteError | None:
+        """Connect, which makes the bench safe, and close again. Each station keeps its identity or problem."""
+        try:
+            self.connect()
+        except LabsuiteError as error:
+            return error
+        finally:
+            self.close()
+        return None
+
+    def prepare(self) -> None:
+        """Bring every instrument to its known state."""
+        for station in self.stations.values():
+            if not station.plain:
+                station.driver.prepare()
+        for guard in self._in_use:
+            station = guard._station
+            if (
+                isinstance(guard, Source | Generator)
+                and (station.sources or "voltage") not in station.entry.limits
+            ):
+                log.warning("%s has no %s limit in the bench file", guard._name, station.sources or "voltage")
+
+    def make_safe(self) -> None:
+        """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""
+        self._take_down(list(self.stations))
+
+    def _take_down(self, names: list[str], *, on_arrival: bool = False) -> None:
+        failures: dict[str, str] = {}
+        with self.clock.shielded():
+            for name in reversed(names):
+                station = self.stations[name]
+                if not station.connected:
+                    continue
+                steps: list[Callable[[], object]] = []
+                for output in reversed(self._outputs[name]):
+                    with suppress(Exception):  # whatever is wrong with the link shows again in the next step
+                        if on_arrival and output._found_on():
+                            log.warning("%s was left on; turning it off", output._name)
+                    if not isinstance(output, Properties) or output._on or station.entry.off:
+                        steps.append(output._force_off)
+                if not station.plain:
+                    steps.append(station.driver.make_safe)
+                elif not on_arrival:
+                    steps.append(station.driver.shutdown)
+                for step in steps:
+                    try:
+                        step()
+                    except Exception as error:
+                        failures.setdefault(name, describe(error))
+        if failures:
+            causes = "; ".join(f"{name}: {cause}" for name, cause in failures.items())
+            raise UnsafeError(f"OUTPUT MAY STILL BE ON: turn off {' and '.join(failures)} by hand ({causes})")
+
+    def close(self) -> None:
+        for station in self.stations.values():
+            station.close()
+        self.transport.close()
+
+    def before_turning_on(self, station: Station) -> None:
+        """The first stated source is the chip's supply and must be on, as must earlier ones that are in use."""
+        self.clock.raise_if_aborted()
+        stated = self.file.stated_order
+        for place, name in enumerate(
+            stated[: stated.index(station.name)] if station.name in stated else stated
+        ):
+            for source in self._outputs[name]:
+                if isinstance(source, Source) and not source._on and (place == 0 or source in self._in_use):
+                    raise BenchError(
+                        f"{name} must be on before {station.name}, by the bench's power_up order"
+                    )
+
+    def before_turning_off(self, station: Station) -> None:
+        if station.name in self.file.stated_order:
+            names = list(self.stations)
+            for name in reversed(names[names.index(station.name) + 1 :]):
+                for output in reversed(self._outputs[name]):
+                    if output._on:
+                        output._force_off()
+
+    def show_output(self, name: str, state: str) -> None:
+        with suppress(Exception):  # a broken display must not keep an output on
+            self.on_output(name, state)
+
+    def provenance(self) -> dict[str, object]:
+        return {
+            "name": self.name,
+            "file": self.text,
+            "circuit": self.simulation.parameters if self.simulation else {},
+            "instruments": {name: station.provenance() for name, station in self.stations.items()},
+        }

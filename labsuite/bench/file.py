@@ -1,0 +1,99 @@
+"""The bench file: which instrument plays each role, where it is, and its limits."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictBool, StringConstraints, field_validator, model_validator
+
+from labsuite.errors import InputError, unknown
+from labsuite.limits import Limit
+from labsuite.text import read_text
+from labsuite.toml_file import SIZE_LIMIT, Table, parse_toml
+
+UNITS = {"voltage": "V", "current": "A", "frequency": "Hz"}
+#: Quantities that are ramped, and that rest at zero.
+LEVELS = ("voltage", "current")
+_Word = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+def quantity_of(name: str) -> str | None:
+    """`voltage` for a property such as `source_voltage` or `ch_1.voltage_setpoint`."""
+    return next((word for word in re.split(r"[._]", name) if word in UNITS), None)
+
+
+class InstrumentEntry(Table):
+    driver: _Word
+    address: _Word
+    limits: dict[str, Limit] = {}
+    #: The largest step of a ramp.
+    ramp: str | float | None = None
+    #: Passed to the driver, such as `baud_rate`.
+    options: dict[str, Any] = {}
+    #: For a plain PyMeasure instrument: the properties to set, in order, to turn its output on and off.
+    on: dict[str, bool | int | float | str] = {}
+    off: dict[str, bool | int | float | str] = {}
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _parse_limits(cls, limits: object) -> dict[str, Limit]:
+        if not isinstance(limits, dict):
+            raise InputError('write them as { voltage = ["0 V", "250 mV"] }')
+        return {name: _parse_limit(name, ends) for name, ends in limits.items()}
+
+    @model_validator(mode="after")
+    def _can_be_turned_off(self) -> Self:
+        if self.on and not self.off:
+            raise InputError("`on` needs an `off` that undoes it")
+        return self
+
+
+def _parse_limit(name: str, ends: object) -> Limit:
+    quantity = quantity_of(name)
+    problems = []
+    for unit in [UNITS[quantity]] if quantity else ["", *UNITS.values(), "s", "W"]:
+        try:
+            limit = Limit.parse(ends, unit)
+        except InputError as error:
+            problems.append(error)
+            continue
+        if name in LEVELS and 0 not in limit:
+            raise InputError(f"{name}: {limit} leaves out 0, where every output starts and ends")
+        return limit
+    raise InputError(f"{name}: {problems[0]}")
+
+
+class BenchFile(Table):
+    instruments: dict[str, InstrumentEntry] = Field(min_length=1)
+    #: Outputs come up in this order and go down in the reverse. By default `supply` is first.
+    power_up: list[str] | None = None
+    #: Written by `sim serve`, so that the data is marked.
+    simulated: StrictBool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in self.power_up or ():
+            if name not in self.instruments:
+                raise InputError(f"power_up: {unknown('instrument', name, self.instruments)}")
+        owners: dict[str, str] = {}
+        for name, entry in self.instruments.items():
+            if (owner := owners.setdefault(entry.address.upper(), name)) != name:
+                raise InputError(f"instruments {owner} and {name} have the same address, {entry.address}")
+        return self
+
+    @property
+    def stated_order(self) -> list[str]:
+        if self.power_up is None:
+            return ["supply"] if "supply" in self.instruments else []
+        return self.power_up
+
+    @property
+    def order(self) -> list[str]:
+        """Every instrument, in the order of power-up."""
+        return list(dict.fromkeys([*self.stated_order, *self.instruments]))
+
+
+def read_bench_file(path: Path) -> tuple[BenchFile, str]:
+    """The bench file and its text."""
+    text = read_text(path, what="bench file", limit=SIZE_LIMIT)
+    return parse_toml(text, BenchFile, f"bench file {path}"), text

@@ -1,0 +1,67 @@
+"""The guard for one channel of a waveform generator."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from labsuite.bench.output import Output
+from labsuite.bench.station import Station
+from labsuite.errors import BenchError, InputError
+from labsuite.roles import GeneratorDriver, Wave
+from labsuite.units import format_quantity
+
+if TYPE_CHECKING:
+    from labsuite.bench.bench import Bench
+
+
+class Generator(Output):
+    """Plays waves within the bench's `voltage` and `frequency` limits."""
+
+    def __init__(self, bench: "Bench", station: Station, channel: int) -> None:
+        super().__init__(
+            bench, station, f"{station.name} {channel}" if station.wave_channels > 1 else station.name
+        )
+        self._channel = channel
+
+    @property
+    def _driver(self) -> GeneratorDriver:
+        driver: GeneratorDriver = self._station.driver
+        return driver
+
+    def check(self, wave: Wave) -> None:
+        """Raise `LimitError` if the wave is beyond the bench's limits. Nothing is sent."""
+        self._within(wave)
+
+    def play(self, wave: Wave) -> None:
+        """Set the wave, then turn the output on."""
+        wave = self._within(wave)
+        self._bench.before_turning_on(self._station)
+        self._driver.set_wave(self._channel, wave)
+        if not self._on:
+            self._on = True  # before the command, which may arrive even if it raises
+            self._driver.set_wave_output(self._channel, True)
+        level = (
+            format_quantity(wave.high, "V") if wave.shape == "dc" else format_quantity(wave.frequency, "Hz")
+        )
+        self._bench.show_output(self._name, f"on, {wave.shape} {level}")
+
+    def off(self) -> None:
+        self._force_off()
+
+    def _within(self, wave: Wave) -> Wave:
+        low, high = (self._station.within("voltage", level) for level in (wave.low, wave.high))
+        if low > high:
+            raise InputError(f"{self._name}: the wave's low level lies above its high level")
+        frequency = (
+            wave.frequency if wave.shape == "dc" else self._station.within("frequency", wave.frequency)
+        )
+        return replace(wave, low=low, high=high, frequency=frequency)
+
+    def _found_on(self) -> bool:
+        return self._on or self._driver.get_wave_output(self._channel)
+
+    def _turn_off(self, gently: bool) -> None:
+        if gently and not self._found_on():
+            return
+        self._driver.set_wave_output(self._channel, False)
+        if self._driver.get_wave_output(self._channel):
+            raise BenchError("the output stays on")

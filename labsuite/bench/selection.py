@@ -1,0 +1,62 @@
+"""Chooses what stands behind a run's bench: real instruments, a simulation or a recording."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from labsuite import plugins
+from labsuite.bench.bench import Bench
+from labsuite.bench.file import BenchFile, read_bench_file
+from labsuite.clock import Clock, VirtualClock
+from labsuite.driver import Transport
+from labsuite.errors import InputError
+from labsuite.simulation import Simulation
+from labsuite.toml_file import parse_toml
+
+
+def is_simulated_bench(bench: str | os.PathLike[str]) -> bool:
+    """Whether this names a simulated bench rather than a file."""
+    return str(bench) in plugins.names("benches") and not Path(bench).is_file()
+
+
+def select_bench(
+    bench: str | os.PathLike[str],
+    *,
+    twin: str | None = None,
+    chip: str | None = None,
+    seed: int = 0,
+    sim: Mapping[str, object] | None = None,
+    speed: float = math.inf,
+    record: Path | None = None,
+    replay: Path | None = None,
+) -> Bench:
+    """The bench of that name or file, not yet connected.
+
+    With `twin`, that simulated bench stands in for a file's instruments, under the file's limits.
+    """
+    real = None
+    if not is_simulated_bench(bench):
+        real, text = read_bench_file(Path(bench))
+        if twin is None:
+            if sim:
+                raise InputError(f"circuit parameters apply to a simulated bench, not to bench file {bench}")
+            return Bench(str(bench), real, text, Transport(), Clock())
+    name = twin if real and twin else str(bench)
+    clock = VirtualClock(speed)
+    simulation: Simulation = plugins.load("benches", name)(clock, chip=chip, seed=seed, parameters=sim)
+    file = parse_toml(simulation.BENCH_FILE, BenchFile, f"bench {name}")
+    if real:
+        file = _under_limits_of(real, file)
+    return Bench(name, file, simulation.BENCH_FILE, simulation.transport(), clock, simulation=simulation)
+
+
+def _under_limits_of(real: BenchFile, twin: BenchFile) -> BenchFile:
+    instruments = {
+        name: twin.instruments[name].model_copy(update={"limits": entry.limits, "ramp": entry.ramp})
+        for name, entry in real.instruments.items()
+        if name in twin.instruments
+    }
+    return BenchFile.model_construct(
+        instruments=instruments, power_up=[name for name in real.stated_order if name in instruments]
+    )

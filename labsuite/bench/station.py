@@ -1,0 +1,161 @@
+"""One instrument of a bench: its entry in the file, its driver and its link."""
+
+import hashlib
+import pkgutil
+import re
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from pymeasure.instruments import Instrument
+
+from labsuite import plugins
+from labsuite.bench.file import UNITS, InstrumentEntry
+from labsuite.clock import Clock
+from labsuite.driver import Driver, Transport
+from labsuite.errors import BenchError, InputError, LimitError, describe, unknown
+from labsuite.limits import Limit
+from labsuite.units import format_quantity
+
+
+class Station:
+    def __init__(self, name: str, entry: InstrumentEntry) -> None:
+        self.name = name
+        self.entry = entry
+        self.identity: str | None = None
+        #: Why the last attempt to connect failed.
+        self.problem: str | None = None
+        self._driver: Any = None
+        self._open = ExitStack()
+        self.driver_class = _driver_class(entry.driver)
+        self.plain = not issubclass(self.driver_class, Driver)
+        self.sources: str | None = None if self.plain else getattr(self.driver_class, "sources", None)
+        self.wave_channels: int = 0 if self.plain else getattr(self.driver_class, "wave_channels", 0)
+        for limited in entry.limits:
+            if limited not in UNITS:
+                self._check_limit_name(limited)
+        for setting in (*entry.on, *entry.off):
+            if not self.plain:
+                raise InputError(
+                    "`on` and `off` are for plain PyMeasure classes; this driver switches itself"
+                )
+            self.check_property(setting)
+
+    def _check_limit_name(self, name: str) -> None:
+        # A limit that nothing would ever consult is worse than none.
+        if self.sources or self.wave_channels:
+            raise unknown("limit", name, UNITS)
+        if "." not in name and name not in self.properties:
+            raise unknown("limit", name, [*UNITS, *self.properties])
+
+    @property
+    def properties(self) -> list[str]:
+        cls = self.driver_class
+        return [
+            name for name in dir(cls) if name[0] != "_" and isinstance(getattr(cls, name, None), property)
+        ]
+
+    def check_property(self, name: str) -> None:
+        """A channel's property, such as `ch_1.frequency`, can be checked only once connected."""
+        if "." not in name and name not in self.properties:
+            raise unknown(f"{self.name} property", name, self.properties)
+
+    def limit(self, name: str) -> Limit:
+        return self.entry.limits.get(name, Limit(unit=UNITS.get(name, "")))
+
+    def within(self, name: str, value: float) -> float:
+        """The value, less any rounding error past the limit of that name; beyond it, `LimitError`."""
+        limit = self.limit(name)
+        if value not in limit:
+            shown = "NaN" if value != value else format_quantity(value, limit.unit, digits=9)
+            raise LimitError(
+                f"{self.name}: {name} {shown} is beyond the bench's limit ({str(limit) or 'finite'})"
+            )
+        return limit.nearest(float(value))
+
+    @property
+    def connected(self) -> bool:
+        return self._driver is not None
+
+    @property
+    def driver(self) -> Any:
+        if self._driver is None:
+            raise BenchError(f"{self.name} is not connected")
+        return self._driver
+
+    def reserve(self) -> None:
+        """Keep other runs off this address. The system drops the lock when the process dies."""
+        digest = hashlib.sha256(_canonical(self.entry.address).encode()).hexdigest()[:16]
+        lock = FileLock(
+            Path(tempfile.gettempdir(), f"labsuite-{digest}.lock"), mode=0o666, thread_local=False
+        )
+        try:
+            self._open.enter_context(lock.acquire(blocking=False))
+        except (Timeout, PermissionError):
+            self.problem = f"{self.name} at {self.entry.address} is in use by another labsuite run"
+            raise BenchError(self.problem) from None
+
+    def connect(self, transport: Transport, clock: Clock) -> None:
+        """Open the link and make sure that the right instrument answers. On failure, `problem` says why."""
+        address, cls = self.entry.address, self.driver_class
+        self.problem = None
+        try:
+            if self.plain:
+                from labsuite.scpi import open_instrument
+
+                driver = open_instrument(cls, address, transport, self.entry.options)
+                self._open.callback(driver.adapter.close)
+                self.identity = _plain_identity(driver)
+            else:
+                driver = cls.connect(address, transport, clock, self.entry.options)
+                self._open.callback(driver.close)
+                self.identity = driver.identify()
+                if not re.search(cls.identity, self.identity):
+                    raise BenchError(
+                        f"{address} answers as {self.identity!r}, which is no {self.entry.driver}"
+                    )
+        except Exception as error:
+            where = "" if address in str(error) else f" at {address}"
+            self.problem = f"{self.name}{where}: {describe(error)}"
+            raise (InputError if isinstance(error, InputError) else BenchError)(self.problem) from error
+        self._driver = driver
+
+    def close(self) -> None:
+        self._driver = None
+        with suppress(Exception):  # a dead link may refuse to close, and the lock is released regardless
+            self._open.close()
+
+    def provenance(self) -> dict[str, object]:
+        return {
+            "driver": self.entry.driver,
+            "address": self.entry.address,
+            "identity": self.identity,
+            "limits": {name: [limit.low, limit.high] for name, limit in self.entry.limits.items()},
+            "settings": dict(self._driver.settings()) if self.connected and not self.plain else {},
+        }
+
+
+def _canonical(address: str) -> str:
+    """`gpib::22` and `GPIB0::22::INSTR` are one instrument."""
+    return re.sub(r"^(GPIB|TCPIP|USB)::", r"\g<1>0::", address.upper()).removesuffix("::INSTR")
+
+
+def _plain_identity(instrument: Any) -> str:
+    try:
+        return str(instrument.id)
+    except (AttributeError, NotImplementedError):  # not an SCPI instrument
+        return str(instrument.name)
+
+
+def _driver_class(name: str) -> Any:
+    if not re.search(r"[.:]", name):
+        return plugins.load("drivers", name)
+    try:
+        cls = pkgutil.resolve_name(name)
+    except Exception as error:
+        raise InputError(f"cannot import driver {name!r}: {describe(error)}") from None
+    if not (isinstance(cls, type) and issubclass(cls, Driver | Instrument)):
+        raise InputError(f"driver {name!r} is not a PyMeasure instrument class")
+    return cls

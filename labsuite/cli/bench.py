@@ -1,0 +1,71 @@
+"""`labsuite bench`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labsuite import plugins
+from labsuite.cli.console import JsonFlag, console, print_json, say, table
+from labsuite.errors import InputError, describe
+
+app = typer.Typer(help="Write a bench file, or test one.", no_args_is_help=True)
+
+
+@app.command()
+def init(
+    bench: Annotated[
+        str, typer.Argument(help="The simulated bench to copy the instruments and limits of.")
+    ] = "lif",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path("bench.toml"),
+) -> None:
+    """Write a bench file for real instruments, for you to put their addresses in."""
+    text = plugins.load("benches", bench).BENCH_FILE
+    try:
+        with out.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    say(f"Wrote {out}. Put in your addresses and limits, then: labsuite bench check {out}")
+
+
+@app.command()
+def check(
+    file: Annotated[str, typer.Argument(help="A bench file, or a simulated bench's name.")] = "bench.toml",
+    as_json: JsonFlag = False,
+) -> None:
+    """Connect to every instrument, check what it is, and turn off any output that was left on."""
+    from rich.text import Text
+
+    from labsuite.bench.selection import select_bench
+
+    bench = select_bench(file)
+    error = bench.inspect()
+    stations = bench.stations.values()
+    if as_json:
+        instruments = {
+            station.name: station.provenance() | {"error": station.problem} for station in stations
+        }
+        print_json(
+            {"simulated": bench.simulated, "instruments": instruments, "error": error and describe(error)}
+        )
+    else:
+        rows = table("Instrument", "Address", "Link", "Identity", "Limits")
+        for station in stations:
+            link = (
+                Text("FAILED", "bold red")
+                if station.problem
+                else Text("ok" * bool(station.identity), "green")
+            )
+            limits = "\n".join(map(str, station.entry.limits.values())) or "none"
+            rows.add_row(
+                station.name, station.entry.address, link, " ".join((station.identity or "").split()), limits
+            )
+        console().print(rows)
+        if bench.simulated:
+            say("This bench is SIMULATED.", "bold magenta")
+        if not error:
+            say("Every instrument answers, and every output is off.", "green")
+    if error:
+        say(f"error: {error}", "bold red", stderr=True)
+        raise typer.Exit(error.exit_status)

@@ -1,0 +1,60 @@
+"""`labsuite show`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labsuite.cli.console import JsonFlag, console, print_json, say, table
+
+if TYPE_CHECKING:
+    from labsuite.store.reader import Run
+
+
+def show(
+    file: Annotated[Path, typer.Argument(help="A result file.")],
+    log: Annotated[bool, typer.Option("--log", help="Also print every message, and any traceback.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show what a run holds; first recover one that was killed."""
+    from labsuite.cli.summary import print_run, run_as_json
+    from labsuite.store.reader import load_run
+
+    run = load_run(file)
+    if as_json:
+        print_json(run_as_json(run))
+        return
+    print_run(run)
+    say(f"From  {run.start_time[:19].replace('T', ' ')}, seed {run.bench['seed']}")
+    if run.error:
+        say(f"Error {run.error}", "bold red")
+    _print_details(run)
+    for message in run.log:
+        if log or message.level == "WARNING":
+            say(f"{message.time:9.3f} s  {message.level.lower()}: {message.text}")
+
+
+def _print_details(run: "Run") -> None:
+    import numpy as np
+
+    from labsuite.units import format_exact, format_quantity
+
+    def exact(value: object, unit: str) -> str:
+        if isinstance(value, list):
+            return ", ".join(exact(item, unit) for item in value)
+        return format_exact(value, unit) if isinstance(value, float) else "–" if value is None else str(value)
+
+    parameters = table("Parameter", "Value")
+    for name, value in run.parameters.items():
+        parameters.add_row(name, exact(value, run.parameter_units[name]))
+    columns = table("Column", "Lowest", "Highest", right=("Lowest", "Highest"))
+    for name, column in run.points.items():
+        numbers = [] if column.dtype == object else column[~np.isnan(column)]
+        ends = [float(np.min(numbers)), float(np.max(numbers))] if len(numbers) else [None, None]
+        columns.add_row(name, *(format_quantity(end, run.units[name]) for end in ends))
+    instruments = table("Instrument", "Address", "Identity")
+    for name, instrument in run.bench.get("instruments", {}).items():
+        instruments.add_row(name, instrument["address"], instrument["identity"] or "–")
+    for each in (parameters, columns, instruments):
+        if each.row_count:
+            console().print("", each, sep="")

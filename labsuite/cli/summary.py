@@ -1,0 +1,83 @@
+"""A run's outcome, for people and as JSON."""
+
+from pathlib import Path
+from typing import Any
+
+from rich.text import Text
+
+from labsuite.cli.console import console, say, table
+from labsuite.store.reader import Result, Run
+from labsuite.units import format_duration, format_quantity
+
+_STYLES = {"finished": "green", "pass": "bold green", "failed": "bold red", "fail": "bold red"}
+
+
+def run_as_json(run: Run) -> dict[str, Any]:
+    return {
+        "file": str(run.path),
+        "procedure": run.procedure,
+        "chip": run.chip,
+        "status": run.status,
+        "simulated": run.simulated,
+        "verdict": run.verdict,
+        "error": run.error,
+        "rows": run.row_count,
+        "bench_time": run.bench_time,
+        "summary": {
+            name: {"value": result.value, "uncertainty": result.uncertainty, "unit": result.unit}
+            for name, result in run.summary.items()
+        },
+    }
+
+
+def print_run(run: Run, plot: Path | None = None) -> None:
+    heading = Text(run.procedure, "bold")
+    notes = [
+        (run.chip and f"chip {run.chip}", ""),
+        (run.simulated and "SIMULATED", "bold magenta"),
+        (run.status, _STYLES.get(run.status, "yellow")),
+        (run.verdict and run.verdict.upper(), _STYLES.get(run.verdict or "", "")),
+    ]
+    for text, style in notes:
+        if text:
+            heading.append_text(Text.assemble((" · ", "not bold"), (text, f"not bold {style}")))
+    console().print(Text("\n") + heading, soft_wrap=True)
+    if run.status == "finished" or any(result.value is not None for result in run.summary.values()):
+        _print_summary(run)
+    counts = {"row": run.row_count, "waveform": len(run.waveforms), "event": run.event_count}
+    held = ", ".join(
+        f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items() if count or noun == "row"
+    )
+    took = (
+        f"; {format_duration(run.bench_time)}{' of bench time' * ('name' in run.bench)}"
+        if run.bench_time
+        else ""
+    )
+    say(f"\nData  {run.path}  ({held}{took})")
+    if plot:
+        say(f"Plot  {plot}")
+    if lost := ", ".join(f"{count:,} ({cause})" for cause, count in run.events_lost.items() if count):
+        say(f"Lost events: {lost}", "bold yellow")
+
+
+def _print_summary(run: Run) -> None:
+    rows = [_cells(name, result, run.simulated) for name, result in run.summary.items()]
+    headers = [header for header in rows[0] if any(row[header] for row in rows)] if rows else []
+    figures = table(*headers, right=("Measured", "Published", "Off by"))
+    for row in rows:
+        figures.add_row(*(row[header] for header in headers))
+    if rows:
+        console().print("", figures, sep="")
+
+
+def _cells(name: str, result: Result, simulated: bool) -> dict[str, Text | str]:
+    published, value = result.published, result.value
+    mark = {None: "", True: "pass", False: "fail"}[result.passed]
+    return {
+        "Figure": name,
+        "Measured": format_quantity(value, result.unit, result.uncertainty),
+        "Published": "" if published is None else format_quantity(published, result.unit),
+        "Off by": f"{100 * (value / published - 1):+.1f} %" if published and value is not None else "",
+        "Model": (simulated and result.basis) or "",
+        "Limit": Text.assemble((mark.upper(), _STYLES[mark]), f" {result.limit}") if mark else "",
+    }

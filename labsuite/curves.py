@@ -1,0 +1,69 @@
+"""What a declared plot shows, for any drawing library."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from labsuite.data import Array, Points
+from labsuite.declarations import Plot
+from labsuite.units import format_quantity
+
+#: Okabe and Ito's colours, which stay distinct with every common kind of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#8C564B")
+
+
+class Curve(NamedTuple):
+    label: str
+    x: Array
+    y: Array
+    error: Array | None
+    #: The row that each point comes from.
+    rows: np.ndarray
+    #: How many points a log axis cannot show.
+    hidden: int
+
+
+def title_of(name: str) -> str:
+    """`Input current` for the column `input_current`."""
+    words = name.replace("_", " ")
+    return words.capitalize() if words.islower() and len(words) > 2 else words
+
+
+def cell_text(value: object, unit: str) -> str:
+    return (
+        format_quantity(float(value), unit, digits=3)
+        if isinstance(value, int | float | np.number)
+        else str(value)
+    )
+
+
+def is_numeric(points: Points, name: str) -> bool:
+    return name in points and points[name].dtype != object
+
+
+def curves(points: Points, units: Mapping[str, str], plot: Plot) -> list[Curve]:
+    """The drawable points of each group; none if a column is missing or is no number."""
+    if not (is_numeric(points, plot.x) and is_numeric(points, plot.y)):
+        return []
+    x, y = (np.asarray(points[name], dtype=np.float64) for name in (plot.x, plot.y))
+    error = points[name] if is_numeric(points, name := f"{plot.y}_uncertainty") else None
+    measured = np.isfinite(x) & np.isfinite(y)
+    shown = measured & (x > 0 if plot.log_x else True) & (y > 0 if plot.log_y else True)
+    groups: dict[str, np.ndarray] = {"": np.ones(len(x), dtype=bool)}
+    if plot.group in points:
+        column, unit = points[plot.group], units.get(plot.group, "")
+        groups = {}
+        for value in dict.fromkeys(column[column == column].tolist()):
+            label = cell_text(value, unit)
+            groups[label if label not in groups else f"{value} {unit}"] = column == value
+    result = []
+    for label, members in groups.items():
+        rows = np.flatnonzero(members & shown)
+        hidden = int(np.count_nonzero(members & measured)) - len(rows)
+        result.append(Curve(label, x[rows], y[rows], None if error is None else error[rows], rows, hidden))
+    return result
+
+
+def hidden_note(count: int) -> str:
+    return f"{count} point{'s' * (count > 1)} at or below zero not shown on the log axis" if count else ""

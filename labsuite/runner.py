@@ -1,0 +1,261 @@
+"""Runs one procedure. The command line, campaigns and the window all go through here."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from pymeasure.instruments import Instrument
+
+from labsuite.bench.bench import Bench
+from labsuite.bench.selection import is_simulated_bench, select_bench
+from labsuite.context import Context
+from labsuite.declarations import view_to_json
+from labsuite.definition import define
+from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, UnsafeError, describe, unknown
+from labsuite.limits import Limit
+from labsuite.listener import Listener
+from labsuite.parameters import resolve
+from labsuite.procedure import Procedure
+from labsuite.provenance import as_json, logging_to, timestamp, versions
+from labsuite.request import Request, new_file_name
+from labsuite.signals import interrupt_main_thread, on_stop_signals
+from labsuite.store.reader import Run
+from labsuite.store.recorder import Recorder
+from labsuite.store.recovery import read_points
+
+log = logging.getLogger(__name__)
+#: Seconds that a plain PyMeasure procedure gets to notice `should_stop` after a signal.
+GRACE = 2.0
+
+
+class Runner:
+    """Making one checks the request and touches nothing. `pause`, `resume` and `abort` suit any thread."""
+
+    def __init__(self, request: Request, listener: Listener | None = None) -> None:
+        self.request = request
+        self.definition = definition = define(request.procedure)
+        self.parameters = resolve(definition.parameters, request.parameters)
+        self._limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
+        self.bench = self._select_bench()
+        self._listener = listener or Listener()
+        self._context = Context(self.bench, request.seed, definition.summary, self._listener)
+        self.clock = self._context.clock
+        #: Why the run failed; an output that may still be on comes before anything else.
+        self.error: BaseException | None = None
+        #: Whether a signal or Ctrl-C ended the run.
+        self.signalled = False
+        self._errors: list[BaseException] = []
+        self._interruptible = False
+        for role in definition.roles.values():
+            self._context.bench.check_role(role.kind, *role.player(self._context.bench))
+        self._procedure = self._instantiate()
+        if isinstance(self._procedure, Procedure):
+            self._procedure.check()
+
+    def _limit(self, name: str, ends: object) -> Limit:
+        if name not in self.definition.summary:
+            raise unknown("summary figure", name, self.definition.summary)
+        try:
+            return Limit.parse(ends, self.definition.summary[name].unit)
+        except InputError as error:
+            raise InputError(f"limits of {name}: {error}") from None
+
+    def _select_bench(self) -> Bench | None:
+        request, own = self.request, self.definition.bench
+        if not isinstance(request.seed, int) or not 0 <= request.seed < 2**63:
+            raise InputError(f"the seed must be a whole number, 0 or above, not {request.seed!r}")
+        chosen = request.bench or own
+        if request.dry_run and not (own or (chosen and is_simulated_bench(chosen))):
+            raise InputError(f"{self.definition.name} has no simulated bench for a dry run")
+        if chosen is None:
+            if request.sim or request.record or request.replay:
+                raise InputError(f"{self.definition.name} uses no bench to simulate, record or replay")
+            return None
+        return select_bench(
+            chosen,
+            twin=own if request.dry_run else None,
+            chip=request.chip,
+            seed=request.seed,
+            sim=request.sim,
+            speed=request.speed,
+            record=request.record,
+            replay=request.replay,
+        )
+
+    def _instantiate(self) -> Any:
+        cls: Any = self.definition.procedure_class
+        procedure = cls.__new__(cls)
+        procedure.parse_columns = Procedure.parse_columns
+        procedure.__init__()
+        procedure._context = context = self._context
+        procedure.emit, procedure.should_stop, procedure.is_last = (
+            context.emit,
+            context.should_stop,
+            lambda: True,
+        )
+        for name, value in self.parameters.items():
+            setattr(procedure, name, value)
+        return procedure
+
+    def pause(self) -> None:
+        self._context.pause_requested = True
+
+    def resume(self) -> None:
+        self._context.pause_requested = False
+
+    def abort(self) -> None:
+        self.clock.abort_requested = True
+
+    def run(self) -> Run:
+        """Block until the bench is safe and the file is closed. It raises only if no file can be made."""
+        request, definition, context = self.request, self.definition, self._context
+        with on_stop_signals(self._on_signal):
+            path = request.out or new_file_name(request.folder, definition.name, request.chip)
+            context.recorder = Recorder(path, self._opening_state(), definition.labels, self._listener)
+            with logging_to(context, self._listener, definition.procedure_class.__module__):
+                self._attempt(lambda: self._listener.started(path))
+                self._measure()
+                if not self._errors and not self.clock.abort_requested:
+                    self._attempt(self._analyse)
+                context.recorder.annotate(self._closing_state())
+            return context.recorder.finish()
+
+    def _measure(self) -> None:
+        bench, procedure = self.bench, self._procedure
+        try:
+            if bench:
+                bench.on_output = self._listener.output
+                self._step(bench.connect)
+                self._step(bench.prepare)
+                self._step(self._record_bench)
+            if not self._errors and not self.clock.abort_requested:
+                procedure.status = procedure.RUNNING
+                self._step(procedure.startup, interruptible=True)
+                self._step(procedure.evaluate_metadata)
+                self._step(procedure.execute, interruptible=True)
+                self._shut_down()
+        finally:
+            if bench:
+                with self.clock.shielded():
+                    self._attempt(self._record_bench)
+                    self._attempt(bench.make_safe)
+                    self._attempt(bench.close)
+
+    def _shut_down(self) -> None:
+        procedure = self._procedure
+        stopped = procedure.ABORTED if self.clock.abort_requested else procedure.FINISHED
+        procedure.status = procedure.FAILED if self._errors else stopped
+        self.resume()
+        with self.clock.shielded():
+            self._attempt(procedure.shutdown)
+            # A plain procedure owns its instruments, and its shutdown may have missed or never reached them.
+            for name, instrument in reversed(list(vars(procedure).items())):
+                if isinstance(instrument, Instrument) and not getattr(instrument, "isShutdown", False):
+                    self._attempt(instrument.shutdown, unsafe=name)
+
+    def _step(self, step: Callable[[], object], *, interruptible: bool = False) -> None:
+        if self._errors or self._context.should_stop():
+            return
+
+        def guarded() -> None:
+            try:
+                # Ours stop at their next wait, so a signal never cuts their exchange with an instrument.
+                self._interruptible = interruptible and not isinstance(self._procedure, Procedure)
+                step()
+            finally:
+                self._interruptible = False
+
+        self._attempt(guarded)
+
+    def _attempt(self, step: Callable[[], object], *, unsafe: str = "") -> None:
+        try:
+            step()
+        except (Aborted, KeyboardInterrupt) as stop:
+            self.signalled |= isinstance(stop, KeyboardInterrupt)
+            self.abort()
+        except BaseException as error:
+            if unsafe:
+                error = UnsafeError(f"OUTPUT MAY STILL BE ON: turn off {unsafe} by hand ({describe(error)})")
+            self._errors.append(error)
+            log.error("%s", describe(error), exc_info=error, extra={"file_only": True})
+
+    def _on_signal(self) -> None:
+        again, self.signalled = self.signalled, True
+        self.abort()
+        if again and self._interruptible:
+            self._interruptible = False
+            raise Aborted
+        if not again and self._interruptible:
+            grace = threading.Timer(GRACE, lambda: self._interruptible and interrupt_main_thread())
+            grace.daemon = True
+            grace.start()
+
+    def _analyse(self) -> None:
+        if getattr(type(self._procedure), "analyse", Procedure.analyse) is not Procedure.analyse:
+            recorder = self._context.recorder
+            self._procedure.analyse(read_points(recorder.journal.path, recorder.units))
+
+    def _opening_state(self) -> dict[str, Any]:
+        return {
+            "procedure": self.definition.name,
+            "chip": self.request.chip or "",
+            "start_time": timestamp(),
+            "plots": [view_to_json(view) for view in self.definition.plots],
+            "parameters": as_json(self.parameters),
+            "parameter_units": {name: field.units for name, field in self.definition.parameters.items()},
+            "summary": self._summary(),
+        } | self._bench_state()
+
+    def _bench_state(self) -> dict[str, Any]:
+        bench = (self.bench.provenance() if self.bench else {}) | {
+            "seed": self.request.seed,
+            "versions": versions(),
+        }
+        if metadata := {
+            name: each.value for name, each in self._procedure.metadata_objects().items() if each.is_set()
+        }:
+            bench["metadata"] = metadata
+        simulated = self._context.uses_simulated_data or bool(self.bench and self.bench.simulated)
+        return {"bench": as_json(bench), "simulated": simulated}
+
+    def _record_bench(self) -> None:
+        self._context.recorder.annotate({"type": "state"} | self._bench_state())
+
+    def _summary(self) -> dict[str, Any]:
+        summary = {}
+        for name, figure in self.definition.summary.items():
+            value, uncertainty = self._context.results.get(name, (None, None))
+            limit = self._limits.get(name)
+            summary[name] = {
+                "value": value,
+                "uncertainty": uncertainty,
+                "units": figure.unit,
+                "description": figure.description,
+                "published": figure.published,
+                "basis": figure.basis,
+                "limits": limit and [limit.low, limit.high],
+            }
+        return as_json(summary)  # type: ignore[no-any-return]
+
+    def _closing_state(self) -> dict[str, Any]:
+        errors = sorted(
+            self._errors, key=lambda error: (not isinstance(error, UnsafeError), isinstance(error, ChipError))
+        )
+        message = "; ".join(dict.fromkeys(map(describe, errors)))
+        self.error = next(iter(errors), None)
+        if len(errors) > 1:
+            self.error = (type(errors[0]) if isinstance(errors[0], LabsuiteError) else LabsuiteError)(message)
+            self.error.__cause__ = self._errors[0]
+        status = "failed" if errors else "aborted" if self.clock.abort_requested else "finished"
+        verdict = "fail" if isinstance(self.error, ChipError) else None
+        if status == "finished" and self._limits:
+            results = self._context.results
+            met = all(
+                name in results and results[name].value in limit for name, limit in self._limits.items()
+            )
+            verdict = "pass" if met else "fail"
+        if not self.bench:
+            self._record_bench()
+        ending = {"status": status, "verdict": verdict, "error": message or None, "summary": self._summary()}
+        return {"type": "state", "end_time": timestamp(), "bench_time": self.clock.now()} | ending

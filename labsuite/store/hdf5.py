@@ -1,0 +1,228 @@
+"""Writes the HDF5 file from a journal's records, in constant memory."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from labsuite.store.columns import Block, from_cell, join, kind_of, storable
+from labsuite.store.journal import Arrays, Note
+
+FORMAT_VERSION = 1
+_BLOCK_ROWS = 1 << 15
+_TEXT = h5py.string_dtype()
+_DTYPES = {"text": _TEXT, "array": h5py.vlen_dtype(np.float64)}
+
+
+def add_rows(block: Block, note: Note, arrays: Arrays) -> None:
+    """Add the note's rows, if it holds any."""
+    if note["type"] == "rows":
+        block.add(arrays, len(next(iter(arrays.values()))))
+    elif note["type"] == "row":
+        block.add({name: from_cell(cell) for name, cell in note["cells"].items() if cell is not None}, 1)
+
+
+def read_column(dataset: h5py.Dataset) -> Any:
+    return dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
+
+
+def _link_name(group: h5py.Group, name: str) -> str:
+    """A name that HDF5 takes. Where it differs from the user's, `long_name` holds theirs."""
+    link = storable(name).replace("/", "_")
+    while link in ("", ".") or link in group:
+        link += "_"
+    return link
+
+
+class _Table:
+    """Datasets of equal length in one group, appended to in blocks."""
+
+    def __init__(self, group: h5py.Group, units: Mapping[str, str]) -> None:
+        self.units = dict(units)
+        self.block = Block()
+        self.links: dict[str, str] = {}
+        self._group = group
+        self._written = 0
+
+    def flush_if_full(self) -> None:
+        if self.block.rows >= _BLOCK_ROWS:
+            self.flush(last=False)
+
+    def flush(self, *, last: bool = True) -> None:
+        for name, column in self.block.columns(self.units).items():
+            if name not in self.links:
+                self.links[name] = _link_name(self._group, name)
+                column = join([self._written, column])
+                self._create(name, column if len(column) else np.empty(0), last)
+            elif len(column):
+                self._append(name, column, last)
+        self._written += self.block.rows
+        self.block = Block()
+
+    def _append(self, name: str, column: NDArray[Any], last: bool) -> None:
+        dataset = self._group[self.links[name]]
+        kind = kind_of(read_column(dataset)[:1] if dataset.dtype == object else np.empty(0, dataset.dtype))
+        column = join([column], at_least=kind)
+        if kind_of(column) == kind:
+            dataset.resize((self._written + len(column),))
+            _fill(dataset, self._written, column)
+        else:
+            column = join([read_column(dataset), column])
+            del self._group[self.links[name]]
+            self._create(name, column, last)
+
+    def _create(self, name: str, column: NDArray[Any], last: bool) -> None:
+        growing = {} if last else {"maxshape": (None,), "chunks": (_BLOCK_ROWS,)}
+        dtype = _DTYPES[kind_of(column)] if column.dtype == object else column.dtype
+        dataset = self._group.create_dataset(self.links[name], column.shape, dtype, **growing)
+        _fill(dataset, 0, column)
+        dataset.attrs["units"] = self.units[name]
+        if self.links[name] != name:
+            dataset.attrs["long_name"] = name
+
+
+def _fill(dataset: h5py.Dataset, start: int, column: NDArray[Any]) -> None:
+    if column.dtype == object and kind_of(column) == "array":
+        # h5py's slice assignment would take equally long arrays for one matrix.
+        dataset.write_direct(column.view(dataset.dtype), dest_sel=np.s_[start : start + len(column)])
+    elif len(column):
+        dataset[start:] = column
+
+
+class _Events:
+    def __init__(self, group: h5py.Group) -> None:
+        self.lost: Counter[str] = Counter()
+        self._group = group
+        self._pending: list[Arrays] = []
+        self._count = 0
+
+    def add(self, note: Note, arrays: Arrays) -> None:
+        self.lost.update(note["lost"])
+        count = len(arrays["time"])
+        if count:
+            self._pending.append({**arrays, "row": np.full(count, note["row"], np.uint32)})
+            self._count += count
+        if self._count >= _BLOCK_ROWS:
+            self.flush(last=False)
+
+    def flush(self, *, last: bool = True) -> None:
+        for name, dtype in (("time", np.float64), ("address", np.uint32), ("row", np.uint32)):
+            column = np.concatenate([np.empty(0, dtype), *(arrays[name] for arrays in self._pending)])
+            if name not in self._group:
+                growing = {} if last else {"maxshape": (None,), "chunks": (_BLOCK_ROWS,)}
+                self._group.create_dataset(name, data=column, **growing).attrs["units"] = "s" * (
+                    name == "time"
+                )
+            else:
+                dataset = self._group[name]
+                dataset.resize((len(dataset) + len(column),))
+                _fill(dataset, len(dataset) - len(column), column)
+        self._pending, self._count = [], 0
+
+
+def write_tree(
+    group: h5py.Group, tree: Mapping[str, Any], attributes: Mapping[str, Any] | None = None
+) -> None:
+    """Mappings become groups and the rest datasets, which unlike attributes have no size limit."""
+    for name, value in tree.items():
+        link = _link_name(group, name)
+        if isinstance(value, Mapping):
+            write_tree(node := group.create_group(link, track_order=True), value)
+        else:
+            node = group.create_dataset(link, data=_storable(value))
+        _set_attributes(
+            node, (attributes or {}).get(name, {}) | ({"long_name": name} if link != name else {})
+        )
+
+
+def _storable(value: Any) -> Any:
+    if value is None:
+        return h5py.Empty("f8")
+    if isinstance(value, list) and not all(isinstance(item, int | float) for item in value):
+        return np.array([storable(str(item)) for item in value], _TEXT)
+    if isinstance(value, str) or np.asarray(value).dtype == object:
+        return storable(str(value))
+    return value
+
+
+def _set_attributes(node: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
+    for key, value in attributes.items():
+        if value is not None:
+            node.attrs[key] = _storable(value)
+
+
+def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
+    """Notes of type `start` and `state` set keys of the run's state, the later over the earlier."""
+    groups = {
+        name: file.create_group(name, track_order=name != "waveforms")
+        for name in ("points", "waveforms", "events", "fits", "parameters", "summary", "bench", "log")
+    }
+    points = _Table(groups["points"], {})
+    log = _Table(groups["log"], {"time": "s", "level": "", "message": ""})
+    events = _Events(groups["events"])
+    state: Note = {}
+    waveforms = 0
+    for note, arrays in records:
+        match note["type"]:
+            case "start" | "state":
+                state |= note
+                points.units |= note.get("columns", {})
+            case "column":
+                points.units[note["name"]] = note["unit"]
+            case "row" | "rows":
+                add_rows(points.block, note, arrays)
+                points.flush_if_full()
+            case "log":
+                log.block.add({name: from_cell(note[name]) for name in log.units}, 1)
+                log.flush_if_full()
+            case "waveform":
+                dataset = groups["waveforms"].create_dataset(f"{waveforms:06d}", data=arrays["samples"])
+                _set_attributes(dataset, note["attributes"])
+                waveforms += 1
+            case "events":
+                events.add(note, arrays)
+            case "fit":
+                name = str(len(groups["fits"]))
+                write_tree(groups["fits"], {name: arrays}, {name: note["attributes"]})
+    for table in (points, log, events):
+        table.flush()
+    write_tree(groups["events"], {"lost": events.lost})
+    _write_state(file, state, points.links)
+
+
+def _write_state(file: h5py.File, state: Note, links: Mapping[str, str]) -> None:
+    root = (
+        "procedure",
+        "chip",
+        "simulated",
+        "status",
+        "verdict",
+        "error",
+        "start_time",
+        "end_time",
+        "bench_time",
+    )
+    _set_attributes(file, {"format_version": FORMAT_VERSION} | {key: state.get(key) for key in root})
+    file.attrs["plots"] = json.dumps(state["plots"])
+    write_tree(
+        file["parameters"],
+        state["parameters"],
+        {n: {"units": u} for n, u in state["parameter_units"].items()},
+    )
+    write_tree(file["bench"], state["bench"])
+    figures = state["summary"]
+    values = {
+        name: np.nan if figure["value"] is None else figure["value"] for name, figure in figures.items()
+    }
+    write_tree(file["summary"], values, {name: figure | {"value": None} for name, figure in figures.items()})
+    for plot in state["plots"]:
+        if plot["kind"] == "Plot" and plot["x"] in links and plot["y"] in links:
+            file.attrs["default"] = "points"
+            _set_attributes(
+                file["points"], {"NX_class": "NXdata", "signal": links[plot["y"]], "axes": links[plot["x"]]}
+            )
+            break

@@ -1,0 +1,207 @@
+"""Reads a result file."""
+
+import json
+import math
+import os
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, NamedTuple, overload
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from labsuite.data import Events, Fit, Waveform
+from labsuite.declarations import View, view_from_json
+from labsuite.errors import InputError
+from labsuite.limits import Limit
+from labsuite.store.hdf5 import FORMAT_VERSION, read_column
+from labsuite.store.recovery import settle
+
+
+@dataclass(frozen=True)
+class Result:
+    """A figure of the summary. What is unknown is None."""
+
+    value: float | None
+    uncertainty: float | None
+    unit: str
+    description: str = ""
+    published: float | None = None
+    basis: str | None = None
+    limit: Limit | None = None
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether it meets its limit, if it has one. A figure that could not be measured does not."""
+        return None if self.limit is None else self.value is not None and self.value in self.limit
+
+
+class Message(NamedTuple):
+    time: float
+    level: str
+    text: str
+
+
+class Run:
+    """One stored run. It holds no open file; waveforms and events are read when asked for."""
+
+    def __init__(self, path: Path, copy: IO[bytes] | None = None) -> None:
+        self.path = path
+        self._source = copy or path.absolute()
+        if copy:
+            weakref.finalize(self, copy.close)
+        with self._open() as file:
+            version = file.attrs.get("format_version")
+            if not isinstance(version, np.integer) or "procedure" not in file.attrs:
+                raise InputError(f"{path} is an HDF5 file, but no labsuite result")
+            if version > FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}; upgrade labsuite to read it")
+            root = _attributes(file)
+            self.procedure: str = root["procedure"]
+            self.chip: str | None = root["chip"] or None
+            self.simulated: bool = root["simulated"]
+            self.status: str = root["status"]
+            self.verdict: str | None = root.get("verdict")
+            self.error: str | None = root.get("error")
+            self.start_time: str = root["start_time"]
+            self.end_time: str | None = root.get("end_time")
+            #: Seconds on the bench's clock.
+            self.bench_time: float | None = root.get("bench_time")
+            self.plots: list[View] = [view_from_json(plot) for plot in json.loads(root["plots"])]
+            self.points: dict[str, NDArray[Any]] = {
+                name: read_column(node) for name, node in _items(file["points"])
+            }
+            self.units = _units(file["points"])
+            self.parameters = _read_tree(file["parameters"])
+            self.parameter_units = _units(file["parameters"])
+            self.summary = {name: _result(node) for name, node in _items(file["summary"])}
+            self.fits = [
+                Fit(x_values=node["x"][()], y_values=node["y"][()], **_attributes(node))
+                for node in file["fits"].values()
+            ]
+            self.bench = _read_tree(file["bench"])
+            log = [read_column(file["log"][name]).tolist() for name in ("time", "level", "message")]
+            self.log = [Message(*entry) for entry in zip(*log, strict=True)]
+            #: How many address events went missing, by cause.
+            self.events_lost: dict[str, int] = _read_tree(file["events/lost"])
+            self.event_count = len(file["events/time"])
+            self.waveforms: Sequence[Waveform] = _Waveforms(self._source, path, len(file["waveforms"]))
+
+    def _open(self) -> Any:
+        return _opened(self._source, self.path)
+
+    @property
+    def row_count(self) -> int:
+        return len(next(iter(self.points.values()), ()))
+
+    @cached_property
+    def waveform_rows(self) -> list[int]:
+        """The row that each waveform belongs to."""
+        with self._open() as file:
+            return [int(file[f"waveforms/{index:06d}"].attrs["row"]) for index in range(len(self.waveforms))]
+
+    def waveforms_at(self, row: int) -> dict[str, Waveform]:
+        """The waveforms behind a row, by name."""
+        found = [self.waveforms[index] for index, owner in enumerate(self.waveform_rows) if owner == row]
+        return {waveform.name: waveform for waveform in found}
+
+    @cached_property
+    def events(self) -> Events:
+        with self._open() as file:
+            return Events(file["events/time"][()], file["events/address"][()], self.events_lost)
+
+    @cached_property
+    def event_rows(self) -> NDArray[np.uint32]:
+        """The row that each event belongs to."""
+        with self._open() as file:
+            return np.asarray(file["events/row"][()])
+
+    def __repr__(self) -> str:
+        simulated = ", simulated" if self.simulated else ""
+        return f"<Run {self.procedure}, {self.status}{simulated}, {self.row_count} rows, {str(self.path)!r}>"
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Open a result file, first recovering it if its run was killed."""
+    path = Path(path)
+    try:
+        copy = settle(path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    return Run(path, copy)
+
+
+@contextmanager
+def _opened(source: Path | IO[bytes], path: Path) -> Iterator[h5py.File]:
+    try:
+        # Through a Python file, HDF5 takes no lock, which network drives may lack, and shares no handle.
+        with (
+            source.open("rb") if isinstance(source, Path) else nullcontext(source) as raw,
+            h5py.File(raw) as file,
+        ):
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or "it is no labsuite result, or it is damaged"
+        raise InputError(f"cannot read {path}: {reason}") from error
+
+
+class _Waveforms(Sequence[Waveform]):
+    def __init__(self, source: Path | IO[bytes], path: Path, count: int) -> None:
+        self._source, self._path, self._indices = source, path, range(count)
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, index: int) -> Waveform: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Waveform]: ...
+    def __getitem__(self, index: int | slice) -> Waveform | list[Waveform]:
+        if isinstance(index, slice):
+            return [self[each] for each in self._indices[index]]
+        name = f"waveforms/{self._indices[index]:06d}"
+        with _opened(self._source, self._path) as file:
+            attributes = _attributes(file[name])
+            del attributes["row"]
+            return Waveform(samples=file[name][()], unit=attributes.pop("units"), **attributes)
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, h5py.Empty) else value.tolist() if hasattr(value, "tolist") else value
+
+
+def _attributes(node: h5py.HLObject) -> dict[str, Any]:
+    return {key: _plain(value) for key, value in node.attrs.items()}
+
+
+def _items(group: h5py.Group) -> Iterator[tuple[str, Any]]:
+    return ((node.attrs.get("long_name", link), node) for link, node in group.items())
+
+
+def _units(group: h5py.Group) -> dict[str, str]:
+    return {name: node.attrs.get("units", "") for name, node in _items(group)}
+
+
+def _read_tree(group: h5py.Group) -> dict[str, Any]:
+    return {
+        name: _read_tree(node) if isinstance(node, Mapping) else _plain(read_column(node))
+        for name, node in _items(group)
+    }
+
+
+def _result(node: h5py.Dataset) -> Result:
+    figure, value = _attributes(node), float(node[()])
+    return Result(
+        None if math.isnan(value) else value,
+        figure.get("uncertainty"),
+        figure["units"],
+        figure["description"],
+        figure.get("published"),
+        figure.get("basis"),
+        Limit(*figure["limits"], unit=figure["units"]) if "limits" in figure else None,  # type: ignore[misc]
+    )

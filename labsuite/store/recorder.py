@@ -1,0 +1,173 @@
+"""Writes a run's rows, waveforms and events to its journal, and tells a listener of each."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labsuite.data import Events, Fit, Waveform
+from labsuite.errors import InputError, LabsuiteError, StoreError
+from labsuite.listener import Listener
+from labsuite.store.columns import storable, to_cell
+from labsuite.store.journal import Journal, Note
+from labsuite.store.reader import Run
+from labsuite.store.recovery import open_here, settle, writer_identity
+from labsuite.units import split_label
+
+_CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
+_CODES |= dict.fromkeys((np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32), "q")
+
+
+def column_units(labels: Sequence[str]) -> dict[str, str]:
+    """The name and unit of each labelled column. Where two names clash, the second keeps its whole label."""
+    units: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        name, unit = split_label(storable(str(label)))
+        units[storable(str(label)) if name in units else name] = unit
+    return units
+
+
+class Recorder:
+    def __init__(self, path: Path, start: Note, labels: Sequence[str], listener: Listener) -> None:
+        self.rows = 0
+        self._listener = listener
+        self._labels = list(dict.fromkeys(labels))
+        self.units = column_units(self._labels)
+        self._names = {name: name for name in self.units} | dict(zip(self._labels, self.units, strict=True))
+        self._layouts: dict[tuple[object, ...], tuple[Any, int, int, tuple[str, ...]]] = {}
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self.journal = Journal(path)
+        except OSError as error:
+            if path.exists():
+                raise InputError(f"{path} exists, and a run never overwrites; choose another name") from None
+            raise InputError(f"cannot create {path}: {error.strerror or error}") from None
+        self._writer = writer_identity()
+        self._unwritten: list[Note] = []
+        open_here.add(self._writer["run"])
+        try:
+            self.journal.note({"type": "start", "writer": self._writer, "columns": self.units} | start)
+        except StoreError:
+            self._close()
+            path.unlink()
+            raise
+
+    def annotate(self, note: Note) -> None:
+        """Store a log message or a change of state. A full disk must not stop a shutdown, so this cannot fail."""
+        try:
+            self.journal.note(note)
+        except StoreError:
+            self._unwritten.append(note)
+
+    def finish(self) -> Run:
+        """Close the journal and make it the HDF5 file."""
+        self._close()
+        return Run(self.journal.path, settle(self.journal.path, self._unwritten))
+
+    def _close(self) -> None:
+        self.journal.close()
+        open_here.discard(self._writer["run"])
+
+    def row(self, record: Mapping[str, Any]) -> None:
+        try:
+            values = tuple(record.values())
+        except AttributeError:
+            raise LabsuiteError(
+                f"a row must map column names to values, not be a {type(record).__name__}"
+            ) from None
+        key = (*record, *map(type, values))
+        try:
+            pack, length, kind, names = self._layouts[key]
+        except KeyError:
+            pack, length, kind, names = self._layouts[key] = self._new_layout(record)
+        try:
+            packed = pack and pack(length, kind, *values)
+        except struct.error:  # an integer beyond 64 bits
+            packed = None
+        if packed:
+            self.journal.row(packed)
+        else:
+            values = tuple(
+                to_cell(value, self.units[name]) for name, value in zip(names, values, strict=True)
+            )
+            self.journal.note({"type": "row", "cells": dict(zip(names, values, strict=True))})
+        self.rows += 1
+        self._listener.row(names, values)
+
+    def _new_layout(self, record: Mapping[str, Any]) -> tuple[Any, int, int, tuple[str, ...]]:
+        names = self._column_names(record)
+        codes = "".join(_CODES.get(type(value), "") for value in record.values())
+        if not names or len(codes) != len(names):
+            return None, 0, 0, names
+        packer, length, kind = self.journal.layout(names, codes)
+        return packer.pack, length, kind, names
+
+    def _column_names(self, record: Mapping[str, Any]) -> tuple[str, ...]:
+        for label in record:
+            if label not in self._names:  # a column that was not declared is kept all the same
+                self._labels.append(label)
+                name, unit = column_units(self._labels).popitem()
+                self.journal.note({"type": "column", "name": name, "unit": unit})
+                self._names[label], self.units[name] = name, unit
+        names = tuple(self._names[label] for label in record)
+        if len(set(names)) < len(names):
+            raise LabsuiteError(f"a row names one column twice: {', '.join(record)}")
+        return names
+
+    def batch(self, record: Mapping[str, Any]) -> None:
+        """A ragged batch is kept, with gaps at the end of its short columns, and then refused."""
+        if not isinstance(record, Mapping) or not all(
+            hasattr(column, "__len__") and not isinstance(column, str | bytes) for column in record.values()
+        ):
+            raise LabsuiteError("a batch must map column names to sequences")
+        lengths = {label: len(column) for label, column in record.items()}
+        ragged = len(set(lengths.values())) > 1
+        count = max(lengths.values(), default=0)
+        if count and not ragged and all(map(_is_numeric_array, record.values())):
+            names = self._column_names(record)
+            columns = {
+                name: column.astype(_CODES[column.dtype.type])
+                for name, column in zip(names, record.values(), strict=True)
+            }
+            self.journal.note({"type": "rows"}, columns)
+            self.rows += count
+            self._listener.rows(columns)
+        else:
+            lists = {label: list(column) for label, column in record.items()}
+            for index in range(count):
+                self.row({label: cells[index] for label, cells in lists.items() if index < len(cells)})
+        if ragged:
+            sizes = ", ".join(f"{label} has {length}" for label, length in lengths.items())
+            raise LabsuiteError(f"the columns of a batch differ in length: {sizes}")
+
+    def waveform(self, waveform: Waveform) -> None:
+        samples = np.asarray(waveform.samples)
+        if samples.ndim != 1 or samples.dtype.kind not in "iuf":
+            raise LabsuiteError(f"waveform {waveform.name} is not a one-dimensional array of numbers")
+        scaling = {key: float(getattr(waveform, key)) for key in ("dt", "t0", "scale", "offset")}
+        attributes = {"name": storable(waveform.name), "row": self.rows, "units": storable(waveform.unit)}
+        attributes |= scaling | {"clipped": bool(waveform.clipped)}
+        self.journal.note({"type": "waveform", "attributes": attributes}, {"samples": samples})
+        self._listener.waveform(self.rows, waveform)
+
+    def events(self, events: Events) -> None:
+        times, addresses = np.asarray(events.times, np.float64), np.asarray(events.addresses, np.uint32)
+        if times.ndim != 1 or times.shape != addresses.shape:
+            raise LabsuiteError(f"events have {times.size} times and {addresses.size} addresses")
+        lost = {cause: int(count) for cause, count in events.lost.items()}
+        self.journal.note(
+            {"type": "events", "row": self.rows, "lost": lost}, {"time": times, "address": addresses}
+        )
+        self._listener.events(self.rows, events)
+
+    def fit(self, fit: Fit) -> None:
+        curve = {"x": np.asarray(fit.x_values, np.float64), "y": np.asarray(fit.y_values, np.float64)}
+        attributes = {"x": storable(fit.x), "y": storable(fit.y), "label": storable(fit.label)}
+        self.journal.note({"type": "fit", "attributes": attributes}, curve)
+        self._listener.fit(fit)
+
+
+def _is_numeric_array(column: object) -> bool:
+    return isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.type in _CODES
