@@ -1,10 +1,14 @@
 from .bench import SimulatedBench as SimulatedBench
+from .board.chip import EventChip as EventChip
+from .board.device import SimulatedBoard as SimulatedBoard
 from .circuit import Circuit as Circuit
 from .circuit import Drive as Drive
 from .circuit import Drives as Drives
 from .device import Device as Device
+from .faults import Fault as Fault
 from .instruments.infiniivision import InfiniiVision as InfiniiVision
 from .instruments.keithley6487 import Keithley6487 as Keithley6487
+from .scpi.commands import ChannelSetting as ChannelSetting
 from .scpi.commands import Setting as Setting
 from .scpi.commands import command as command
 from .scpi.device import ScpiDevice as ScpiDevice

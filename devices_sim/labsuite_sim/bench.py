@@ -1,17 +1,22 @@
 """The base of every simulated bench: one circuit, wired to instruments at their addresses."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, overload
 
-from labsuite import Choice, Quantity
+from labsuite import Choice, InputError, Quantity
 from labsuite.clock import Clock
 from labsuite.driver import Transport
+from labsuite.errors import unknown
 from labsuite.parameters import Field
 from labsuite.simulation import Simulation
 from labsuite_sim.circuit import Circuit, Samples
 from labsuite_sim.device import Device
+from labsuite_sim.faults import Exchange, Fault
+from labsuite_sim.links.link import Rack
+from labsuite_sim.links.server import serve
+from labsuite_sim.links.transport import SimulatedTransport
 from labsuite_sim.seeds import seeded
 from labsuite_sim.wiring import Wiring
 
@@ -51,6 +56,7 @@ class SimulatedBench(Simulation):
         socket = self.parameters.get("socket", "ok")
         self.wiring = Wiring(self.circuit, clock, socket=socket, chip=chip, seed=seed)
         self.devices = dict(self.build_instruments(self.wiring))
+        self._rack = Rack(self.devices)
 
     @abstractmethod
     def build_circuit(self) -> Circuit:
@@ -73,7 +79,50 @@ class SimulatedBench(Simulation):
         return seeded("mismatch", self.chip, name).normal(0.0, 0.0 if self.chip is None else sigma, shape)
 
     def transport(self) -> Transport:
-        raise NotImplementedError
+        return SimulatedTransport(self._rack.links)
 
     def serve(self) -> AbstractContextManager[Mapping[str, str]]:
-        raise NotImplementedError
+        return serve(self._rack.links)
+
+    def inject(
+        self, kind: str, at: int | None = None, *, address: str | None = None, delay: float | None = None
+    ) -> Fault:
+        """Plan one of `Fault.KINDS` for exchange number `at`, counted from 1; by default for the next.
+
+        An exchange is one write by the host. With an `address`, only that instrument's exchanges count.
+
+        - `late`, `missing`, `garbled` and `truncated` spoil the instrument's first reply from then on. A late
+          reply takes `delay` seconds, or by default comes just when the host has given up and writes again.
+        - `dropped` loses the write and the link until it is reopened; `unplugged` loses them for good.
+        - `reset` cuts the instrument's power just before the write.
+        - `compliance`, `interlock` and `no_trigger` last; without an `address` they strike every instrument.
+        """
+        if kind not in Fault.KINDS:
+            raise unknown("fault", kind, Fault.KINDS)
+        if address is not None and address not in self.devices:
+            raise unknown("address", address, self.devices)
+        done = self.exchanges if address is None else self._rack.links[address].exchanges
+        if at is not None and at <= done:
+            raise InputError(f"exchange {at} cannot fail: the next one is number {done + 1}")
+        self._rack.faults.append(fault := Fault(kind, at or done + 1, address, delay))
+        return fault
+
+    @property
+    def exchanges(self) -> int:
+        """How many writes the instruments have been sent."""
+        return self._rack.exchanges
+
+    @property
+    def traffic(self) -> Sequence[Exchange]:
+        """The last 10,000 exchanges, with their `number`, `address`, bytes `sent` and whether `answered`."""
+        return list(self._rack.traffic)
+
+    def outputs_on(self) -> dict[str, set[str]]:
+        """The pins that are driven now, by the address of the instrument that drives them."""
+        drives = self.wiring.drives
+        pins = {address: {p for p in device.pins if drives[p].on} for address, device in self.devices.items()}
+        return {address: on for address, on in pins.items() if on}
+
+    def reachable(self) -> set[str]:
+        """The addresses that answer, if need be after reopening the link."""
+        return {address for address, link in self._rack.links.items() if not link.unplugged}

@@ -19,7 +19,8 @@ class Drive:
     """What one instrument applies to one pin: a DC `level` or, with a `wave`, a periodic voltage.
 
     `Drive()` is an output that is off. `compliance` limits the other quantity. The wiring fills in `since`,
-    the clock time at which the drive began.
+    the clock time at which the drive began. `level` includes the source's own small error; `setting` is what
+    the source was set to, where that differs.
     """
 
     kind: Literal["off", "voltage", "current"] = "off"
@@ -27,6 +28,7 @@ class Drive:
     _: KW_ONLY
     wave: Wave | None = None
     compliance: float = math.inf
+    setting: float | None = None
     since: float = field(default=0.0, compare=False)
 
     @property
@@ -38,8 +40,13 @@ class Drive:
         """The lowest and highest value that it reaches."""
         return (self.level, self.level) if self.wave is None else (self.wave.low, self.wave.high)
 
+    @property
+    def set_span(self) -> tuple[float, float]:
+        """The same without the source's own error, to compare with a bench's limits."""
+        return self.span if self.setting is None else (self.setting, self.setting)
+
     def at(self, times: Samples) -> Samples:
-        """Its value at clock times. At `since` a pulse or square rises, and a sine rises through its middle."""
+        """Its value at clock times. At `since` a pulse or square rises, and a sine passes its middle."""
         wave = self.wave
         if wave is None or wave.shape == "dc":
             return np.full(times.shape, sum(self.span) / 2)

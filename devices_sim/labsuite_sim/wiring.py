@@ -40,7 +40,7 @@ class Wiring:
         return self._states[-1]
 
     def drive(self, pin: str, drive: Drive) -> None:
-        """Apply `drive` to `pin` from now on. The same drive again changes nothing, not even a wave's phase."""
+        """Apply `drive` to `pin` from now on. The same drive again does not restart a wave."""
         if drive != self.drives[pin]:
             drive = replace(drive, since=self.clock.now())
             self.history.append((pin, drive))
@@ -48,7 +48,7 @@ class Wiring:
             self.circuit.changed(pin, self.drives)
 
     def mark(self) -> None:
-        """Note a stimulus that is no drive, such as a digital input, so that a scope looks closely after it."""
+        """Note a stimulus that is no drive, such as a digital input, so that a scope looks for edges."""
         self._begin(self.drives)
 
     def current(self, pin: str, start: float, stop: float) -> float:
@@ -86,13 +86,13 @@ class Wiring:
         return seeded("noise", self.seed, self.chip, name)
 
     def extremes(self, pin: str) -> tuple[float, float]:
-        """The lowest and highest value ever applied to `pin`; an output that is off counts as zero."""
-        values = [0.0, *(value for name, drive in self.history if name == pin for value in drive.span)]
+        """The lowest and highest value ever set on `pin`, without the source's own error. Off is zero."""
+        values = [0.0, *(value for name, drive in self.history if name == pin for value in drive.set_span)]
         return min(values), max(values)
 
     def ever_without(self, pin: str, supply: str) -> bool:
         """Whether `pin` was ever on while `supply` was off or at zero."""
-        return any(drives[pin].on and not any(drives[supply].span) for drives in self._states)
+        return any(drives[pin].on and not any(drives[supply].set_span) for drives in self._states)
 
     def _begin(self, drives: Drives) -> None:
         self._states.append(drives)

@@ -1,4 +1,4 @@
-"""How a simulated instrument declares its commands: a `Setting` for a stored value, `@command` for the rest."""
+"""How an instrument declares its commands: a `Setting` for a stored value, `@command` for the rest."""
 
 import inspect
 import math
@@ -118,7 +118,7 @@ class Setting(_Stored[T]):
 
 
 class ChannelSetting(_Stored[T]):
-    """A `Setting` whose header has a suffix, as in `:CHANnel<1-4>:SCALe`. The attribute maps suffix to value."""
+    """A `Setting` with a suffix, as in `:CHANnel<1-4>:SCALe`. The attribute maps suffix to value."""
 
     def initial(self) -> object:
         return dict.fromkeys(max((node.suffixes for node in self.header.nodes), key=len), self.default)
@@ -129,7 +129,7 @@ class ChannelSetting(_Stored[T]):
 
 
 def declarations(owner: type) -> tuple[dict[str, _Stored[Any]], list[Handler]]:
-    """The settings and the handlers of a class. Methods go before settings, and a subclass before its base."""
+    """A class's settings and handlers. Methods go before settings, and a subclass before its base."""
     members = [item for base in owner.__mro__ for item in vars(base).items()]
     settings = {name: member for name, member in reversed(members) if isinstance(member, _Stored)}
     handlers = [

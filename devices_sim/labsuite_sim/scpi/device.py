@@ -28,7 +28,7 @@ class ScpiDevice(Device):
     """Declare commands with `Setting` and `@command`, and drive the pins in `apply`.
 
         class Supply(ScpiDevice):
-            IDENTITY = "ACME,PS1,0,1.0"
+            IDENTITY = "ACME,PS1,SIMULATED,1.0"  # that word marks a run as simulated
             level = Setting("[:SOURce]:VOLTage[:LEVel]", 0.0, 0, 5)
             enabled = Setting(":OUTPut[:STATe]", False)
 

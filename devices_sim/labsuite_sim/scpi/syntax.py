@@ -94,9 +94,9 @@ class Header:
             return None if words else ()
         node = self.nodes[index]
         options = []
-        if words and words[0].startswith(node.names) and (word := _WORD.fullmatch(words[0])):
-            if word[1] in node.names and (not word[2] or int(word[2]) in node.suffixes):
-                options.append((words[1:], int(word[2] or 1)))
+        word = _WORD.fullmatch(words[0]) if words and words[0].startswith(node.names) else None
+        if word and word[1] in node.names and (not word[2] or int(word[2]) in node.suffixes):
+            options.append((words[1:], int(word[2] or 1)))
         if node.optional:
             options.append((words, 1))
         for rest, suffix in options:
