@@ -1,0 +1,57 @@
+"""One transition of a word-line: the resonant INTG phase, then the HOLD phase that completes it."""
+
+import cmath
+from typing import NamedTuple
+
+import numpy as np
+
+from labsuite.data import Array
+from labsuite_sim.adiabatic.design import HOLD_RESISTANCE
+
+
+class Swing(NamedTuple):
+    """A series RLC from the flying capacitor, which is so large that it stays midway between the rails.
+
+    The timer opens the gate after `duration`; with a duration of zero the swing is non-adiabatic.
+    """
+
+    initial: float
+    final: float
+    duration: float
+    capacitance: float
+    resistance: float
+    inductance: float
+
+    @property
+    def middle(self) -> float:
+        return (self.initial + self.final) / 2
+
+    def at_cutoff(self) -> float:
+        """The word-line's voltage when the timer ends the INTG phase."""
+        slow, fast = self._poles()
+        ring = (fast * cmath.exp(slow * self.duration) - slow * cmath.exp(fast * self.duration)) / (
+            fast - slow
+        )
+        return self.middle + (self.initial - self.middle) * ring.real
+
+    def voltage(self, elapsed: Array) -> Array:
+        slow, fast = self._poles()
+        ringing = np.minimum(elapsed, self.duration)
+        ring = (fast * np.exp(slow * ringing) - slow * np.exp(fast * ringing)) / (fast - slow)
+        left = self.middle + (self.initial - self.middle) * ring.real - self.final
+        held = np.exp((ringing - elapsed) / (HOLD_RESISTANCE * self.capacitance))
+        return np.asarray(self.final + left * held)
+
+    def energies(self) -> tuple[float, float]:
+        """What the flying capacitor and the rail supply, and what is lost."""
+        cutoff, c = self.at_cutoff(), self.capacitance
+        supplied = c * (self.middle * (cutoff - self.initial) + self.final * (self.final - cutoff))
+        # The amplitude that the ring gave up went into the gates, with any current that the timer cut.
+        resonant = c / 2 * ((self.initial - self.middle) ** 2 - (cutoff - self.middle) ** 2)
+        return supplied, resonant + c / 2 * (self.final - cutoff) ** 2
+
+    def _poles(self) -> tuple[complex, complex]:
+        damping = self.resistance / (2 * self.inductance)
+        # Critical damping is a double pole, which the two-pole formula reaches only as a limit.
+        root = cmath.sqrt(damping**2 - 1 / (self.inductance * self.capacitance)) or 1e-6 * damping
+        return -damping + root, -damping - root

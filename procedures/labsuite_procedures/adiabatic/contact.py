@@ -1,0 +1,43 @@
+"""Is there a working array in the socket?"""
+
+import numpy as np
+
+from labsuite import ChipError, Figure, Raster
+from labsuite_procedures.adiabatic.base import Powered
+from labsuite_procedures.adiabatic.chip import FULL_SCALE
+from labsuite_procedures.adiabatic.monitors import SPACING
+from labsuite_procedures.adiabatic.threshold import MOST_SPIKES
+
+
+class Contact(Powered):
+    """Check that the socket holds an array that is no short, keeps its weights and fires."""
+
+    DATA_COLUMNS = ["supply_voltage (V)", "supply_current (A)", "neurons_firing"]
+    SUMMARY = {
+        "supply_current": Figure("A", "With no spikes"),
+        "neurons_firing": Figure("", "Of 256, under a burst of full weight"),
+    }
+    PLOTS = [Raster(title="Each neuron fires once")]
+
+    def execute(self) -> None:
+        self.array.set_weights(0, FULL_SCALE)
+        self.array.set_comparators(True)
+        self.array.reset()
+        times = SPACING * np.arange(1, MOST_SPIKES + 1)
+        self.board.start(times, [0] * len(times))
+        events = self.board.stop(at=times[-1] + SPACING)
+        firing = len(np.unique(events.addresses))
+        self.keep(events)
+        self.emit(
+            "results",
+            {
+                "supply_voltage": self.supply_voltage,
+                "supply_current": self.static_current.value,
+                "neurons_firing": firing,
+            },
+        )
+        lost = any(events.lost.values())
+        if not firing and not lost:
+            raise ChipError("the chip takes its supply and its weights, but no neuron fires")
+        self.report("supply_current", self.static_current)
+        self.report("neurons_firing", None if lost else firing)
