@@ -103,14 +103,14 @@ def repeats(values: Array, period: float) -> bool:
 def is_logic(rises: Array, falls: Array) -> bool:
     """Whether a trace of two or three levels is a clean signal, and not a converter's last bit flickering."""
     dwells = np.diff(np.sort(np.concatenate([rises, falls])))
-    if len(dwells) and dwells.min() > 11.5:
+    if len(dwells) and dwells.min() > (11.5 if len(dwells) > 5 else 24.5):
         return True
     ends = falls[falls > rises[0]]
     widths = ends - rises[: len(ends)]
     if len(widths) > 1 and np.ptp(widths) < 1.5 and len(widths) * (widths.min() - 1) > 7.5:
-        return True
+        return bool(np.diff(falls).min() > 3 * widths.max()) or len(widths) > 4
     intervals = np.diff(falls)
     if len(intervals) < 2:
         return False
     chance_of_each = min(1.0, 2 * (float(np.ptp(intervals)) + 0.5) / float(intervals.mean()))
-    return chance_of_each ** (len(intervals) - 1) < 1e-3
+    return chance_of_each ** (len(intervals) - 1) < 1e-4

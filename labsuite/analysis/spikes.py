@@ -76,10 +76,10 @@ def find_spikes(values: ArrayLike, dt: float, t0: float = 0.0, *, min_height: fl
             len(marks) > 1 and noise.repeats(trace.values, float(marks[-1] - marks[0]) / (len(marks) - 1))
         )
     noisy = swing < 25 * trace.noise
-    if noisy and len(marks) > 2 and _variation(marks) > 0.5:
+    if noisy and (len(marks) < 5 or _variation(marks) > 0.3):
         # Noise with heavy tails has edges too, but it rests at mid-swing.
-        rest = noise.middle(noise.thinned(trace.values)) - float(trace.values.min())
-        real = real and abs(rest / swing - 0.5) > 0.15
+        low, rest, high = np.quantile(noise.thinned(trace.values) - trace.values.min(), [0.25, 0.5, 0.75])
+        real = real and (abs(rest / swing - 0.5) > 0.17 or high - low > 0.2 * swing)
     if not real:
         return Spikes()
     indices, peaks, troughs, heights, widths = _shapes(raw, trace, edges)

@@ -1,0 +1,1 @@
+"""Readers for the captures and tables that oscilloscopes, simulators and spreadsheets save."""
