@@ -97,7 +97,7 @@ NO_RING = {
     "chirp": ("poor", np.sin(2 * np.pi * 1e5 * T**2)),
     "growing": ("poor", ring()[::-1]),
     "random walk": ("poor", np.random.default_rng(3).normal(0, 0.1, 2000).cumsum()),
-    "hole": ("poor", np.where(T == T[50], np.nan, ring())),
+    "hole": ("poor", np.where(T[50] == T, np.nan, ring())),
     "short": ("poor", ring()[:5]),
 }
 

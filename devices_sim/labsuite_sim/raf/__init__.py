@@ -1,0 +1,1 @@
+"""The 22 nm resonate-and-fire neuron and its bench."""

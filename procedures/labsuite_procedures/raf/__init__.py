@@ -1,0 +1,1 @@
+"""Procedures for the 22 nm resonate-and-fire neuron."""

@@ -1,0 +1,92 @@
+"""Fig. 3 of the paper, from outside: a transconductor that compresses makes a large ring slower."""
+
+import math
+
+import numpy as np
+
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity
+from labsuite.data import Points
+from labsuite.units import format_quantity
+from labsuite_procedures.raf.base import Kicked
+from labsuite_procedures.raf.figures import columns, power_of, regress
+
+_CYCLES = 12  # so few that the amplitude hardly falls
+_LARGEST_KICK = 0.95  # of the supply
+
+
+class Linearity(Kicked):
+    """Transconductance against amplitude, up to the rails, from the frequency of ever larger rings."""
+
+    bias_currents = Quantities("Bias currents", "A", default="100 pA, 1 nA", minimum="0.1 pA")
+    switching_frequency = Quantity("Switching frequency", "Hz", default="20 kHz", minimum=1)
+    points = Integer("Amplitudes at each bias", default=8, minimum=1, maximum=1000)
+
+    DATA_COLUMNS = (
+        "bias_current (A)",
+        "amplitude (V)",
+        "frequency (Hz)",
+        "frequency_uncertainty (Hz)",
+        "relative_transconductance",
+    )
+    SUMMARY = {
+        "swing": Figure("V", "Largest amplitude about the common mode", published=0.4, basis="predicted"),
+        "gm_variation": Figure("", "Share of the transconductance that is lost, over a cycle, at that swing"),
+        "saturation_voltage": Figure("V", "V_s of the current g_m·V_s·tanh(v/V_s) that fits the loss"),
+    }
+    PLOTS = (
+        Plot(
+            "amplitude",
+            "relative_transconductance",
+            title="Linearity of the transconductors",
+            group="bias_current",
+        ),
+    )
+
+    def check(self) -> None:
+        self.check_tuning(self.bias_currents, [self.switching_frequency])
+        self.check_input(max(self.kick, _LARGEST_KICK * self.supply_voltage))
+
+    def execute(self) -> None:
+        kicks = np.linspace(self.kick, _LARGEST_KICK * self.supply_voltage, self.points + 1)[1:]
+        for bias in self.steps(self.bias_currents):
+            self.tune(bias, self.switching_frequency)
+            small = self.ring_down(format_quantity(bias, "A")).v
+            if not (small.frequency and small.time_constant and small.amplitude):
+                self._emit(bias, math.nan, None, math.nan)
+                continue
+            reference = small.frequency.value
+            self._emit(bias, small.amplitude.value / 2, small.frequency, reference)
+            for kick in kicks:
+                waveforms, v = self.kicker.record(
+                    kick, _CYCLES / reference, 8 * small.time_constant.value + 1.2 * _CYCLES / reference
+                )
+                self.keep(*waveforms.values())
+                if v.amplitude:
+                    halfway = math.exp(-_CYCLES / reference / 2 / small.time_constant.value)
+                    self._emit(bias, v.amplitude.value * halfway, v.frequency, reference)
+                else:
+                    self.log.warning(
+                        "after a kick of %s, v is %s: %s", format_quantity(kick, "V"), v.kind, v.remark
+                    )
+                    self._emit(bias, math.nan, None, reference)
+
+    def _emit(self, bias: float, amplitude: float, frequency: Estimate | None, reference: float) -> None:
+        row = {"bias_current": bias, "amplitude": amplitude} | columns(frequency=frequency)
+        self.emit("results", row | {"relative_transconductance": row["frequency"] / reference})
+
+    def analyse(self, points: Points) -> None:
+        amplitude, gain = points["amplitude"], points["relative_transconductance"]
+        # Over a cycle, tanh keeps 1 - x/4 + x²/12 of its slope, where x = (amplitude/V_s)².
+        curvature = 0.0
+        for _ in range(4):
+            loss = amplitude**2 / 4 - curvature * amplitude**4 / 12
+            if not (weights := regress([np.ones_like(gain), -loss], gain)):
+                return
+            curvature, error = weights[1]
+        swing, largest = float(np.nanmax(amplitude)), float(np.nanmax(loss))
+        self.report("swing", swing)
+        self.report("gm_variation", Estimate(curvature * largest, error and error * largest))
+        self.report("saturation_voltage", power_of(weights[1], -0.5))
+        line = np.linspace(0, swing)
+        curve = weights[0].value - curvature * line**2 / 4 + curvature**2 * line**4 / 12
+        self.keep(Fit("amplitude", "relative_transconductance", line, curve, "V_s·tanh(v/V_s)"))
