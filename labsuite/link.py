@@ -134,7 +134,7 @@ class Link(Adapter):
                 self.connection.timeout = usual
 
     def write_messages(self, *messages: str) -> None:
-        # Nagle's algorithm holds a second small write back for 40 to 200 ms, and PyVISA-py cannot turn it off.
+        # Nagle's algorithm delays a second small write by 40 to 200 ms, and PyVISA-py cannot turn it off.
         joined = self.connection.write_termination.join(messages)
         for message in [joined] if is_stream(self.address) else messages:
             self.write(message)

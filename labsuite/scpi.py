@@ -45,7 +45,7 @@ def _is_query(command: str) -> bool:
 
 
 class Scpi(Driver, Instrument):
-    """Makes a PyMeasure SCPI instrument strict: `class Model(Scpi, Instrument)`, or before an existing driver.
+    """Makes a PyMeasure SCPI instrument strict: `class Model(Scpi, Instrument)`, or before its own driver.
 
     `write`, `ask`, `values` and declared properties raise `BenchError` for an instrument's error, a bad reply
     or a restart. After a failed exchange the link is reopened, and what is safe to repeat is tried once more.
@@ -155,7 +155,7 @@ class Scpi(Driver, Instrument):
     def query(
         self, command: str, parse: Callable[[str], T], *, duration: float = 0.0, repeat: bool | None = None
     ) -> T:
-        """The parsed reply to a query that takes `duration` seconds. `parse` raises ValueError for a bad one."""
+        """The reply to a query that takes `duration` seconds. `parse` raises ValueError for a bad one."""
 
         def exchange() -> T:
             with self._link.waiting_longer(duration) if self._link and duration else nullcontext():

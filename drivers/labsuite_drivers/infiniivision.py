@@ -1,4 +1,4 @@
-"""Keysight (Agilent) InfiniiVision 3000 X. Programmer's Guide, chapters :WAVeform and "Synchronizing Acquisitions"."""
+"""Keysight (Agilent) InfiniiVision 3000 X. Programmer's Guide: :WAVeform, Synchronizing Acquisitions."""
 
 import math
 import re

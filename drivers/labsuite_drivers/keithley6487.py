@@ -1,4 +1,4 @@
-"""Keithley 6487 picoammeter and voltage source. Reference Manual 6487-901-01, sections 2 to 4, 10, 13 and 14."""
+"""Keithley 6487 picoammeter and voltage source. Reference Manual 6487-901-01."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_discrete_set, strict_range
 
-from labsuite import BenchError, ChipError, Choice, Estimate, InputError, Scpi
+from labsuite import BenchError, ChipError, Choice, Estimate, Flag, InputError, Scpi
 from labsuite.strict import NO_READING, parse_number, parse_numbers
 from labsuite.units import format_quantity
 
@@ -34,7 +34,10 @@ class Keithley6487(Scpi, Instrument):
 
     identity = r"KEITHLEY.*MODEL 6487"
     sources: Literal["voltage"] = "voltage"
-    OPTIONS = {"source_range": Choice("Source range in volts", (10, 50, 500), default=10)}
+    OPTIONS = {
+        "source_range": Choice("Source range in volts", (10, 50, 500), default=10),
+        "interlock": Flag("Obey the interlock on the 10 V range too", default=False),
+    }
     SERIAL_DEFAULTS = {"termination": "CR"}
 
     source_voltage = Instrument.control(
@@ -78,7 +81,7 @@ class Keithley6487(Scpi, Instrument):
         self._limit, self._turned_on = _CURRENT_LIMITS[0], False
         self.write(
             f"*RST;:SOUR:VOLT:RANG {self.configuration['source_range']};:SOUR:VOLT:ILIM {self._limit!r}"
-            ";:FORM:ELEM READ,STAT,VSO"
+            f";:FORM:ELEM READ,STAT,VSO{';:SOUR:VOLT:INT 1' if self.configuration['interlock'] else ''}"
         )
         self.configure_ammeter()
 
@@ -105,7 +108,7 @@ class Keithley6487(Scpi, Instrument):
         fitting = [step for step in steps if step <= limit * (1 + 1e-9)]
         if not fitting:
             raise InputError(
-                f"the 6487 cannot limit its current to {format_quantity(limit, 'A')}; its lowest limit is 25 µA"
+                f"the 6487's lowest current limit is 25 µA, above the {format_quantity(limit, 'A')} asked for"
             )
         self.write(f":SOUR:VOLT:ILIM {fitting[-1]!r}")
         self._limit = fitting[-1]

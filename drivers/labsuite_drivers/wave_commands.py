@@ -1,0 +1,43 @@
+"""The commands that set a wave on a Keysight generator, without their subsystem's prefix."""
+
+from dataclasses import replace
+
+from labsuite import Wave
+
+SHAPES = {"sine": "SIN", "square": "SQU", "pulse": "PULS", "ramp": "RAMP", "dc": "DC"}
+SMALLEST_SWING = 0.02
+AFTER_RESET = Wave("sine", 1e3, -0.25, 0.25)
+
+
+def restatement(wave: Wave) -> list[str]:
+    """Commands that change nothing if the wave is set, and that set it after a restart."""
+    middle = f"VOLT:OFFS {float(wave.low + wave.high) / 2!r}"
+    if wave.shape == "dc":
+        return ["FUNC DC", middle]
+    return [*_timing(AFTER_RESET, wave), f"VOLT {max(float(wave.high - wave.low), SMALLEST_SWING)!r}", middle]
+
+
+def transition(old: Wave, new: Wave) -> list[str]:
+    """Commands in an order that keeps the output within the span of the two waves."""
+    middle = float(new.low + new.high) / 2
+    if new.shape == "dc":
+        # The amplitude lives on unseen in DC, so it is left at its smallest for the next wave to start from.
+        return [
+            *([] if old.shape == "dc" else [f"VOLT {SMALLEST_SWING}", "FUNC DC"]),
+            f"VOLT:OFFS {middle!r}",
+        ]
+    if old.shape == "dc":
+        shaped = _timing(replace(old, frequency=0), new)
+        return [f"VOLT:OFFS {middle!r}", *shaped, f"VOLT {max(float(new.high - new.low), SMALLEST_SWING)!r}"]
+    # The level that moves outwards goes first, so that the two never cross.
+    levels = [f"VOLT:HIGH {float(new.high)!r}", f"VOLT:LOW {float(new.low)!r}"]
+    return [*_timing(old, new), *(levels if new.high >= old.high else reversed(levels))]
+
+
+def _timing(old: Wave, new: Wave) -> list[str]:
+    """Shape and width change at the lower of the two frequencies, where both old and new are allowed."""
+    shape = [f"FUNC {SHAPES[new.shape]}"]
+    if new.shape == "pulse":
+        shape.insert(0, f"FUNC:PULS:WIDT {float(new.width or 0)!r}")
+    frequency = f"FREQ {float(new.frequency)!r}"
+    return [*shape, frequency] if new.frequency >= old.frequency else [frequency, *shape]
