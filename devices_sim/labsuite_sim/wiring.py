@@ -60,17 +60,20 @@ class Wiring:
 
     def voltage(self, node: str, times: Samples) -> Samples:
         """The voltage of `node` at ascending clock times."""
-        volts = np.zeros(len(times))
         if not len(times):
-            return volts
-        first = 0
+            return np.zeros(0)
         spans = list(self.spans(times[0], times[-1]))
+        if len(spans) == 1 and self.socket == "ok":
+            return self.circuit.voltage(node, spans[0][0], times)
+        volts, first = np.empty(len(times)), 0
         ends = [*np.searchsorted(times, [start for _, start, _ in spans[1:]]), len(times)]
         for (drives, _, _), last in zip(spans, ends, strict=True):
             if last > first and self.socket == "ok":
                 volts[first:last] = self.circuit.voltage(node, drives, times[first:last])
             elif drives[node].kind == "voltage" and self.socket != "short":
                 volts[first:last] = drives[node].at(times[first:last])
+            else:
+                volts[first:last] = 0.0
             first = last
         return volts
 

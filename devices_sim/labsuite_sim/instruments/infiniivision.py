@@ -1,7 +1,6 @@
 """Keysight InfiniiVision MSO-X 3024A (3000 X-Series Programmer's Guide): transfer of the record."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -90,7 +89,7 @@ class InfiniiVision(Acquisition):
             volts = record.channels[channel].volts(words)
             payload = ",".join(f"{value: .5e}" for value in volts.tolist()).encode()
         elif self.data_format == "BYTE":
-            codes = (words >> 8).astype(np.uint8)
+            codes = words.astype("<u2", copy=False).view(np.uint8)[1::2]
             if record.kind in ("HRES", "AVER"):  # round the extra bits away, but never into a clipping code
                 codes = np.where(words % 256 >= 128, np.maximum(codes, np.minimum(codes, 253) + 1), codes)
             payload = (codes if self.unsigned else codes ^ 0x80).tobytes()
@@ -101,22 +100,28 @@ class InfiniiVision(Acquisition):
 
     @command(":MEASure:VMAX?")
     def highest(self, source: str = "CHAN1") -> float:
-        return self._measure(source, np.max)
+        return self._measure(source, lambda _, volts: volts.max())
 
     @command(":MEASure:VMIN?")
     def lowest(self, source: str = "CHAN1") -> float:
-        return self._measure(source, np.min)
+        return self._measure(source, lambda _, volts: volts.min())
 
     @command(":MEASure:VPP?")
     def peak_to_peak(self, source: str = "CHAN1") -> float:
-        return self._measure(source, np.ptp)
+        return self._measure(source, lambda _, volts: volts.max() - volts.min())
 
-    def _measure(self, source: str, statistic: Callable[[Samples], np.floating[Any]]) -> float:
+    @command(":MEASure:FREQuency?")
+    def cycle_frequency(self, source: str = "CHAN1") -> float:
+        return self._measure(source, _one_cycle)
+
+    def _measure(self, source: str, measure: Callable[[Samples, Samples], float]) -> float:
         record, channel = self.current_record(), int(choice(source, *CHANNELS)[-1])
         if record is None or channel not in record.channels:
             return NO_RESULT
-        words = record.words(channel, record.fitting(MEASUREMENT_RECORD))
-        return float(statistic(record.channels[channel].volts(words)))
+        points = record.fitting(MEASUREMENT_RECORD)
+        times = record.origin + record.interval(points) * np.arange(points)
+        volts = record.channels[channel].volts(record.words(channel, points))
+        return float(measure(np.repeat(times, len(volts) // points), volts))
 
     def _shown(self) -> Record:
         record = self.current_record()
@@ -147,3 +152,13 @@ class InfiniiVision(Acquisition):
             "y_origin": f"{channel.offset:+.8E}",
             "y_reference": f"{codes // 2 if self.unsigned else 0:+d}",
         }
+
+
+def _one_cycle(times: Samples, volts: Samples) -> float:
+    """The frequency of the one whole cycle nearest the trigger, which is all that the scope measures."""
+    low, high = np.interp([0.25, 0.75], [0, 1], [volts.min(), volts.max()])
+    decided = np.flatnonzero((volts < low) | (volts > high))
+    rises = times[decided[1:][np.diff((volts[decided] > high).astype(int)) > 0]]
+    if len(rises) < 2:
+        return NO_RESULT
+    return float(1 / np.diff(rises)[np.abs(rises[:-1] + rises[1:]).argmin()])

@@ -4,7 +4,13 @@ import math
 from dataclasses import replace
 
 from labsuite_sim.instruments.edges import find_edge
-from labsuite_sim.instruments.infiniivision_record import CODES_ON_SCREEN, Channel, Record
+from labsuite_sim.instruments.infiniivision_record import (
+    BANDWIDTH,
+    CODES_ON_SCREEN,
+    LIMITED_BANDWIDTH,
+    Channel,
+    Record,
+)
 from labsuite_sim.instruments.infiniivision_settings import CHANNELS, FrontPanel
 from labsuite_sim.scpi.commands import command
 from labsuite_sim.scpi.syntax import ScpiError, choice
@@ -171,7 +177,7 @@ class Acquisition(FrontPanel):
             offset=self.offset[number],
             step=8 * amplifier / CODES_ON_SCREEN,
             noise=math.hypot(self.noise * ratio, 0.01 * amplifier),
-            limited=self.limited[number],
+            bandwidth=LIMITED_BANDWIDTH if self.limited[number] else BANDWIDTH,
             ac=self.coupling[number] == "AC",
         )
 

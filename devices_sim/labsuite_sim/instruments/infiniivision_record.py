@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +13,12 @@ from labsuite_sim.seeds import seeded
 from labsuite_sim.wiring import Wiring
 
 CODES_ON_SCREEN = 199
-CLIPPED_LOW, CLIPPED_HIGH = 0x0100, 0xFF00
 BANDWIDTH, LIMITED_BANDWIDTH = 200e6, 20e6
 #: The most values of the chip that high resolution or peak detection combines into one point.
 OVERSAMPLING = {"HRES": 4, "PEAK": 16}
+_CHUNK = 1 << 15  # points that fit the processor's cache
+
+Volts = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Channel:
     offset: float
     step: float
     noise: float
-    limited: bool
+    bandwidth: float
     ac: bool
 
     def volts(self, words: NDArray[np.uint16]) -> Samples:
@@ -67,47 +71,66 @@ class Record:
         return self._words[number, points]
 
     def _digitise(self, number: int, points: int) -> NDArray[np.uint16]:
-        if not points:
-            return np.empty(0, np.uint16)
         channel, interval = self.channels[number], self.interval(points)
-        times = self.trigger + self.origin + interval * np.arange(points)
-        noise = channel.noise * math.sqrt(LIMITED_BANDWIDTH / BANDWIDTH if channel.limited else 1)
+        noise = channel.noise * math.sqrt(channel.bandwidth / BANDWIDTH / self.averages)
         if self.kind == "HRES":
-            # The scope averages into its own record; thinning that record for transfer averages no further.
-            window = self.duration / self.length
-            volts = self._around(channel, times, window).mean(axis=1)
-            bandwidth = LIMITED_BANDWIDTH if channel.limited else BANDWIDTH
-            noise /= math.sqrt(max(1.0, 2 * bandwidth * window))
-        elif self.kind == "PEAK":
-            values = self._around(channel, times + interval / 2, interval)
-            volts = np.column_stack([values.min(axis=1), values.max(axis=1)]).ravel()
-        else:
-            volts = self._input(channel, times)
-            noise /= math.sqrt(self.averages)
+            noise /= math.sqrt(max(1.0, 2 * channel.bandwidth * self.duration / self.length))
+        middle = channel.offset
         if channel.ac:
-            volts -= volts.mean()
-
-        codes = seeded(self.noise_key, number).standard_normal(len(volts), np.float32)
-        codes *= noise / channel.step
-        codes += ((volts - channel.offset) / channel.step).clip(-1e3, 1e3)
+            count = min(self.length, _CHUNK) - 1  # an odd count seldom keeps step with the signal
+            overview = self._input(channel, self.trigger + self.origin, self.duration / count, count)
+            middle += float(overview.mean())
         fraction = 16 if self.kind in ("HRES", "AVER") else 1  # twelve bits, or eight
-        words = np.rint((codes + 128) * fraction) * (256 / fraction)
-        return np.asarray(words.clip(CLIPPED_LOW, CLIPPED_HIGH), np.uint16)
+        scale = fraction / channel.step
+        bits = seeded(self.noise_key, number).bit_generator
+        parts = [np.empty(0, np.uint16)]
+        for first in range(0, points, _CHUNK):  # in place throughout, for records of millions of points
+            start = self.trigger + self.origin + first * interval
+            codes = self._acquired(channel, start, interval, min(_CHUNK, points - first))
+            draws = bits.random_raw(len(codes) // 4 + 1).view(np.uint16)[: len(codes)]
+            codes += _normal_quantiles().take(draws, mode="wrap") * noise
+            codes *= scale
+            codes += 128 * fraction + 0.5 - middle * scale
+            # Codes 1 and 255 say that a sample was clipped.
+            words = codes.clip(fraction, 255 * fraction, out=codes).astype(np.uint16)
+            parts.append(np.multiply(words, 256 // fraction, out=words))
+        return np.concatenate(parts)
 
-    def _around(self, channel: Channel, times: Samples, window: float) -> Samples:
-        """The input at several moments of a window around each time, a row for each."""
+    def _acquired(self, channel: Channel, start: float, interval: float, points: int) -> Volts:
+        if self.kind not in OVERSAMPLING:
+            return self._input(channel, start, interval, points)
+        # High resolution averages into the scope's record; thinning it for transfer averages no further.
+        window = self.duration / self.length if self.kind == "HRES" else interval
         count = min(OVERSAMPLING[self.kind], max(1, round(window * self.fastest_rate)))
-        moments = times[:, None] + window * ((np.arange(count) + 0.5) / count - 0.5)
-        return self._input(channel, moments.ravel()).reshape(moments.shape)
+        delays = window * ((np.arange(count) + 0.5) / count - 0.5 * (self.kind == "HRES"))
+        values = np.array([self._input(channel, start + delay, interval, points) for delay in delays])
+        if self.kind == "HRES":
+            return np.asarray(values.mean(axis=0))
+        return np.column_stack([values.min(axis=0), values.max(axis=0)]).ravel()
 
-    def _input(self, channel: Channel, times: Samples) -> Samples:
+    def _input(self, channel: Channel, start: float, interval: float, points: int) -> Volts:
+        """The node through one pole, which shows only where points are within a few of its time constants."""
         if channel.node is None:
-            return np.zeros(len(times))
-        volts = self.wiring.voltage(channel.node, times)
-        # One pole, which shows only where the points are closer than a few of its time constants.
-        tau = 1 / (2 * math.pi * (LIMITED_BANDWIDTH if channel.limited else BANDWIDTH))
-        if len(times) > 1 and 0 < (interval := (times[-1] - times[0]) / (len(times) - 1)) < 3 * tau:
-            response = np.exp(-np.arange(min(len(times), math.ceil(10 * tau / interval))) * interval / tau)
-            padded = np.pad(volts, (len(response) - 1, 0), "edge")
-            volts = np.asarray(np.convolve(padded, response / response.sum(), "valid"), float)
-        return volts * channel.gain
+            return np.zeros(points, np.float32)
+        decay = 2 * math.pi * channel.bandwidth * interval
+        doublings = math.ceil(math.log2(7 / decay)) if decay < 3 else 0
+        times = np.arange(1.0 - 2**doublings, points)
+        times *= interval
+        times += start
+        volts = self.wiring.voltage(channel.node, times).astype(np.float32)
+        # (1 + a z)(1 + a² z²)(1 + a⁴ z⁴)... is the pole's response 1 + a z + a² z² + ..., in few passes.
+        gain = channel.gain
+        for shift in (2**n for n in range(doublings)):
+            weight = math.exp(-decay * shift)
+            volts[shift:] += weight * volts[:-shift]
+            gain /= 1 + weight
+        return volts[-points:] * np.float32(gain)
+
+
+@cache
+def _normal_quantiles() -> Volts:
+    """Looking noise up here is several times as fast as drawing it. It reaches 4.3 standard deviations."""
+    half = np.array(
+        [*map(NormalDist().inv_cdf, ((np.arange(1 << 15) + 0.5) / (1 << 16)).tolist())], np.float32
+    )
+    return np.concatenate([half, -half])

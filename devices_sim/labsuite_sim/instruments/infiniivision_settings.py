@@ -1,29 +1,17 @@
-"""The front panel of the InfiniiVision: channels, timebase, trigger and the waveform generator."""
+"""The front panel of the InfiniiVision: channels, timebase and trigger."""
 
 from collections.abc import Mapping
-from typing import Literal
 
-from labsuite import Wave
-from labsuite_sim.circuit import Drive
+from labsuite_sim.instruments.infiniivision_generator import WaveGenerator
 from labsuite_sim.scpi.commands import ChannelSetting, Setting, command
-from labsuite_sim.scpi.device import ScpiDevice
-from labsuite_sim.scpi.syntax import ScpiError, choice, number
+from labsuite_sim.scpi.syntax import choice, number
 from labsuite_sim.wiring import Wiring
 
 CHANNELS = [f"CHANnel{n}" for n in range(1, 5)]
 CHANNEL = ":CHANnel<1-4>"
-#: Each function of the generator, with its highest frequency.
-SHAPES: dict[str, tuple[Literal["sine", "square", "pulse", "ramp", "dc"], float]] = {
-    "SIN": ("sine", 20e6),
-    "SQU": ("square", 10e6),
-    "PULS": ("pulse", 10e6),
-    "RAMP": ("ramp", 200e3),
-    "DC": ("dc", 20e6),
-}
-LEAST_AMPLITUDE, MOST_AMPLITUDE, MOST_OFFSET, SHORTEST_PULSE = 0.02, 5.0, 2.5, 20e-9
 
 
-class FrontPanel(ScpiDevice):
+class FrontPanel(WaveGenerator):
     """The part of `InfiniiVision` that only holds settings."""
 
     IDENTITY = "AGILENT TECHNOLOGIES,MSO-X 3024A,SIMULATED,02.43.2018020635"
@@ -65,14 +53,6 @@ class FrontPanel(ScpiDevice):
     acquire_mode = Setting(":ACQuire:MODE", "RTIM", choices=["RTIMe"])
     complete = Setting(":ACQuire:COMPlete", 100, 100, 100)
 
-    function = Setting(":WGEN:FUNCtion", "SIN", choices=["SINusoid", "SQUare", "PULSe", "RAMP", "DC"])
-    frequency = Setting(":WGEN:FREQuency", 1e3)
-    width = Setting(":WGEN:FUNCtion:PULSe:WIDTh", 1e-4)
-    duty = Setting(":WGEN:FUNCtion:SQUare:DCYCle", 50.0, 20, 80)
-    symmetry = Setting(":WGEN:FUNCtion:RAMP:SYMMetry", 100.0, 100, 100)
-    load = Setting(":WGEN:OUTPut:LOAD", "ONEM", choices=["ONEMeg", "FIFTy"])
-    generating = Setting(":WGEN:OUTPut", False)
-
     def __init__(
         self,
         wiring: Wiring,
@@ -91,19 +71,6 @@ class FrontPanel(ScpiDevice):
         super().reset()
         self.displayed[1] = True
         self.levels: dict[str, float] = {}
-        self.reset_generator()
-
-    def apply(self) -> None:
-        self.frequency = min(self.frequency, SHAPES[self.function][1])
-        self.width = min(self.width, 1 / self.frequency - SHORTEST_PULSE)
-        if self.generator is None:
-            return
-        shape, width = SHAPES[self.function][0], self.width if self.function == "PULS" else None
-        if shape == "square" and self.duty != 50:
-            shape, width = "pulse", self.duty / 100 / self.frequency
-        low, high = (round((self.low + self.high) / 2, 9),) * 2 if shape == "dc" else (self.low, self.high)
-        wave = Wave(shape, self.frequency, low, high, width)
-        self.drive(self.generator, Drive("voltage", wave=wave) if self.generating else Drive())
 
     @command(f"{CHANNEL}:SCALe")
     def set_scale(self, channel: int, volts: str) -> None:
@@ -130,6 +97,22 @@ class FrontPanel(ScpiDevice):
         self.scale[channel] *= self.probe[channel] / before
         self.offset[channel] *= self.probe[channel] / before
 
+    @command(f"{CHANNEL}?")
+    def channel_setup(self, n: int) -> str:
+        return (
+            f":CHAN{n}:RANG {self.get_range(n):+.5E};OFFS {self.offset[n]:+.5E};COUP {self.coupling[n]};"
+            f"IMP {self.impedance[n]};DISP {self.displayed[n]:d};BWL {self.limited[n]:d};"
+            f'INV {self.inverted[n]:d};LAB "{self.label[n] or n}";UNIT {self.units[n]};'
+            f"PROB {self.probe[n]:+.5E};PROB:SKEW +0.00E+00;STYP SING"
+        )
+
+    @command(":TIMebase?")
+    def timebase_setup(self) -> str:
+        return (
+            f":TIM:MODE {self.time_mode};REF {self.reference};"
+            f"MAIN:RANG {self.get_time_range():+.5E};POS {self.position:+.5E}"
+        )
+
     @command(":TIMebase[:MAIN]:RANGe")
     def set_time_range(self, seconds: str) -> None:
         self.time_scale = number(seconds, 20e-9, 500) / 10
@@ -145,58 +128,3 @@ class FrontPanel(ScpiDevice):
     @command(":TRIGger[:EDGE]:LEVel?")
     def get_level(self, source: str = "") -> float:
         return self.levels.get(choice(source, *CHANNELS, "EXTernal") if source else self.trigger_source, 0.0)
-
-    @command(":WGEN:RST")
-    def reset_generator(self) -> None:
-        self.function, self.frequency, self.load, self.generating = "SIN", 1e3, "ONEM", False
-        #: What an unloaded pin sees: twice the setting, if a 50 Ω load is expected.
-        self.low, self.high = -0.25, 0.25
-
-    @command(":WGEN:FREQuency")
-    def set_frequency(self, hertz: str) -> None:
-        self.frequency = number(hertz, 0.1, SHAPES[self.function][1])
-
-    @command(":WGEN:FUNCtion:PULSe:WIDTh")
-    def set_width(self, seconds: str) -> None:
-        self.width = number(seconds, SHORTEST_PULSE, 1 / self.frequency - SHORTEST_PULSE)
-
-    @command(":WGEN:VOLTage")
-    def set_amplitude(self, volts: float) -> None:
-        self._set_levels((self.low + self.high) / 2, volts / self._loaded)
-
-    @command(":WGEN:VOLTage:OFFSet")
-    def set_middle(self, volts: float) -> None:
-        self._set_levels(volts / self._loaded, self.high - self.low)
-
-    @command(":WGEN:VOLTage:HIGH")
-    def set_high(self, volts: float) -> None:
-        self._set_levels((volts / self._loaded + self.low) / 2, volts / self._loaded - self.low)
-
-    @command(":WGEN:VOLTage:LOW")
-    def set_low(self, volts: float) -> None:
-        self._set_levels((self.high + volts / self._loaded) / 2, self.high - volts / self._loaded)
-
-    @command(":WGEN:VOLTage?")
-    def get_amplitude(self) -> float:
-        return (self.high - self.low) * self._loaded
-
-    @command(":WGEN:VOLTage:OFFSet?")
-    def get_middle(self) -> float:
-        return (self.high + self.low) / 2 * self._loaded
-
-    @command(":WGEN:VOLTage:HIGH?")
-    def get_high(self) -> float:
-        return self.high * self._loaded
-
-    @command(":WGEN:VOLTage:LOW?")
-    def get_low(self) -> float:
-        return self.low * self._loaded
-
-    @property
-    def _loaded(self) -> float:
-        return 0.5 if self.load == "FIFT" else 1.0
-
-    def _set_levels(self, middle: float, amplitude: float) -> None:
-        if not LEAST_AMPLITUDE <= round(amplitude, 9) <= MOST_AMPLITUDE or abs(middle) > MOST_OFFSET:
-            raise ScpiError(-222)
-        self.low, self.high = round(middle - amplitude / 2, 9), round(middle + amplitude / 2, 9)

@@ -48,7 +48,7 @@ class SimulatedVisa(SimVisaLibrary):
     @classmethod
     def reaching(cls, links: Mapping[str, Link]) -> Self:
         # PyVISA keeps one library for each path, and PyMeasure closes the manager of one called "unset".
-        library = cast(Self, cls(f"simulated bench {next(_numbers)}"))
+        library = cls(f"simulated bench {next(_numbers)}")
         for address, link in links.items():
             with suppress(rname.InvalidResourceName):  # a plain serial port
                 library._links[rname.to_canonical_name(address)] = link

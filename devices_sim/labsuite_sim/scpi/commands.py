@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from labsuite_sim.scpi.syntax import Header, ScpiError, boolean, choice, number
 
@@ -74,7 +74,7 @@ class _Stored(Generic[T]):
         return self.default
 
     def read(self, text: str) -> T:
-        value: object
+        value: Any
         if text.upper() in ("DEF", "DEFAULT"):
             value = self.default
         elif isinstance(self.default, bool):
@@ -84,7 +84,7 @@ class _Stored(Generic[T]):
         else:
             value = number(text, self.low, self.high)
             value = round(value) if isinstance(self.default, int) else value
-        return cast(T, value)
+        return type(self.default)(value)
 
     def handlers(self, name: str) -> list[Handler]:
         def write(device: object, suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> None:
@@ -121,7 +121,7 @@ class ChannelSetting(_Stored[T]):
     """A `Setting` with a suffix, as in `:CHANnel<1-4>:SCALe`. The attribute maps suffix to value."""
 
     def initial(self) -> object:
-        return dict.fromkeys(max((node.suffixes for node in self.header.nodes), key=len), self.default)
+        return {suffix: self.default for node in self.header.nodes for suffix in node.suffixes}
 
     if TYPE_CHECKING:
 
