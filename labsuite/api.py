@@ -20,6 +20,8 @@ def run(
     limits: Mapping[str, object] | None = None,
     out: str | os.PathLike[str] | None = None,
     realtime: bool = False,
+    record: str | os.PathLike[str] | None = None,
+    replay: str | os.PathLike[str] | None = None,
 ) -> Run:
     """Run a procedure, given as a name, as `file.py:Class` or as a class, and return what it stored.
 
@@ -39,6 +41,8 @@ def run(
         limits=limits or {},
         out=None if out is None else Path(out),
         speed=1.0 if realtime else math.inf,
+        record=None if record is None else Path(record),
+        replay=None if replay is None else Path(replay),
     )
     runner = Runner(request)
     result = runner.run()

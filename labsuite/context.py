@@ -18,11 +18,9 @@ class Context:
     #: Set when the run starts.
     recorder: Recorder
 
-    def __init__(
-        self, bench: Bench | None, seed: int, figures: Mapping[str, Figure], listener: Listener
-    ) -> None:
+    def __init__(self, bench: Bench | None, seed: int, listener: Listener) -> None:
         self._bench = bench
-        self._figures = figures
+        self.figures: Mapping[str, Figure] = {}
         self._listener = listener
         self.clock = bench.clock if bench else Clock()
         self.seed = seed
@@ -57,8 +55,8 @@ class Context:
             raise LabsuiteError(f"keep() takes a Waveform, Events or a Fit, not a {type(item).__name__}")
 
     def report(self, name: str, value: Estimate | float | None) -> None:
-        if name not in self._figures:
-            raise LabsuiteError(str(unknown("summary figure", name, self._figures)))
+        if name not in self.figures:
+            raise LabsuiteError(str(unknown("summary figure", name, self.figures)))
         number, uncertainty = value if isinstance(value, tuple) else (value, None)
         if number is None or not math.isfinite(number):
             self.results.pop(name, None)
@@ -84,9 +82,7 @@ class Context:
         self.clock.raise_if_aborted()
 
     def ask(self, message: str) -> None:
-        unattended = (
-            self._bench is not None and self._bench.simulation is not None and not self._listener.attended
-        )
+        unattended = self._bench is not None and not self._bench.shared and not self._listener.attended
         if not unattended and not self._listener.ask(message):
             self.clock.abort_requested = True
         self.checkpoint()

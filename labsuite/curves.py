@@ -51,7 +51,7 @@ def curves(points: Points, units: Mapping[str, str], plot: Plot) -> list[Curve]:
     measured = np.isfinite(x) & np.isfinite(y)
     shown = measured & (x > 0 if plot.log_x else True) & (y > 0 if plot.log_y else True)
     groups: dict[str, np.ndarray] = {"": np.ones(len(x), dtype=bool)}
-    if plot.group in points:
+    if plot.group and plot.group in points:
         column, unit = points[plot.group], units.get(plot.group, "")
         groups = {}
         for value in dict.fromkeys(column[column == column].tolist()):

@@ -5,7 +5,7 @@ import importlib.util
 import inspect
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,24 +48,33 @@ def define(procedure: str | type[PyMeasureProcedure]) -> Definition:
     else:
         raise InputError(f"{procedure!r} is neither a procedure's name nor its class")
     members = {key: value for base in reversed(cls.__mro__) for key, value in vars(base).items()}
-    measurables = [value.name for value in members.values() if isinstance(value, pymeasure.Measurable)]
-    labels = tuple(cls.DATA_COLUMNS or measurables)
-    columns = column_units(labels)
-    ours = cls if issubclass(cls, Procedure) else Procedure
     return Definition(
         name=name,
         procedure_class=cls,
         description=plugins.summary_line(cls),
-        bench=ours.BENCH,
+        bench=cls.BENCH if issubclass(cls, Procedure) else None,
         parameters={
             key: _strict(value) for key, value in members.items() if isinstance(value, pymeasure.Parameter)
         },
         roles={key: value for key, value in members.items() if isinstance(value, Role)},
-        labels=labels,
-        columns=columns,
-        summary=ours.SUMMARY,
-        plots=tuple(ours.PLOTS) or ((Plot(*list(columns)[:2]),) if len(columns) > 1 else ()),
+        **_results(cls, cls),
     )
+
+
+def as_instantiated(definition: Definition, procedure: PyMeasureProcedure) -> Definition:
+    """With the columns, summary and plots that the instance has set for itself."""
+    return replace(definition, **_results(definition.procedure_class, procedure))
+
+
+def _results(cls: type[PyMeasureProcedure], declarer: Any) -> dict[str, Any]:
+    # PyMeasure pools the `Measurable` columns of every class in one list, and hands that to instances.
+    declared = () if declarer.DATA_COLUMNS is pymeasure.Measurable.DATA_COLUMNS else declarer.DATA_COLUMNS
+    measurables = inspect.getmembers(cls, lambda member: isinstance(member, pymeasure.Measurable))
+    labels = tuple(declared or (measurable.name for _, measurable in measurables))
+    columns = column_units(labels)
+    ours = declarer if issubclass(cls, Procedure) else Procedure
+    plots = tuple(ours.PLOTS) or ((Plot(*list(columns)[:2]),) if len(columns) > 1 else ())
+    return {"labels": labels, "columns": columns, "summary": ours.SUMMARY, "plots": plots}
 
 
 def _from_file(target: str) -> type[PyMeasureProcedure]:

@@ -27,7 +27,8 @@ class Transport:
 
 
 class Driver:
-    """Mixed into an instrument class. The bench calls, in order: `connect`, `identify`, `prepare`, `close`.
+    """Mixed into an instrument class. The bench calls, in order: `connect`, `identify`, `prepare`, `verify`,
+    `make_safe`, `close`.
 
     Outputs offered through `SourceDriver` and `GeneratorDriver` are ramped down and turned off by the bench,
     both before `prepare` and after the run.
@@ -49,6 +50,9 @@ class Driver:
 
     def prepare(self) -> None:
         """Bring the instrument to a known state. Every output of the bench is off by now."""
+
+    def verify(self) -> None:
+        """After measuring, raise if the instrument no longer does what it was told, as after a restart."""
 
     def make_safe(self) -> None:
         """Stop whatever else drives the chip. Called after the outputs are off, and even if that failed."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
+from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ from labsuite.units import format_quantity, si_prefix
 
 _STYLE = {
     "axes.grid": True,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -48,7 +49,7 @@ def style() -> Iterator[None]:
 
 
 def label_axis(axis: Axis, name: str, unit: str) -> None:
-    """Call it after drawing. A linear axis has one SI prefix, in its label; a log axis has one on each tick."""
+    """Call it after drawing. A linear axis has its SI prefix in its label, a log axis on each tick."""
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log":
         if high < 300 * low:
@@ -84,7 +85,7 @@ def _draw_plot(axes: Axes, run: Run, plot: Plot) -> None:
         if len(curve.x) <= _MARKED_POINTS:
             error = None if curve.error is None else np.abs(np.nan_to_num(curve.error, posinf=0))
             line = {"linestyle": "none"} if fits else {"linewidth": 1.2}
-            axes.errorbar(curve.x, curve.y, error, marker="o", markersize=4, label=curve.label, **line)  # type: ignore[arg-type]
+            axes.errorbar(curve.x, curve.y, error, marker="o", markersize=4, label=curve.label, **line)
         else:
             kept = envelope_indices(curve.y, _BINS)
             axes.plot(curve.x[kept], curve.y[kept], linewidth=1, label=curve.label)

@@ -24,7 +24,7 @@ class Field(Parameter, Generic[T]):
     units = ""
 
     def __init__(self, name: str, *, default: object = None, description: str = "") -> None:
-        super().__init__(name, default=default, description=description)
+        super().__init__(name, default=default, description=description)  # type: ignore[no-untyped-call]
         self.default = None if default is None else self.convert(default)
 
     def convert(self, value: object) -> T:

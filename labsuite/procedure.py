@@ -55,16 +55,17 @@ class Procedure(PyMeasureProcedure):
     """A measurement. The runner calls `check`, `startup`, `execute`, `shutdown` and then `analyse`.
 
     The runner turns the outputs off itself, so few procedures need `shutdown`. The first line of the
-    docstring is the procedure's description.
+    docstring is the procedure's description. Where the parameters decide the columns, summary or plots,
+    `check` may set them on the instance.
     """
 
     #: The simulated bench that it runs on by default; None if it needs no instruments.
     BENCH: ClassVar[str | None] = None
     #: Columns as `name (unit)`. A row may use either the whole label or the name.
-    DATA_COLUMNS: ClassVar[Sequence[str]] = ()  # type: ignore[assignment,misc]
-    SUMMARY: ClassVar[Mapping[str, Figure]] = {}
+    DATA_COLUMNS: Sequence[str] = ()  # type: ignore[assignment]
+    SUMMARY: Mapping[str, Figure] = {}
     #: The first is the main plot. With none, the second column is plotted against the first.
-    PLOTS: ClassVar[Sequence[View]] = ()
+    PLOTS: Sequence[View] = ()
 
     #: Messages of level INFO and above are shown and stored.
     log = logging.getLogger("labsuite.procedure")
@@ -76,7 +77,7 @@ class Procedure(PyMeasureProcedure):
         return {}
 
     def check(self) -> None:
-        """Refuse bad input by raising `InputError`. No instrument is connected yet; sources can `check` values."""
+        """Refuse bad input with `InputError`. Nothing is connected yet, but sources can `check` values."""
 
     def startup(self) -> None:
         """Configure the instruments and turn the sources on."""
@@ -100,7 +101,7 @@ class Procedure(PyMeasureProcedure):
         return self._context.seed
 
     def emit(self, topic: str, record: Any) -> None:
-        """As in PyMeasure: `results`, `batch results` or `progress`. Once it returns, a row survives a kill."""
+        """As in PyMeasure: `results`, `batch results` or `progress`. An emitted row survives a kill."""
         self._context.emit(topic, record)
 
     def keep(self, *items: Waveform | Events | Fit) -> None:

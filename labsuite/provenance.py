@@ -61,7 +61,7 @@ class _RunLog(logging.Handler):
 
 @contextmanager
 def logging_to(context: Context, listener: Listener, procedure_module: str) -> Iterator[None]:
-    """Store and show this thread's messages: the suite's and the procedure's from INFO, others' from WARNING."""
+    """Store and show this thread's warnings, and the suite's and the procedure's notes too."""
     for name in ("labsuite", procedure_module):
         if not logging.getLogger(name).level:
             logging.getLogger(name).setLevel(logging.INFO)

@@ -11,7 +11,7 @@ from labsuite.bench.bench import Bench
 from labsuite.bench.selection import is_simulated_bench, select_bench
 from labsuite.context import Context
 from labsuite.declarations import view_to_json
-from labsuite.definition import define
+from labsuite.definition import as_instantiated, define
 from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, UnsafeError, describe, unknown
 from labsuite.limits import Limit
 from labsuite.listener import Listener
@@ -23,6 +23,7 @@ from labsuite.signals import interrupt_main_thread, on_stop_signals
 from labsuite.store.reader import Run
 from labsuite.store.recorder import Recorder
 from labsuite.store.recovery import read_points
+from labsuite.traffic.recording import as_recorded
 
 log = logging.getLogger(__name__)
 #: Seconds that a plain PyMeasure procedure gets to notice `should_stop` after a signal.
@@ -33,13 +34,12 @@ class Runner:
     """Making one checks the request and touches nothing. `pause`, `resume` and `abort` suit any thread."""
 
     def __init__(self, request: Request, listener: Listener | None = None) -> None:
-        self.request = request
+        self.request = request = as_recorded(request)
         self.definition = definition = define(request.procedure)
         self.parameters = resolve(definition.parameters, request.parameters)
-        self._limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
         self.bench = self._select_bench()
         self._listener = listener or Listener()
-        self._context = Context(self.bench, request.seed, definition.summary, self._listener)
+        self._context = Context(self.bench, request.seed, self._listener)
         self.clock = self._context.clock
         #: Why the run failed; an output that may still be on comes before anything else.
         self.error: BaseException | None = None
@@ -52,6 +52,9 @@ class Runner:
         self._procedure = self._instantiate()
         if isinstance(self._procedure, Procedure):
             self._procedure.check()
+        self.definition = as_instantiated(definition, self._procedure)
+        self._context.figures = self.definition.summary
+        self._limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
 
     def _limit(self, name: str, ends: object) -> Limit:
         if name not in self.definition.summary:
@@ -72,6 +75,10 @@ class Runner:
             if request.sim or request.record or request.replay:
                 raise InputError(f"{self.definition.name} uses no bench to simulate, record or replay")
             return None
+        given = {
+            name: self.definition.parameters[name].format(self.parameters[name])
+            for name in request.parameters
+        }
         return select_bench(
             chosen,
             twin=own if request.dry_run else None,
@@ -81,6 +88,7 @@ class Runner:
             speed=request.speed,
             record=request.record,
             replay=request.replay,
+            about={"procedure": self.definition.name, "parameters": given},
         )
 
     def _instantiate(self) -> Any:
@@ -134,6 +142,8 @@ class Runner:
                 self._step(procedure.startup, interruptible=True)
                 self._step(procedure.evaluate_metadata)
                 self._step(procedure.execute, interruptible=True)
+                if bench:
+                    self._step(bench.verify)
                 self._shut_down()
         finally:
             if bench:
@@ -187,7 +197,7 @@ class Runner:
             self._interruptible = False
             raise Aborted
         if not again and self._interruptible:
-            grace = threading.Timer(GRACE, lambda: self._interruptible and interrupt_main_thread())
+            grace = threading.Timer(GRACE, lambda: interrupt_main_thread() if self._interruptible else None)
             grace.daemon = True
             grace.start()
 

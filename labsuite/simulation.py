@@ -37,4 +37,4 @@ class Simulation(ABC):
 
     @abstractmethod
     def serve(self) -> AbstractContextManager[Mapping[str, str]]:
-        """Serves the instruments on loopback. Yields, for each address in `BENCH_FILE`, the one to use now."""
+        """Serves the instruments on loopback, and maps each address in `BENCH_FILE` to its new one."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 def envelope_indices(values: NDArray[Any], bins: int) -> NDArray[np.intp]:
-    """The indices, in order, of both ends and of the lowest and highest value in each of about `bins` stretches."""
+    """The indices, in order, of both ends and of the extremes in each of about `bins` stretches."""
     count = len(values)
     if count <= 4 * bins:
         return np.arange(count)

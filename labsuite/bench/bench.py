@@ -89,11 +89,11 @@ class Bench:
             return None
         wanted = kind.__name__ + (f" with a channel {channel}" if channel > 1 else "")
         raise InputError(
-            f"bench {self.name}: {name} must be a {wanted}, and driver {station.entry.driver} is none"
+            f"bench {self.name}: {name} cannot play the role {wanted} with driver {station.entry.driver}"
         )
 
     def connect(self) -> None:
-        """Open every instrument, and turn off what an earlier process left on, even if some do not answer."""
+        """Open every instrument and turn off what an earlier process left on, even if some are silent."""
         if self.shared:
             # All or nothing: outputs that another run is using must not be touched.
             for station in self.stations.values():
@@ -130,6 +130,12 @@ class Bench:
                 and (station.sources or "voltage") not in station.entry.limits
             ):
                 log.warning("%s has no %s limit in the bench file", guard._name, station.sources or "voltage")
+
+    def verify(self) -> None:
+        """Raise if an instrument has dropped out unnoticed, which would make the readings wrong."""
+        for station in self.stations.values():
+            if not station.plain:
+                station.driver.verify()
 
     def make_safe(self) -> None:
         """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""
@@ -168,7 +174,7 @@ class Bench:
         self.transport.close()
 
     def before_turning_on(self, station: Station) -> None:
-        """The first stated source is the chip's supply and must be on, as must earlier ones that are in use."""
+        """The first stated source is the chip's supply and must be on, as must earlier ones in use."""
         self.clock.raise_if_aborted()
         stated = self.file.stated_order
         for place, name in enumerate(

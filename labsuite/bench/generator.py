@@ -45,7 +45,10 @@ class Generator(Output):
         self._bench.show_output(self._name, f"on, {wave.shape} {level}")
 
     def off(self) -> None:
-        self._force_off()
+        try:
+            self._station.driver.verify()  # turning off would hide that the output had dropped out
+        finally:
+            self._force_off()
 
     def _within(self, wave: Wave) -> Wave:
         low, high = (self._station.within("voltage", level) for level in (wave.low, wave.high))

@@ -47,7 +47,7 @@ class Properties(Output):
         return float(value)
 
     def check(self, name: str, values: Iterable[float]) -> None:
-        """Raise `InputError` if the property cannot be set or a value is beyond its limits. Nothing is sent."""
+        """Raise `InputError` if the property cannot be set to each value. Nothing is sent."""
         self._station.check_property(name)
         if self._station.sources or self._station.wave_channels:
             raise InputError(f"{self._name} is a source: drive it as one, not through its property {name}")

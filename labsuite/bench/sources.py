@@ -62,8 +62,11 @@ class Source(Output):
 
     def off(self) -> None:
         """Ramp to zero and turn off, after the outputs that come later in the power-up order."""
-        self._bench.before_turning_off(self._station)
-        self._force_off()
+        try:
+            self._station.driver.verify()  # turning off would hide that the output had dropped out
+        finally:
+            self._bench.before_turning_off(self._station)
+            self._force_off()
 
     def _apply(self, level: float) -> None:
         self._driver.set_level(level)

@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 from labsuite import plugins
 from labsuite.cli import bench, sim
+from labsuite.cli.analyze import analyze
 from labsuite.cli.console import WarningHandler, print_json, say
 from labsuite.cli.listing import list_plugins
 from labsuite.cli.run import run
@@ -65,7 +66,7 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     app.command("list")(list_plugins)
-    for command in (run, show):
+    for command in (run, show, analyze):
         app.command()(command)
     app.add_typer(bench.app, name="bench")
     app.add_typer(sim.app, name="sim")

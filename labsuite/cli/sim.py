@@ -50,7 +50,7 @@ def _write_bench_file(path: Path, template: str, addresses: Mapping[str, str]) -
     document = tomlkit.parse(template)
     document["simulated"] = True
     served = {}
-    for name, instrument in document["instruments"].items():  # type: ignore[union-attr]
+    for name, instrument in document["instruments"].items():
         instrument["address"] = served[name] = addresses[instrument["address"]]
     try:
         if path.exists() and (held := path.read_bytes()) and not held.startswith(_MARK.strip().encode()):

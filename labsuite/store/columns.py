@@ -82,7 +82,12 @@ def _widen(part: NDArray[Any], kind: str) -> NDArray[Any]:
     if kind == "array":
         return _objects([np.array([value] if value == value else [], dtype=np.float64) for value in part])
     if kind == "text":
-        return _objects(["" if value != value else str(value) for value in (item.tolist() for item in part)])
+        return _objects(
+            [
+                "" if value != value or value == [] else str(value)
+                for value in (item.tolist() for item in part)
+            ]
+        )
     return part.astype({"bool": np.bool_, "int": np.int64, "float": np.float64}[kind])
 
 

@@ -66,7 +66,10 @@ class Journal:
         length = _U32.size + len(text) + sum(array.nbytes for array in raw)
         if length >= 1 << 32:
             raise StoreError("a single waveform or batch is limited to 4 GB")
-        parts = [_HEAD.pack(length, 0) + _U32.pack(len(text)) + text, *(a.view(np.uint8).data for a in raw)]
+        parts: list[bytes | memoryview] = [
+            _HEAD.pack(length, 0) + _U32.pack(len(text)) + text,
+            *(a.view(np.uint8).data for a in raw),
+        ]
         checksum = _RESIDUE
         for part in parts:
             checksum = crc32(part, checksum)
@@ -96,9 +99,9 @@ class Journal:
             try:
                 if self._sync_error:
                     raise self._sync_error
-                for part in map(memoryview, parts):
+                for part in parts:
                     while part:
-                        part = part[self._write(part) :]
+                        part = memoryview(part)[self._write(part) :]
             except BaseException as error:
                 # Half a record would hide every later one.
                 with suppress(OSError):

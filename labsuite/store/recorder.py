@@ -55,7 +55,7 @@ class Recorder:
             raise
 
     def annotate(self, note: Note) -> None:
-        """Store a log message or a change of state. A full disk must not stop a shutdown, so this cannot fail."""
+        """Store a message or a change of state. It never fails: a full disk must not stop a shutdown."""
         try:
             self.journal.note(note)
         except StoreError:

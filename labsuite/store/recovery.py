@@ -73,7 +73,7 @@ def settle(path: Path, unwritten: Iterable[Note] = ()) -> IO[bytes] | None:
     While the run lasts, or where the folder cannot be written, the journal stays, and a temporary HDF5
     copy is returned. `unwritten` are last notes that found no room in the journal.
     """
-    last = [(note, {}) for note in unwritten]
+    last: list[Any] = [(note, {}) for note in unwritten]
     with path.open("rb") as journal:
         if journal.read(len(MAGIC)) != MAGIC:
             return None
@@ -84,7 +84,7 @@ def settle(path: Path, unwritten: Iterable[Note] = ()) -> IO[bytes] | None:
         if _is_alive(start[0]["writer"], touched):
             return _copy(journal, [({"type": "state", "status": "running"}, {})])
         end_time = datetime.fromtimestamp(touched).astimezone().isoformat()
-        first = ({"type": "state", "status": "interrupted", "end_time": end_time}, {})
+        first: tuple[Note, Arrays] = ({"type": "state", "status": "interrupted", "end_time": end_time}, {})
         draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.draft")
         try:
             with _Draft(draft, "x+") as target:
