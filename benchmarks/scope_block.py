@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyvisa
@@ -50,13 +51,13 @@ class Bench(SimulatedBench):
         return {ADDRESS: InfiniiVision(wiring, {1: "out"})}
 
 
-def open_scope(library: object) -> pyvisa.resources.MessageBasedResource:
+def open_scope(library: Any) -> Any:
     return pyvisa.ResourceManager(library).open_resource(
         ADDRESS, read_termination="\n", write_termination="\n"
     )
 
 
-def fetch(scope: pyvisa.resources.MessageBasedResource, size: int) -> float:
+def fetch(scope: Any, size: int) -> float:
     start = time.process_time()
     codes = scope.query_binary_values(":WAV:DATA?", "B", container=np.array)
     if len(codes) != size:

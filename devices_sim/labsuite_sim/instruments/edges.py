@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from labsuite_sim.circuit import Samples
 from labsuite_sim.wiring import Wiring
 
 #: Each delay looked at is this much longer than the one before.
@@ -20,16 +21,21 @@ def find_edge(
     scale, and falls on all phases of a periodic signal. Of a fast train of pulses it may find a later one
     than the first.
     """
-    moments = []
     for drives, a, b in wiring.spans(start, stop):
-        moments += [np.array([a, b]), a + _DELAYS[: np.searchsorted(_DELAYS, b - a)]]
-        moments.append(wiring.circuit.landmarks(node, drives, a, b))
+        delays = _DELAYS[: np.searchsorted(_DELAYS, b - a)]
+        moments = [np.array([a, b]), a + delays, wiring.circuit.landmarks(node, drives, a, b)]
         if wave := drives[node].wave:  # a probe on a generator's pin sees even its narrowest pulse
             period = 1 / wave.frequency
             rise = a + (drives[node].since - a) % period
             moments.append(rise + np.array([0, period]) + min(wave.width or period, period / 2) / 2)
-    times = np.unique(np.concatenate(moments))
-    times = times[(times >= start) & (times <= stop)]
+        # A span's last moment already has the next span's drives, so a step at a change is seen here.
+        times = np.unique(np.concatenate(moments).clip(a, b))
+        if (found := _first_rise(wiring, node, gain, level, times)) is not None:
+            return found
+    return None
+
+
+def _first_rise(wiring: Wiring, node: str, gain: float, level: float, times: Samples) -> float | None:
     found = None
     for _ in range(8):
         past = gain * wiring.voltage(node, times) > level

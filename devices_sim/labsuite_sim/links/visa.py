@@ -26,6 +26,9 @@ class _Session:
     attributes: dict[int, Any]
     #: A serial port or a raw socket: it has no END signal and no device clear.
     stream: bool
+    #: An instrument does its work inside the write. A real host would wait for it in the read that follows,
+    #: against its timeout; by this clock time it would have waited long enough.
+    caught_up: float = 0.0
 
     def length(self, count: int) -> tuple[int, StatusCode] | None:
         """How much of what has arrived completes a read, if any does."""
@@ -102,15 +105,22 @@ class SimulatedVisa(SimVisaLibrary):
         if link.arrived and not state.stream and isinstance(link.device, ScpiDevice):
             link.arrived.clear()  # IEEE 488.2: a new message discards an unread reply
             link.device.report(ScpiError(-410))
+        start = link.device.clock.now()
         try:
             link.write(bytes(data))
         except LinkDownError:
             raise VisaIOError(StatusCode.error_connection_lost) from None
+        now = link.device.clock.now()
+        state.caught_up = max(state.caught_up, now + (now - start))
         return len(data), self.handle_return_value(cast(Any, session), StatusCode.success)
 
     def read(self, session: int, count: int) -> tuple[bytes, StatusCode]:
         state = self._session(session)
         timeout = state.attributes[Attribute.timeout_value] / 1000
+        if state.caught_up - state.link.device.clock.now() > timeout:
+            state.caught_up -= timeout
+            raise VisaIOError(StatusCode.error_timeout)
+        state.caught_up = 0.0
         state.link.wait(lambda: state.length(count) is not None, timeout)
         if (found := state.length(count)) is None:
             state.link.arrived.clear()  # PyVISA drops what a failed read had got
@@ -123,6 +133,7 @@ class SimulatedVisa(SimVisaLibrary):
             state.link.discard()
         else:
             state.link.clear()
+            state.caught_up = 0.0
         return StatusCode.success
 
     def flush(self, session: int, mask: int) -> StatusCode:

@@ -30,6 +30,16 @@ def test_a_timeout_costs_virtual_time(bench):
     assert bench.clock.now() == pytest.approx(3600)
 
 
+def test_a_reading_that_outlasts_the_timeout_is_late_unless_the_host_waits(bench):
+    meter = bench.open(bench.GPIB)
+    with pytest.raises(VisaIOError, match="TMO"):
+        meter.query("TRIG:COUN 10;:INIT;*OPC?")  # three seconds, against two
+    assert meter.read() == "1"
+    meter.write("INIT;*OPC?")
+    bench.clock.sleep(1.5)
+    assert meter.read() == "1"
+
+
 def test_a_socket_keeps_an_unread_reply_and_gpib_discards_it(bench):
     scope, meter = bench.open(bench.SOCKET), bench.open(bench.GPIB)
     scope.write("*OPC?")

@@ -9,7 +9,9 @@ ZERO_CORRECT += ["CURR:RANG:AUTO ON", "SYST:ZCH OFF"]
 
 @pytest.fixture
 def meter(bench):
-    return bench.open(bench.GPIB)
+    meter = bench.open(bench.GPIB)
+    meter.timeout = 60_000
+    return meter
 
 
 def send(meter, *commands):

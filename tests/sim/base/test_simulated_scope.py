@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from pyvisa import VisaIOError
 
+from labsuite_sim import Drive
+
 TONE = ":CHAN1:PROB 1;RANG 0.2;OFFS 0.1;:TRIG:SOUR CHAN1;LEV 0.1"
 
 
@@ -183,3 +185,34 @@ def test_measurements(scope):
     assert float(scope.query(":MEAS:VPP? CHAN1")) == pytest.approx(0.1, abs=4e-3)
     assert float(scope.query(":TIM:RANG 5e-5;:DIG CHAN1;:MEAS:FREQ? CHAN1")) == 9.9e37
     assert float(scope.query(":MEAS:VMAX? CHAN2")) == 9.9e37
+
+
+@pytest.mark.parametrize("polled", [False, True])
+def test_it_triggers_on_the_step_of_a_source(bench, scope, polled):
+    send(scope, ":CHAN4:DISP 1;PROB 1;RANG 1;:TRIG:SOUR CHAN4;LEV 0.1;:TIM:RANG 1e-5")
+    arm(bench, scope)
+    for level in (0.05, 0.3, 0.0):
+        bench.clock.sleep(0.1)
+        if polled:
+            bench.devices[bench.SCOPE].advance()
+        bench.wiring.drive("in", Drive("voltage", level))
+    assert not running(scope)
+    times, volts, _ = fetch(scope, 4)
+    np.testing.assert_allclose(volts[[0, -1]], [0.05, 0.3], atol=0.01)
+    assert times[volts > 0.1][0] == pytest.approx(0, abs=2e-8)
+
+
+def test_a_landmark_leads_the_trigger_to_a_very_narrow_pulse(bench, scope):
+    bench.circuit.voltage = lambda node, drives, times: 1.0 * (abs(times - 7) < 1e-8)
+    bench.circuit.landmarks = lambda node, drives, start, stop: np.array([7.0])
+    send(scope, ":CHAN1:PROB 1;RANG 4;:TRIG:LEV 0.5;:TIM:RANG 1e-6")
+    arm(bench, scope)
+    bench.clock.sleep(10)
+    assert not running(scope) and fetch(scope)[1].max() > 0.9
+
+
+def test_inversion_and_ac_coupling(scope):
+    send(scope, ":CHAN1:PROB 1;RANG 0.4;INV 1;:DIG CHAN1")
+    assert fetch(scope)[1].mean() == pytest.approx(-0.1, abs=1e-3)
+    send(scope, ":CHAN1:COUP AC;:DIG CHAN1")
+    assert fetch(scope)[1].mean() == pytest.approx(0, abs=1e-3)
