@@ -83,7 +83,7 @@ options = {{ baud_rate = 12000000 }}
             soma=self.mismatch("soma", 1.6 / 51, NEURONS) + self.mismatch("soma half", 0.001, SOMAS),
             threshold=self.mismatch("threshold", 3e-3, NEURONS),
         )
-        return AdiabaticChip(Neurons(design, mismatch), self.clock)
+        return AdiabaticChip(Neurons(design, mismatch))
 
     def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
         return {

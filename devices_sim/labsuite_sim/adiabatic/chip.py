@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsuite import Events
-from labsuite.clock import Clock
 from labsuite.data import Array
 from labsuite_sim.adiabatic.arbiter import Arbiter
 from labsuite_sim.adiabatic.history import NODES
@@ -17,9 +16,8 @@ POWER_ON_RESET = 1.0  # V; below this the chip does nothing and forgets everythi
 
 
 class AdiabaticChip(Circuit, EventChip):
-    def __init__(self, neurons: Neurons, clock: Clock) -> None:
+    def __init__(self, neurons: Neurons) -> None:
         self.neurons = neurons
-        self._clock = clock
         self._powered = False
         self._arbiter: Arbiter | None = None
 
@@ -41,8 +39,8 @@ class AdiabaticChip(Circuit, EventChip):
         static = self.neurons.design.static_current(vdd)
         if vdd < POWER_ON_RESET or stop == start:
             return static
-        total, now = self.neurons.account.dissipated, self._clock.now()
-        before, after = (self.neurons.history.dissipated(time, total, now) for time in (start, stop))
+        history, total = self.neurons.history, self.neurons.account.dissipated
+        before, after = history.drawn(start, total), history.drawn(stop, total)
         return static + (after - before) / (vdd * (stop - start))
 
     def voltage(self, node: str, drives: Drives, times: Array) -> Array:

@@ -60,6 +60,6 @@ def power_on_codes() -> NDArray[np.uint8]:
     """Scattered weights whose mean rises with the neuron's address, so that input shows activity."""
     codes = np.full((ROWS, NEURONS), NULL_CODE, dtype=np.uint8)
     scatter = (np.arange(CLOCK_LINE)[:, None] * 37 + 11) * (np.arange(NEURONS) * 2 + 1) % 61 - 30
-    codes[:CLOCK_LINE] = NULL_CODE + scatter + 8 + np.arange(NEURONS) // 48
+    codes[:CLOCK_LINE] = NULL_CODE + scatter + 6 + np.arange(NEURONS) // 48
     codes[REFRACTORY_ROW] = NULL_CODE - 32
     return codes

@@ -2,8 +2,7 @@
 
 from functools import cached_property
 
-from labsuite import Ammeter, Oscilloscope, Procedure, Quantity, Role, VoltageSource
-from labsuite.board import EventBoard
+from labsuite import Ammeter, EventBoard, Oscilloscope, Procedure, Quantity, Role, VoltageSource
 from labsuite_procedures.adiabatic.chip import Chip
 from labsuite_procedures.adiabatic.monitors import Monitors
 from labsuite_procedures.contact import check_contact

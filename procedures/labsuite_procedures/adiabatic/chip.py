@@ -7,8 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labsuite import ChipError, InputError
-from labsuite.board import EventBoard
+from labsuite import ChipError, EventBoard, InputError
 from labsuite.units import format_quantity
 
 NEURONS = 256

@@ -36,29 +36,31 @@ class Energy(Probed):
 
     DATA_COLUMNS = [
         "frequency (Hz)",
-        "esop (J)",
-        "esop_uncertainty (J)",
-        "esop_conduction (J)",
-        "esop_logic (J)",
-        "esop_static (J)",
-        "esop_non_adiabatic (J)",
-        "conduction_non_adiabatic (J)",
+        "energy_per_operation (J)",
+        "energy_per_operation_uncertainty (J)",
+        "conduction_energy (J)",
+        "logic_energy (J)",
+        "static_energy (J)",
+        "non_adiabatic_energy (J)",
+        "non_adiabatic_conduction (J)",
         "efficiency (%)",
     ]
     SUMMARY = {
         "esop_min": Figure("J", "Least energy per synaptic operation", published=470e-15, basis="fitted"),
         "frequency_at_min": Figure("Hz", "Resonance at that minimum", published=500e3, basis="fitted"),
         "saving": Figure("", "Non-adiabatic over adiabatic energy there", published=9, basis="predicted"),
-        "conduction_non_adiabatic": Figure("J", "Mean over the sweep", published=3.99e-12, basis="predicted"),
+        "non_adiabatic_conduction": Figure("J", "Mean over the sweep", published=3.99e-12, basis="predicted"),
         "efficiency_min": Figure("%", "Conduction loss saved; published: above 90 %"),
         "efficiency_max": Figure("%", "Conduction loss saved; published: above 99 %"),
         "static_power": Figure("W", "With no spikes"),
     }
     PLOTS = [
-        Plot("frequency", "esop", title="Energy per synaptic operation", log_x=True, log_y=True),
-        Plot("frequency", "esop_conduction", title="Conduction loss", log_x=True, log_y=True),
+        Plot(
+            "frequency", "energy_per_operation", title="Energy per synaptic operation", log_x=True, log_y=True
+        ),
+        Plot("frequency", "conduction_energy", title="Conduction loss", log_x=True, log_y=True),
         Plot("frequency", "efficiency", title="Adiabatic efficiency", log_x=True),
-        Plot("frequency", "esop_non_adiabatic", title="Non-adiabatic mode", log_x=True),
+        Plot("frequency", "non_adiabatic_energy", title="Non-adiabatic mode", log_x=True),
     ]
 
     def check(self) -> None:
@@ -85,13 +87,13 @@ class Energy(Probed):
                 "results",
                 {
                     "frequency": frequency,
-                    "esop": adiabatic.value + static,
-                    "esop_uncertainty": adiabatic.uncertainty,
-                    "esop_conduction": adiabatic.value - logic.value,
-                    "esop_logic": logic.value,
-                    "esop_static": static,
-                    "esop_non_adiabatic": abrupt.value + static,
-                    "conduction_non_adiabatic": abrupt.value - logic.value,
+                    "energy_per_operation": adiabatic.value + static,
+                    "energy_per_operation_uncertainty": adiabatic.uncertainty,
+                    "conduction_energy": adiabatic.value - logic.value,
+                    "logic_energy": logic.value,
+                    "static_energy": static,
+                    "non_adiabatic_energy": abrupt.value + static,
+                    "non_adiabatic_conduction": abrupt.value - logic.value,
                     "efficiency": 100 * (abrupt.value - adiabatic.value) / (abrupt.value - logic.value),
                 },
             )
@@ -117,10 +119,10 @@ class Energy(Probed):
         self.report("esop_min", best.esop)
         self.report("frequency_at_min", None if best.at_edge else best.frequency)
         self.report("saving", best.saving)
-        self.keep(*best.curves)
-        conduction, errors = points["conduction_non_adiabatic"], points["esop_uncertainty"]
+        self.keep(best.curve)
+        conduction, errors = points["non_adiabatic_conduction"], points["energy_per_operation_uncertainty"]
         spread = np.std(conduction, ddof=1) / math.sqrt(len(conduction)) if len(conduction) > 1 else None
-        self.report("conduction_non_adiabatic", Estimate(conduction.mean(), spread))
+        self.report("non_adiabatic_conduction", Estimate(conduction.mean(), spread))
         for name, row in (("min", points["efficiency"].argmin()), ("max", points["efficiency"].argmax())):
             error = 100 * math.sqrt(2) * errors[row] / conduction[row]
             self.report(f"efficiency_{name}", Estimate(points["efficiency"][row], error))

@@ -28,8 +28,7 @@ class Monitors:
 
     def __init__(self, scope: Oscilloscope, array: Chip, vdd: float) -> None:
         self.scope, self.array, self.vdd = scope, array, vdd
-        self._somas = [Probe("positive", POSITIVE, -0.02, 0.11), Probe("negative", NEGATIVE, -0.02, 0.11)]
-        self._step_somas = self._somas
+        self._step_probes: list[Probe] = []
 
     def send(self, times: ArrayLike, lines: ArrayLike = 0) -> None:
         self.array.reset()
@@ -44,20 +43,28 @@ class Monitors:
         self, times: Sequence[float], lines: ArrayLike = 0, *, duration: float, points: int = 20_000
     ) -> Response:
         """V_m+ minus V_m-. The rest before the first spike counts as zero, to remove the scope's offsets."""
-        somas, self._somas, events = self._capture(self._somas, times, lines, duration, times[0], points)
+        somas, events = self._capture(_somas(-0.7, 0.7), times, lines, duration, times[0], points, zoom=True)
         return Response(_difference(somas, times[0]), events)
 
     def step(self, neuron: int, weight: float) -> Estimate:
         """δV_m of one spike from rest. The comparators must be off, and the clock stopped."""
         self.array.set_weight(0, neuron, weight)
-        somas, self._step_somas, _ = self._capture(
-            self._step_somas, [2 * SPACING], 0, 4 * SPACING, 2 * SPACING, 5000
-        )
-        # The somas swap roles with the weight's sign, so one scale that fits both serves every weight.
-        widest = max(self._step_somas, key=lambda probe: probe.high - probe.low)
-        self._step_somas = [replace(probe, low=widest.low, high=widest.high) for probe in self._step_somas]
-        membrane = _difference(somas, 2 * SPACING)
-        before, after = level(membrane, -SETTLING, 2 * SPACING), level(membrane, 2 * SPACING, 4 * SPACING)
+        spike = 2 * SPACING
+        if not self._step_probes:
+            # The two somas share the full-scale step at every weight. One tight scale then serves all
+            # weights, so that no change of the scope's gain passes for a nonlinearity.
+            somas, _ = self._capture(_somas(-0.1, 0.4), [spike], 0, 2 * spike, spike, 1000)
+            rests = [float(np.mean(soma.values[soma.times < -SETTLING])) for soma in somas.values()]
+            full = sum(float(np.mean(soma.values[soma.times > SETTLING])) for soma in somas.values()) - sum(
+                rests
+            )
+            margin = 0.04 * full + 3e-3
+            self._step_probes = [
+                replace(probe, low=rest - margin, high=rest + full + margin)
+                for probe, rest in zip(_somas(0, 0), rests, strict=True)
+            ]
+        membrane = _difference(self._capture(self._step_probes, [spike], 0, 2 * spike, spike, 2000)[0], spike)
+        before, after = level(membrane, -SETTLING, spike), level(membrane, spike, 2 * spike)
         return Estimate(
             after.value - before.value, math.hypot(after.uncertainty or 0, before.uncertainty or 0)
         )
@@ -70,15 +77,16 @@ class Monitors:
         duration: float,
         lead: float,
         points: int,
-    ) -> tuple[dict[str, Waveform], list[Probe], Events]:
+        zoom: bool = False,
+    ) -> tuple[dict[str, Waveform], Events]:
         def stimulus() -> None:
             self.array.board.stop()  # the attempt before, if that one was clipped
             self.send(times, lines)
 
         trigger = Trigger(WORDLINE, self.vdd / 2, lead=lead)
         try:
-            waveforms, probes = capture_scaled(
-                self.scope, probes, duration, points=points, trigger=trigger, stimulus=stimulus, zoom=False
+            waveforms, _ = capture_scaled(
+                self.scope, probes, duration, points=points, trigger=trigger, stimulus=stimulus, zoom=zoom
             )
         except NoTriggerError as error:
             raise ChipError(
@@ -87,14 +95,21 @@ class Monitors:
             ) from error
         if any(waveform.clipped for waveform in waveforms.values()):
             raise BenchError("a monitor output fits none of the scope's scales; check the probes")
-        return waveforms, probes, self.array.board.stop()
+        return waveforms, self.array.board.stop()
+
+
+def _somas(low: float, high: float) -> list[Probe]:
+    return [Probe("positive", POSITIVE, low, high), Probe("negative", NEGATIVE, low, high)]
 
 
 def _difference(somas: dict[str, Waveform], first_spike: float) -> Waveform:
-    positive = somas["positive"]
-    volts = positive.values - somas["negative"].values
+    """In steps of the scope's converter, which `level` needs to know."""
+    positive, negative = somas["positive"], somas["negative"]
+    volts, code = positive.values - negative.values, max(positive.scale, negative.scale)
     volts -= volts[positive.times < -SETTLING].mean()
-    return Waveform("membrane", volts.astype(np.float32), positive.dt, positive.t0 + first_spike)
+    return Waveform(
+        "membrane", (volts / code).astype(np.float32), positive.dt, positive.t0 + first_spike, code
+    )
 
 
 def level(membrane: Waveform, spike: float, next_spike: float) -> Estimate:
@@ -103,7 +118,12 @@ def level(membrane: Waveform, spike: float, next_spike: float) -> Estimate:
         max(math.ceil((time - membrane.t0) / membrane.dt), 0)
         for time in (spike + SETTLING, next_spike - SETTLING / 2)
     )
-    volts = membrane.samples[first:last].astype(np.float64)
-    if len(volts) < 2:
+    codes = membrane.samples[first:last].astype(np.float64)
+    if len(codes) < 2:
         raise BenchError("the scope's record has too few samples between two spikes")
-    return Estimate(float(volts.mean()), float(volts.std(ddof=1)) / math.sqrt(len(volts)))
+    # Averaging removes a converter's rounding only as far as noise dithers it. With noise of variance s²,
+    # each of the two channels keeps a sine of amplitude exp(-2π²s²)/π codes (Widrow's quantisation theory).
+    variance = float(codes.var(ddof=1))
+    rounding = math.exp(-2 * math.pi**2 * max(variance / 2 - 1 / 12, 0)) / math.pi
+    uncertainty = math.hypot(math.sqrt(variance / len(codes)), rounding)
+    return Estimate(float(codes.mean()) * membrane.scale, uncertainty * membrane.scale)

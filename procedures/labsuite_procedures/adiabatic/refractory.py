@@ -62,7 +62,9 @@ class Refractory(Probed):
             estimate = period * threshold.value / -step.value
             ticks = climb.times[-1] + period * np.arange(min(math.ceil(estimate / period), MOST_CLOCKS) + 4)
             self.array.set_weights(REFRACTORY, decay)
-            membrane, _ = self.monitors.membrane(*climb, duration=ticks[-1] + period, points=50_000)
+            membrane, _ = self.monitors.membrane(
+                *climb, duration=ticks[-1] + period, points=max(100 * len(ticks), 10_000)
+            )
             clocks = _clocks_to_rest(np.array([level(membrane, tick, tick + period).value for tick in ticks]))
             if math.isnan(clocks):
                 self.log.warning("At decay factor %d the neuron did not fire and return to rest.", decay)

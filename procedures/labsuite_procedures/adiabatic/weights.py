@@ -22,9 +22,9 @@ class Weights(Probed):
         "weight",
         "step (V)",
         "step_uncertainty (V)",
-        "inl (LSB)",
-        "inl_uncertainty (LSB)",
-        "dnl (LSB)",
+        "integral_nonlinearity (LSB)",
+        "integral_nonlinearity_uncertainty (LSB)",
+        "differential_nonlinearity (LSB)",
     ]
     SUMMARY = {
         "step_full_scale": Figure("V", "Step at weight 256 (Eq. 5)", published=86.03e-3, basis="predicted"),
@@ -35,8 +35,8 @@ class Weights(Probed):
     }
     PLOTS = [
         Plot("weight", "step", title="Membrane step of one spike"),
-        Plot("weight", "inl", title="Integral nonlinearity"),
-        Plot("weight", "dnl", title="Differential nonlinearity"),
+        Plot("weight", "integral_nonlinearity", title="INL"),
+        Plot("weight", "differential_nonlinearity", title="DNL"),
     ]
 
     def check(self) -> None:
@@ -63,9 +63,11 @@ class Weights(Probed):
                     "weight": weight,
                     "step": step,
                     "step_uncertainty": uncertainty,
-                    "inl": inl,
-                    "inl_uncertainty": (uncertainty or 0) / lsb,
-                    "dnl": inl - previous if self.weight_step == WEIGHTS.step else math.nan,
+                    "integral_nonlinearity": inl,
+                    "integral_nonlinearity_uncertainty": (uncertainty or 0) / lsb,
+                    "differential_nonlinearity": inl - previous
+                    if self.weight_step == WEIGHTS.step
+                    else math.nan,
                 },
             )
             previous = inl
@@ -79,9 +81,9 @@ class Weights(Probed):
             "step_per_code", Estimate((full - steps[0]) / codes, math.hypot(*errors[[0, -1]]) / codes)
         )
         self.report("capacitance_ratio", Estimate(ratio, (ratio + 1) * errors[-1] / full))
-        noise = float(np.mean(points["inl_uncertainty"]))
-        self.report("inl_max", _largest(points["inl"][1:-1], noise))
-        self.report("dnl_max", _largest(points["dnl"], noise * math.sqrt(2)))
+        noise = float(np.mean(points["integral_nonlinearity_uncertainty"]))
+        self.report("inl_max", _largest(points["integral_nonlinearity"][1:-1], noise))
+        self.report("dnl_max", _largest(points["differential_nonlinearity"], noise * math.sqrt(2)))
 
         positive, negative = ((1 + sign * weights / FULL_SCALE) / (2 * ratio) for sign in (1, -1))
         curve = self.supply_voltage * (positive / (1 + positive) - negative / (1 + negative))
