@@ -25,7 +25,7 @@ _ZERO_BYTES = {
     (True, False, True, False): "utf-16-be",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
+_LINE_END = re.compile("\r{0,2}\n|[\r\x85\u2028\u2029]")
 # µ before a unit, as DOS and as Japanese, Chinese and Korean Windows write it.
 _MICRO = re.compile(rb"(?<![A-Za-z\x80-\xff])(\xe6|\x83\xca|\xa6\xcc|\xa5\xec)[sVAFHW](?![a-z])")
 _CODE_PAGES = {b"\xe6": "cp850", b"\x83\xca": "cp932", b"\xa6\xcc": "gbk", b"\xa5\xec": "cp949"}
@@ -83,6 +83,10 @@ def decode(data: bytes, encoding: str, *, name: str, whole: bool = True) -> str:
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if _CONTROL.search(text):
         raise InputError(f"{name} is not a text file")
+    return plain_line_ends(text)
+
+
+def plain_line_ends(text: str) -> str:
     return _LINE_END.sub("\n", text)
 
 

@@ -12,12 +12,15 @@ from labsuite.captures.labels import Label, is_step
 from labsuite.captures.layout import Layout, Row
 from labsuite.data import Array
 from labsuite.errors import InputError
+from labsuite.text import plain_line_ends
 
 MAX_VALUES = 200_000_000
 # Below this many characters, importing pandas costs more than it saves.
-_WORTH_PANDAS = 400_000
+_WORTH_PANDAS = 1_000_000
 # Instruments write 9.9e37 for a hole or an overflow.
 _NO_READING = 9e37
+# 1,250 is a whole number only in a column of whole numbers.
+_GROUPED = re.compile(r"[+-]?[0-9]{1,3}[.,][0-9]{3}(?![.,0-9])")
 
 
 class Body:
@@ -28,18 +31,22 @@ class Body:
         self._blocks: list[Array] = []
         self._line = layout.start
         self._footer: str | None = None
+        self._fast = False
+        self._grouped: dict[int, str] = {}
         self.rows = 0
         self.units: dict[int, str] = {}
         self.runs = {0: _step_name(layout.header[-1])} if any(map(is_step, layout.header[-1:])) else {}
 
     def add(self, text: str) -> None:
         """Take the next whole lines."""
-        block = self._plain(text) if len(text) > _WORTH_PANDAS and not self._footer else None
+        data = text.encode()
+        self._fast |= len(data) > _WORTH_PANDAS
+        block = self._plain(data) if self._fast and not self._footer else None
         if block is None:
-            block = self._cell_by_cell(text)
+            block = self._cell_by_cell(plain_line_ends(text))
         block[np.abs(block) > _NO_READING] = np.nan
         self._blocks.append(block)
-        self._line += text.count("\n")
+        self._line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
         self.rows += block.shape[1]
         if self.rows * len(block) > MAX_VALUES:
             raise InputError(f"there are more than {MAX_VALUES:,} numbers, which is the limit")
@@ -47,22 +54,24 @@ class Body:
     def column(self, column: int) -> Array:
         """A column in its SI unit, with NaN for empty cells."""
         values = np.concatenate([block[self._layout.columns.index(column)] for block in self._blocks])
+        if column in self._grouped and (values % 1 > 0).any():
+            raise InputError(f"{self._grouped[column]} may have a decimal mark or a thousands separator")
         if (scale := self._labels[column].scale) < 1:
             values /= round(1 / scale)  # exact, where 1e-3 is not
         elif scale > 1:
             values *= scale
         return values
 
-    def _plain(self, text: str) -> Array | None:
+    def _plain(self, data: bytes) -> Array | None:
         import pandas as pd
 
-        if "\0" in text:
+        if b"\0" in data:
             return None
         separator, ignored = self._dialect.separator, self._layout.ignored
         columns = self._layout.columns
         try:
             frame = pd.read_csv(
-                io.BytesIO(text.encode()),
+                io.BytesIO(data),
                 sep=r"\s+" if separator == " " else separator,
                 decimal=self._dialect.decimal,
                 header=None,
@@ -124,6 +133,8 @@ class Body:
                 return math.nan
             raise InputError(self._not_a_number(line, cell))
         value, unit = found
+        if self._dialect.decimal not in cell and _GROUPED.match(cell):
+            self._grouped.setdefault(column, f"line {line}: {cell!r}")
         if unit is None:
             return value
         label = self._labels[column]

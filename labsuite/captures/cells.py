@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from labsuite.errors import InputError
@@ -40,6 +41,7 @@ _NUMBER = {
     )
     for decimal, other in (".,", ",.")
 }
+_PLAIN = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]{1,3})?")
 _ONE_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?")
 _LEADING_ZERO = re.compile(r"-0|0[0-9]+([eE][+-]?[0-9]+)?")
 
@@ -70,6 +72,8 @@ class Dialect:
 
     def quantity(self, cell: str) -> tuple[float, str | None] | None:
         """A cell's number and, after a suffix as in `1.5n` or `10 mV`, its unit. None for other text."""
+        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            return float(cell), None
         match = _NUMBER[self.decimal].fullmatch(cell if cell.isascii() else cell.translate(_SIGNS))
         if not match or not (match[2] or match[3]):
             return None
@@ -89,8 +93,9 @@ def is_text(cell: str) -> bool:
     return bool(cell) and cell.lower() not in MISSING and not is_number(cell)
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
-    return any(dialect.quantity(cell) for dialect in _EITHER)
+    return bool(cell and (_EITHER[0].quantity(cell) or _EITHER[1].quantity(cell)))
 
 
 _EITHER = (Dialect("\t", "."), Dialect("\t", ","))

@@ -47,6 +47,8 @@ def si_unit(text: str) -> tuple[str, float] | None:
     text = text.strip("()[] ").removeprefix("in ")
     if word := _WORD.fullmatch(text.lower()):
         return _WORDS[word[2]], _WORD_PREFIXES[word[1]]
+    if text in ("MV", "MA", "MW", "Ms"):
+        return None  # milli in a header of capitals, more likely than mega
     for symbol, unit in _SYMBOLS.items():
         if text.endswith(symbol) and (prefix := text.removesuffix(symbol)) in PREFIXES.keys() - {"a", "T"}:
             return unit, float(f"1e{PREFIXES[prefix]}")
@@ -58,8 +60,12 @@ def read_label(text: str) -> Label:
     text = text.lstrip("#%; ")
     bracketed = _BRACKETS.fullmatch(text)
     # In V(a) and V(s) the brackets hold a node; in I(pA) and V(mV), a unit.
-    if (probe := _PROBE.fullmatch(text)) and not (bracketed and bracketed[2].endswith(("V", "A"))):
-        return Label(text, "V" if probe[1] else "A")
+    if probe := _PROBE.fullmatch(text):
+        kind, inside = "V" if probe[1] else "A", si_unit(bracketed[2]) if bracketed else None
+        if not (bracketed and inside and inside[0] == kind and bracketed[2] != "v"):
+            return Label(text, kind)
+    if bracketed and bracketed[1].lower() in ("t", "time") and (unit := si_unit(bracketed[2].lower())):
+        return Label(bracketed[1], *unit)
     if bracketed and (unit := si_unit(bracketed[2])):
         return Label((bracketed[1] + (bracketed[3] or "")) or text, *unit)
     if bracketed and bracketed[1] and not bracketed[3] and not re.search(r'["/0-9]', bracketed[2]):
@@ -89,7 +95,7 @@ def find_labels(layout: Layout, lines: Sequence[str], separator: str) -> dict[in
             label = Label(names[column] if vcsv else label.name, *unit)
         elif cell.lower() == "sequence":
             label = Label("Sequence")
-        elif cell.startswith(("(", "[")):
+        elif cell and cell.lower() not in _FILLERS and not is_number(cell):
             label = Label(label.name, cell.strip("()[] "))
         labels[column] = label
     return labels
@@ -129,11 +135,9 @@ def _name_and_unit_rows(header: Sequence[Row], columns: Sequence[int]) -> tuple[
     rows = [row for row in header if cells(row)]
     units: Row = []
     # Rigol puts the start and the increment at the end of the line of units.
-    if (
-        rows
-        and (words := [cell for cell in cells(rows[-1]) if not is_number(cell)])
-        and all(map(is_unit, words))
-    ):
+    words = [cell for cell in cells(rows[-1]) if not is_number(cell)] if rows else []
+    under_names = len(rows) > 1 and len(cells(rows[-2])) >= len(words) and not _SETTING.match(rows[-2][0])
+    if words and (all(map(is_unit, words)) or (under_names and is_unit(words[0]))):
         units = rows.pop()
     if not rows or _SETTING.match(cells(rows[-1])[0]):
         return [], units
@@ -158,4 +162,6 @@ def _vcsv_rows(lines: Sequence[str], width: int) -> tuple[Row, Row] | None:
     if 2 * len(traces) < width:
         traces = [name.strip() for name in header[1][1:].split(",")]
     units = max(reversed(rows), key=lambda row: sum(bool(si_unit(cell)) for cell in row))
+    if len(units) > width:
+        units = [cell for cell in units if cell]
     return [f"{name} {axis}" for name in traces for axis in "XY"], units

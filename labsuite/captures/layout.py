@@ -30,13 +30,11 @@ def find_layout(lines: Sequence[str], dialect: Dialect) -> Layout:
     beside, ignored = _take_settings_beside(rows)
     numbered = [row for row in rows if any(map(is_number, row)) and not row[0].startswith(COMMENTS)]
     if not numbered:
-        raise InputError(
-            f"there is no table of numbers in the first {len(lines)} lines" if any(rows) else "it is empty"
-        )
+        raise InputError("there is no table of numbers at its start" if any(rows) else "it is empty")
     late = numbered[len(numbered) // 2 :][-40:]
     for column in range(max(map(len, late))):
         cells = [row[column] for row in late if column < len(row)]
-        if sum(map(is_text, cells)) > sum(map(is_number, cells)):
+        if any(map(is_text, cells)) and not any(is_number(cell.strip("()-")) for cell in cells):
             ignored.add(column)
     start = _first_data_row(rows, late, ignored)
     data = [row for row in rows[start:] if any(map(is_number, row[:8])) and not row[0].startswith(COMMENTS)]
@@ -91,7 +89,11 @@ def _first_data_row(rows: Sequence[Row], late: Sequence[Row], ignored: set[int])
         # pandas heads unnamed columns 0, 1, 2.
         counts = len(row) > 1 and row == [str(count) for count in range(len(row))]
         if not (counts and following[0] in ("0.0", "0")):
-            return index
+            # A first row whose time is missing or spoilt must not pass for the header.
+            last, before = (filled[place - 1], filled[place - 2][1]) if place > 1 else ((0, [""]), [])
+            spoilt = not is_text(last[1][0]) or re.search(r"^#[A-Z]|^[0-9]|[0-9][.,][0-9]", last[1][0])
+            headed = len(before) == len(row) > 1 and all(map(is_text, before))
+            return last[0] if spoilt and headed and numbers(last[1]) == own[1:] else index
     raise InputError("there is no table of numbers in it")
 
 
@@ -117,7 +119,7 @@ def _settings(rows: Sequence[Row]) -> dict[str, Row]:
             elif pair := re.fullmatch(r"([^=:]+)[=:]\s*(\S.*)", cell):
                 add(pair[1], [pair[2]])
         key, *values = [cell for cell in row if cell] or [""]
-        add(key, values)
+        add(key, [value for value in values if value != key])  # Tektronix repeats it for each channel
     return settings
 
 

@@ -16,12 +16,12 @@ from labsuite.captures.labels import find_labels
 from labsuite.captures.layout import Layout, find_layout, transposed
 from labsuite.data import Array
 from labsuite.errors import InputError
-from labsuite.text import decode, encoding_of, open_file
+from labsuite.text import decode, encoding_of, open_file, plain_line_ends
 
 MAX_BYTES = 2_000_000_000
 MAX_HEAD = 100_000_000  # characters in the first lines, which are all of a file with a trace in each row
 _HEAD_LINES = 1000
-_BLOCK = 4_000_000
+_BLOCK = 2_000_000
 _LENGTH_KEYS = ("recordlength", "numberofdatapoints", "memorylength", "points")
 
 
@@ -77,7 +77,9 @@ def parse_table(file: BinaryIO, name: str) -> Table:
     encoding = encoding_of(start)
     decode(start, encoding, name=name, whole=False)  # refuses what is not text
     file.seek(0)
-    with naming(name), io.TextIOWrapper(file, encoding, errors="replace") as text:
+    # pandas reads any line end, and translating them first would add a third to its time.
+    newline = "\n" if start.count(b"\n") * 3 > start.count(b"\r") else None
+    with naming(name), io.TextIOWrapper(file, encoding, errors="replace", newline=newline) as text:
         head = _head(text)
         dialect = sniff(head)
         if len(head) < _HEAD_LINES and (columns := transposed(head, dialect)):
@@ -90,7 +92,7 @@ def _head(text: TextIO) -> list[str]:
     lines: list[str] = []
     room = MAX_HEAD
     while len(lines) < _HEAD_LINES and (line := text.readline(room)):
-        lines.append(line.lstrip("\ufeff").rstrip("\0\x1a"))
+        lines += io.StringIO(plain_line_ends(line.lstrip("\ufeff").rstrip("\0\x1a")))
         room -= len(line)
         if not room:
             raise InputError(
@@ -124,16 +126,11 @@ def _parse(head: list[str], rest: TextIO, dialect: Dialect) -> Table:
 
 def _check_last_line(text: str) -> None:
     """A file cut inside `4.52e-03` would end in a value a thousand times too large."""
-    *before, last = text[-2000:].split("\n")[1:] or [""]
+    *before, last = plain_line_ends(text[-2000:]).split("\n")[1:] or [""]
     endings = {len(match[1]) if (match := re.search(r"[eE][-+]([0-9]+)$", line)) else 0 for line in before}
-    if (
-        last[-1:] in set("0123456789.")
-        and len(before) > 10
-        and len(endings) == 1
-        and (digits := endings.pop())
-    ):
-        if not re.search(rf"[eE][-+][0-9]{{{digits}}}$", last):
-            raise InputError(f"it ends in the middle of a number, at {last[-40:]!r}; is it cut short?")
+    digits = endings.pop() if len(before) > 10 and len(endings) == 1 else 0
+    if digits and last[-1:] in set("0123456789.") and not re.search(rf"[eE][-+][0-9]{{{digits}}}$", last):
+        raise InputError(f"it ends in the middle of a number, at {last[-40:]!r}; is it cut short?")
 
 
 def _check_width(layout: Layout, named: list[bool], dialect: Dialect) -> None:

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from labsuite.analysis.noise import thinned
 from labsuite.captures.channel import MAX_CHANNELS, Channel
 from labsuite.captures.labels import si_unit
 from labsuite.captures.table import Column, Table
@@ -188,7 +189,7 @@ def _timed(channel: Channel, times: Array, clock: Column, stated: float | None, 
     off_grid -= times
     worst = float(max(off_grid.max(), -off_grid.min()))
     if worst > 0.05 * step:
-        if len(times) < 50 or worst > 1.01 * (rounding := _rounding(times)):
+        if (len(times) < 50 and not stated) or worst > 1.01 * (rounding := _rounding(times)):
             check_step(step, dt)
             return replace(channel, dt=step, uneven_times=times)
         # A spreadsheet saves the digits that it shows, so even times come back as a staircase.
@@ -209,10 +210,10 @@ def _timed(channel: Channel, times: Array, clock: Column, stated: float | None, 
 
 def _rounding(times: Array) -> float:
     """The last decimal place that the largest times are written to."""
-    largest = float(max(abs(times[0]), abs(times[-1])))
-    large = times[np.abs(times) > largest / 1.5]
-    for digits in range(12):
-        place = 10.0 ** (math.floor(math.log10(largest)) - digits)
-        if np.abs(large / place - np.round(large / place)).max() < 1e-3:
-            return place
+    some = np.abs(thinned(times))
+    some = some[some > 0]
+    mantissas = some / 10 ** np.floor(np.log10(some))
+    for decimals in range(10):
+        if np.abs(mantissas - mantissas.round(decimals)).max(initial=0) < 1e-12:
+            return 10.0 ** (math.floor(math.log10(max(abs(times[0]), abs(times[-1])))) - decimals)
     return 0.0

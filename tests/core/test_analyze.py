@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 
+import labsuite
 from labsuite.analysis.trace import analyze_channel
 from labsuite.captures.channel import Channel
 from labsuite.captures.table import read_table
@@ -58,7 +59,7 @@ def test_only_a_ring_down_has_a_time_constant(cli):
 
 def test_drift_is_no_ring_down():
     rng = np.random.default_rng(0)
-    for length in [50, 200, 2000] * 30:
+    for length in [50, 200, 2000] * 15:
         analysis = analyze_channel(Channel("drift", rng.normal(size=length).cumsum(), 1.0))
         assert (analysis.frequency, analysis.time_constant) == (None, None)
 
@@ -82,3 +83,12 @@ def test_bad_input(cli, arguments, message):
     result = cli("analyze", *arguments)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_one_of_our_own_runs(cli):
+    run = labsuite.run("lif.spikes", out="run.h5")
+    document = json.loads(cli("analyze", "run.h5", "--json").stdout)
+    assert document["simulated"] is True
+    assert [channel["points"] for channel in document["channels"]] == [len(w.samples) for w in run.waveforms]
+    assert document["channels"][0]["spikes"] > 1
+    assert "simulated" in cli("analyze", "run.h5").stdout

@@ -76,7 +76,12 @@ LAYOUTS = {
         "CH1|CH2",
         "V",
     ),
-    "tek, a time for each": ("TIME,CH1,,TIME,CH2\n" + rows("{t:e},{a},,{t:e},{b}"), "CH1|CH2", ""),
+    "tek, a time for each": (
+        "Vertical Units,V,,Vertical Units,V\nRecord Length,6e+01,,Record Length,6e+01\nTIME,CH1,,TIME,CH2\n"
+        + rows("{t:e},{a},,{t:e},{b}"),
+        "CH1|CH2",
+        "V",
+    ),
     "siglent, beside": (
         beside(SIGLENT, ["Source,CH1,CH2", "Second,Volt,Volt", *PLAIN.split()]),
         "CH1|CH2",
@@ -217,8 +222,9 @@ def test_segments_and_traces_of_different_lengths():
     assert [(len(channel.values), channel.dt) for channel in read(text)] == [(2, 1e-3), (10, 2e-3)]
 
 
-def test_times_that_a_spreadsheet_rounded():
-    (channel,) = read("t (s),a\n" + "".join(f"{k * 1.024e-6:.2E},{k % 7}\n" for k in range(5000)))
+@pytest.mark.parametrize("count", [5000, 10_000])
+def test_times_that_a_spreadsheet_rounded(count):
+    (channel,) = read("t (s),a\n" + "".join(f"{k * 1.024e-6:.2E},{k % 7}\n" for k in range(count)))
     assert channel.dt == pytest.approx(1.024e-6, rel=1e-4)
     assert channel.uneven_times is None
     assert "rounded" in channel.notes[0]
@@ -241,6 +247,9 @@ def test_empty_cells_and_overflows_are_holes():
         ("t,a\n0.1,1\n0.2,2\noops\n0.4,4\n", "line 4: 'oops' is not a number"),
         ("t;a\n0,1;1,5\n0,2;2.5\n0,3;1,5\n", "line 3.*mark decimals with ','"),
         ("t\ta\n1\t1,250\n2\t1,500\n3\t950\n", "thousands separator"),
+        ("t;a\n0,1;1,5\n0,2;2.500\n0,3;1,5\n", "line 3: '2.500' may have a decimal mark or a thousands"),
+        ("t (ms),a\n#REF!,0\n0.2,1\n0.3,2\n0.4,1\n", "line 2: '#REF!' is not a number"),
+        ("t,a,b\n0.1,0.5,1\n0.2,(0.5),1\n0.3,(0.5),1\n0.4,(0.5),1\n", "line 3: .* is not a number"),
         ("512,300\n480,310\n500,290\n", "one number with a decimal comma, or two"),
         ("t,a\n0.1,1\n0.3,2\n0.2,3\n0.4,3\n", "backwards at data row 3"),
         ("t,a\n0.1,1\n,2\n0.3,3\n", "row 2 has no time"),
@@ -262,6 +271,15 @@ def test_what_is_ambiguous_or_broken_is_named(text, message):
 def test_a_step_that_contradicts_the_file():
     with pytest.raises(InputError, match="2 µs apart, not 1 ms"):
         read(LAYOUTS["keysight"][0], dt=1e-3)
+
+
+def test_a_fault_deep_in_a_large_file_is_found_by_line(monkeypatch):
+    monkeypatch.setattr(body, "_WORTH_PANDAS", 0)
+    monkeypatch.setattr(table, "_BLOCK", 5000)
+    lines = ["t,a"] + [f"{k}e-6,0.5" for k in range(3000)]
+    lines[2500] = "2499e-6,0,5"
+    with pytest.raises(InputError, match="line 2501 has 3 cells"):
+        read("\r\n".join(lines))
 
 
 def test_limits(monkeypatch):
