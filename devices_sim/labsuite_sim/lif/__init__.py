@@ -1,0 +1,1 @@
+"""The 28 nm leaky integrate-and-fire neuron of Besrou et al., and its bench."""

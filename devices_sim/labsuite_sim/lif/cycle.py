@@ -1,0 +1,95 @@
+"""What the neuron settles into at fixed voltages: one period of its firing, or rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import LSODA
+
+from labsuite_sim.circuit import Samples
+from labsuite_sim.lif.neuron import Nodes
+
+NODES = ("membrane", "inverter", "output")
+#: A neuron that has not fired for this many seconds is at rest.
+_PATIENCE = 100.0
+#: A cycle is closed once it returns this near to its start, in volts.
+_CLOSED = 3e-4
+#: More solver steps than one cycle takes.
+_LOOK_BACK = 1000
+_ATTEMPTS = 60
+_FEMTOCOULOMB = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """The node voltages, a row for each of `NODES`, at `times` from 0 to one period. Rest has one time."""
+
+    times: Samples
+    volts: Samples
+    supply_current: float
+
+    @property
+    def frequency(self) -> float:
+        return 1 / float(self.times[-1]) if len(self.times) > 1 else 0.0
+
+    def voltage(self, node: str, times: Samples) -> Samples:
+        turns = times * self.frequency
+        return np.interp(
+            (turns - np.floor(turns)) * self.times[-1], self.times, self.volts[NODES.index(node)]
+        )
+
+
+def solve_cycle(nodes: Nodes) -> Cycle:
+    """Integrate from a reset until the inverter node falls through one level twice in the same state.
+
+    The reset wipes out almost all memory, so the first whole cycle is usually the limit cycle.
+    """
+    solver = LSODA(
+        lambda _, state: nodes.rates(*_volts(state, nodes.supply)),
+        0.0,
+        [0.0, nodes.supply, 0.0, 0.0],
+        _PATIENCE,
+        jac=lambda _, state: nodes.jacobian(*_volts(state, nodes.supply)),
+        first_step=1e-12,
+        rtol=1e-5,
+        atol=[1e-5, 1e-5, 1e-5, 1e-4 * _FEMTOCOULOMB],
+    )
+    level, start = nodes.supply / 2, None
+    for _ in range(_ATTEMPTS):
+        path, crossed = _until_fall(solver, level)
+        if crossed:
+            if start is not None:
+                cycle = np.vstack([start, path])
+                if np.abs(cycle[-1, 1:4] - start[1:4]).max() < _CLOSED * np.ptp(cycle[:, 2]) / 0.25:
+                    times = cycle[:, 0] - start[0]
+                    return Cycle(times, cycle[:, 1:4].T.copy(), float((cycle[-1, 4] - start[4]) / times[-1]))
+            start = path[-1]
+        elif solver.status == "running" and np.ptp(recent := path[len(path) // 2 :, 2]) > 1e-3:
+            # It oscillates without reaching the level, as it does just before it latches.
+            level, start = float(recent.max() + recent.min()) / 2, None
+        else:
+            break
+    state = solver.y[:3]
+    return Cycle(np.zeros(1), state[:, np.newaxis], nodes.rates(*state)[3])
+
+
+def _volts(state: Samples, supply: float) -> list[float]:
+    volts: list[float] = state.tolist()[:3]
+    if (
+        min(volts) < -0.1 or max(volts) > supply + 0.1
+    ):  # a trial step, on which the exponentials could overflow
+        return [min(max(each, -0.1), supply + 0.1) for each in volts]
+    return volts
+
+
+def _until_fall(solver: LSODA, level: float) -> tuple[Samples, bool]:
+    """Rows of time and state, and whether they end where the inverter node falls through `level`."""
+    rows = [[solver.t, *solver.y.tolist()]]
+    while solver.status == "running" and len(rows) < _LOOK_BACK:
+        solver.step()
+        rows.append([solver.t, *solver.y.tolist()])
+        before, after = rows[-2], rows[-1]
+        if before[2] > level >= after[2]:
+            share = (before[2] - level) / (before[2] - after[2])
+            rows[-1] = [a + share * (b - a) for a, b in zip(before, after, strict=True)]
+            return np.array(rows), True
+    return np.array(rows), False

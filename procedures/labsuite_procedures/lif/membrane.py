@@ -1,0 +1,85 @@
+"""The membrane's sawtooth at a few input currents: the paper's sections III-A1 and IV-B."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from labsuite import Estimate, Figure, InputError, Integer, Plot, Quantities, Traces, Waveform
+from labsuite.analysis.spikes import Spikes, find_spikes
+from labsuite.data import Array, Points
+from labsuite_procedures.lif.setup import Firing, cells, mean_of, out_of_chip, with_uncertainties
+
+#: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.
+_RAMP = (0.15, 0.4)
+
+
+class Membrane(Firing):
+    """The membrane's reset, ramp and peak at a few input currents."""
+
+    input_voltages = Quantities("Input voltages", "V", default="30 mV, 60 mV, 90 mV, 120 mV")
+    membrane_channel = Integer("Scope channel of the membrane", default=1, minimum=1, maximum=4)
+
+    DATA_COLUMNS = [
+        "input_voltage (V)",
+        *with_uncertainties(
+            "input_current (A)", "frequency (Hz)", "reset_voltage (V)", "peak_voltage (V)", "slope (V/s)"
+        ),
+    ]
+    SUMMARY = {
+        "reset_voltage": Figure("V", "Mean level after a reset", published=0.010, basis="fitted"),
+        "peak_voltage_min": Figure("V", "Lowest peak; the paper's are 60 mV or more"),
+        "input_capacitance": Figure("F", "Input current per slope: C_mem over the mirror's gain"),
+    }
+    PLOTS = [
+        Traces(("membrane",), title="Membrane voltage", label="input_current"),
+        Plot("input_current", "slope", title="Slope of the ramp"),
+    ]
+
+    def check(self) -> None:
+        self.check_levels(self.input_voltages)
+        if self.membrane_channel == self.output_channel:
+            raise InputError(f"membrane_channel and output_channel are both {self.output_channel}")
+
+    def startup(self) -> None:
+        self.power_up(self.input_voltages[0])
+        self.watch(count=4, resolution=100, also=[("membrane", self.membrane_channel)])
+
+    def execute(self) -> None:
+        for voltage in self.steps(self.input_voltages):
+            self.input.set(voltage)
+            self.sleep(self.dwell)
+            input_current = out_of_chip(self.input_meter.read_current(3))
+            waveforms, _, frequency = self.record(voltage)
+            membrane = waveforms["membrane"]
+            teeth = find_spikes(membrane.values, membrane.dt) if frequency.value > 0 else Spikes()
+            row = cells(
+                input_current=input_current,
+                frequency=frequency,
+                reset_voltage=mean_of(teeth.troughs[:-1]),  # the record may end before the last one
+                peak_voltage=mean_of(teeth.peaks[1:]),
+                slope=mean_of(_slopes(membrane, teeth)),
+            )
+            self.emit("results", {"input_voltage": voltage, **row})
+
+    def analyse(self, points: Points) -> None:
+        self.report("reset_voltage", mean_of(points["reset_voltage"]))
+        self.report_extreme("peak_voltage_min", points, "peak_voltage")
+        # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
+        known = np.isfinite(points["slope"])
+        if len(np.unique(points["input_voltage"][known])) > 2:
+            (capacitance, _), covariance = np.polyfit(
+                points["slope"][known], points["input_current"][known], 1, cov=True
+            )
+            self.report("input_capacitance", Estimate(capacitance, np.sqrt(covariance[0, 0])))
+
+
+def _slopes(membrane: Waveform, teeth: Spikes) -> Array:
+    """The slope of each whole ramp."""
+    values, slopes = membrane.values, []
+    for peak, following in pairwise(teeth.indices):
+        tooth = values[peak : following + 1]
+        ramp = tooth[tooth.argmin() :]
+        first, last = (int(np.argmax(ramp >= ramp[0] + share * (ramp[-1] - ramp[0]))) for share in _RAMP)
+        if last - first > 3:
+            slopes.append(np.polyfit(np.arange(last - first), ramp[first:last], 1)[0] / membrane.dt)
+    return np.array(slopes)

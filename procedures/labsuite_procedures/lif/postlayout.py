@@ -1,0 +1,65 @@
+"""A post-layout table of frequency against synaptic current, read backwards as in the paper's section IV-A."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from labsuite import InputError
+from labsuite.captures.table import Column, read_table
+from labsuite.data import Array
+
+#: No synapse carries a milliampere, and no neuron worth a table stays under 1 Hz.
+_LARGEST_CURRENT, _LOWEST_PEAK_RATE = 1e-3, 1.0
+#: Currents that give one frequency and differ by more than this share are no answer.
+_AMBIGUOUS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class PostLayout:
+    """The rows that fire, by rising current."""
+
+    currents: Array
+    frequencies: Array
+
+    def synaptic_current(self, frequency: float) -> float:
+        """NaN outside the table, and where a curve that bends back gives the frequency twice."""
+        before, after = self.frequencies[:-1] - frequency, self.frequencies[1:] - frequency
+        rows = np.flatnonzero(before * after <= 0)
+        if not len(rows):
+            return math.nan
+        rise = (after - before)[rows]
+        shares = np.divide(-before[rows], rise, out=np.zeros(len(rows)), where=rise != 0)
+        found = self.currents[rows] + shares * np.diff(self.currents)[rows]
+        return float(found.mean()) if np.ptp(found) <= _AMBIGUOUS * found.mean() else math.nan
+
+
+def read_postlayout(path: Path) -> PostLayout:
+    """Columns are told apart by their units or, where the file gives none, by their size in A and Hz."""
+    columns = read_table(path, what="post-layout table").columns
+    currents, frequencies = (_column(columns, unit, path) for unit in ("A", "Hz"))
+    if np.nanmax(currents) <= 0:  # SPICE counts a current out of a pin as negative
+        currents = -currents
+    firing = np.isfinite(currents) & np.isfinite(frequencies) & (frequencies > 0)
+    if len(np.unique(frequencies[firing])) < 2:
+        raise InputError(f"post-layout table {path} needs at least two different frequencies above zero")
+    order = np.argsort(currents[firing], kind="stable")
+    return PostLayout(currents[firing][order], frequencies[firing][order])
+
+
+def _column(columns: list[Column], unit: str, path: Path) -> Array:
+    def plausible(column: Column) -> bool:
+        largest = np.nanmax(np.abs(column.values))
+        return bool(largest < _LARGEST_CURRENT if unit == "A" else largest > _LOWEST_PEAK_RATE)
+
+    found = [column for column in columns if column.unit == unit] or [
+        column for column in columns if not column.unit and plausible(column)
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"post-layout table {path} has {len(found) or 'no'} columns that could be the "
+            f"{'current' if unit == 'A' else 'frequency'}; give it one of each, under headings such as "
+            "`current (pA)` and `frequency (kHz)`"
+        )
+    return found[0].values

@@ -1,0 +1,130 @@
+"""What the neuron's procedures share: the wiring, the supply, and the scope's view of the output."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from labsuite import (
+    Ammeter,
+    Estimate,
+    InputError,
+    Integer,
+    Oscilloscope,
+    Probe,
+    Procedure,
+    Quantity,
+    Role,
+    VoltageSource,
+)
+from labsuite.data import Array, Points
+from labsuite.units import format_quantity
+from labsuite_procedures.lif.timebase import SpikeScope, Train
+
+#: The lowest that a 6487 offers.
+COMPLIANCE = 25e-6
+
+
+class Powered(Procedure):
+    """A procedure that powers the neuron and drives its input."""
+
+    BENCH = "lif"
+
+    supply = Role(VoltageSource, "HI to the pad ring and M1's source, LO to ground")
+    supply_meter = Role(Ammeter, "between the supply's HI and the neuron's VDD", instrument="supply")
+    input = Role(VoltageSource, "HI through the input's ammeter to M1's drain, LO to ground")
+    input_meter = Role(Ammeter, "in series with the input", instrument="input")
+
+    supply_voltage = Quantity("Supply voltage", "V", default="250 mV", minimum="10 mV")
+
+    def check_levels(self, input_voltages: Sequence[float]) -> None:
+        self.supply.check(self.supply_voltage)
+        self.input.check(input_voltages)
+        if (highest := max(input_voltages)) > self.supply_voltage:
+            raise InputError(
+                f"an input of {format_quantity(highest, 'V')} is above the supply of "
+                f"{format_quantity(self.supply_voltage, 'V')}, and would feed the chip through its pad"
+            )
+
+
+class Firing(Powered):
+    """A procedure that also watches the neuron fire."""
+
+    scope = Role(Oscilloscope, "channel 1 to the membrane's buffer, channel 2 to the output's")
+
+    dwell = Quantity("Wait after each step", "s", default="1 s", minimum=0, maximum=3600)
+    output_channel = Integer("Scope channel of the output", default=2, minimum=1, maximum=4)
+    lowest_frequency = Quantity(
+        "Lowest frequency",
+        "Hz",
+        default="1 Hz",
+        minimum=0.01,
+        maximum="10 kHz",
+        description="A neuron that fires less often counts as silent.",
+    )
+
+    def power_up(self, input_voltage: float, *, nplc: float = 1.0) -> None:
+        self.supply_meter.configure_ammeter(nplc=nplc)
+        self.input_meter.configure_ammeter(nplc=nplc)
+        self.supply.on(self.supply_voltage, compliance=COMPLIANCE)
+        self.input.on(input_voltage, compliance=COMPLIANCE)
+
+    def watch(self, *, count: int, resolution: float, also: Iterable[tuple[str, int]] = ()) -> None:
+        """Prepare `record` to take the output, and `also` other nodes, given by name and channel."""
+        low, high = -0.1 * self.supply_voltage, 1.15 * self.supply_voltage
+        probes = [
+            Probe(name, channel, low, high) for name, channel in [("output", self.output_channel), *also]
+        ]
+        self._spike_scope = SpikeScope(
+            self.scope,
+            probes,
+            0.35 * self.supply_voltage,
+            count=count,
+            resolution=resolution,
+            lowest_frequency=self.lowest_frequency,
+        )
+
+    def record(self, input_voltage: float) -> Train:
+        """Capture the spikes, and keep the waveforms for the next row."""
+        train = self._spike_scope.record()
+        self.keep(*train.waveforms.values())
+        if math.isnan(train.frequency.value):
+            self.log.warning(
+                "At %s the output fires, but no record that resolves its spikes holds a steady train of them",
+                format_quantity(input_voltage, "V"),
+            )
+        return train
+
+    def report_extreme(self, name: str, points: Points, column: str, *, highest: bool = False) -> int | None:
+        """Report the lowest or highest value of a column, with its uncertainty, and return its row."""
+        if not np.isfinite(values := points[column]).any():
+            return None
+        row = int(np.nanargmax(values) if highest else np.nanargmin(values))
+        self.report(name, Estimate(values[row], points[f"{column}_uncertainty"][row]))
+        return row
+
+
+def cells(**estimates: Estimate) -> dict[str, float]:
+    """The cells of a row: each value, and its uncertainty beside it."""
+    row = {}
+    for name, (value, uncertainty) in estimates.items():
+        row[name], row[f"{name}_uncertainty"] = value, math.nan if uncertainty is None else uncertainty
+    return row
+
+
+def with_uncertainties(*labels: str) -> list[str]:
+    """The columns for `cells`: `frequency (Hz)` is followed by `frequency_uncertainty (Hz)`."""
+    return [column for label in labels for column in (label, label.replace(" (", "_uncertainty ("))]
+
+
+def mean_of(values: Array) -> Estimate:
+    """The mean of the values that are known, and its standard error."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return Estimate(float(known[0]) if len(known) else math.nan)
+    return Estimate(float(known.mean()), float(known.std(ddof=1) / math.sqrt(len(known))))
+
+
+def out_of_chip(reading: Estimate) -> Estimate:
+    """M1 is a PMOS, so the input current flows into the meter; the paper counts that as positive."""
+    return reading._replace(value=-reading.value)

@@ -1,0 +1,51 @@
+"""The output's spikes at a few input currents: the paper's sections III-A2 and IV-C."""
+
+from labsuite import Figure, Plot, Quantities, Traces
+from labsuite.data import Points
+from labsuite_procedures.lif.setup import Firing, cells, mean_of, out_of_chip, with_uncertainties
+
+
+class Spikes(Firing):
+    """The height and width of the output's spikes at a few input currents."""
+
+    input_voltages = Quantities("Input voltages", "V", default="30 mV, 60 mV, 90 mV, 120 mV")
+
+    DATA_COLUMNS = [
+        "input_voltage (V)",
+        *with_uncertainties("input_current (A)", "frequency (Hz)", "spike_width (s)", "spike_height (V)"),
+    ]
+    SUMMARY = {
+        "spike_width": Figure("s", "Mean width at half height", published=1e-6, basis="fitted"),
+        "spike_height_min": Figure("V", "Lowest spikes, above the level between them"),
+        "spike_height_max": Figure("V", "Highest spikes, above the level between them"),
+    }
+    PLOTS = [
+        Traces(("output",), title="Output voltage", label="input_current"),
+        Plot("input_current", "spike_height", title="Spike height"),
+    ]
+
+    def check(self) -> None:
+        self.check_levels(self.input_voltages)
+
+    def startup(self) -> None:
+        self.power_up(self.input_voltages[0])
+        self.watch(count=4, resolution=100)
+
+    def execute(self) -> None:
+        for voltage in self.steps(self.input_voltages):
+            self.input.set(voltage)
+            self.sleep(self.dwell)
+            input_current = out_of_chip(self.input_meter.read_current(3))
+            _, spikes, frequency = self.record(voltage)
+            row = cells(
+                input_current=input_current,
+                frequency=frequency,
+                spike_width=mean_of(spikes.widths),
+                spike_height=mean_of(spikes.heights),
+            )
+            self.emit("results", {"input_voltage": voltage, **row})
+
+    def analyse(self, points: Points) -> None:
+        self.report("spike_width", mean_of(points["spike_width"]))
+        self.report_extreme("spike_height_min", points, "spike_height")
+        self.report_extreme("spike_height_max", points, "spike_height", highest=True)

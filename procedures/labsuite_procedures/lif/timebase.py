@@ -1,0 +1,113 @@
+"""Scales the oscilloscope to a train of spikes of unknown rate and width.
+
+A scope keeps every n-th sample of a long record, so narrow spikes vanish and fast ones alias. The search
+therefore starts at a nanosecond a sample, and never samples more coarsely than the measured width allows.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from labsuite import Estimate, Oscilloscope, Probe, Trigger, Waveform
+from labsuite.analysis.spikes import Spikes, find_spikes
+from labsuite.errors import NoTriggerError
+from labsuite_procedures.scaling import capture_scaled
+
+_FEWEST_POINTS, _MOST_POINTS = 5000, 1_000_000
+_FIRST_LOOK = 5e-6
+#: Samples across a spike below which one could be missed.
+_BARELY_RESOLVED = 3.0
+#: A record is this much longer than needed, so that it still serves after the next step of a sweep.
+_SPARE = 1.5
+#: Spikes are at least this share of the screen high.
+_SMALLEST = 0.04
+_ATTEMPTS = 24
+
+
+class Train(NamedTuple):
+    """A capture. The frequency is 0 for a silent neuron, and NaN if no record could hold a period."""
+
+    waveforms: dict[str, Waveform]
+    spikes: Spikes
+    frequency: Estimate
+
+
+class SpikeScope:
+    """Records at least `count` spikes on the first probe, with about `resolution` samples across each.
+
+    A neuron that fires less often than `lowest_frequency` counts as silent. The scales are remembered, so a
+    signal that has changed little costs one capture.
+    """
+
+    def __init__(
+        self,
+        scope: Oscilloscope,
+        probes: Sequence[Probe],
+        level: float,
+        *,
+        count: int,
+        resolution: float,
+        lowest_frequency: float,
+    ) -> None:
+        self._scope, self._probes, self._level = scope, list(probes), level
+        self._count, self._resolution, self._slowest = count, resolution, 1 / lowest_frequency
+        self._duration, self._points = _FIRST_LOOK, _FEWEST_POINTS
+
+    def record(self) -> Train:
+        searching = self._duration == _FIRST_LOOK
+        for _ in range(_ATTEMPTS):
+            try:
+                train = self._capture(triggered=True)
+            except NoTriggerError:
+                train = self._capture(triggered=False)
+                if len(train.spikes) < 2:
+                    return Train(train.waveforms, Spikes(), Estimate(0.0))
+                # They are there, and do not cross the trigger level.
+                self._level = float(np.median(train.spikes.peaks - train.spikes.heights / 2))
+                continue
+            if np.isfinite(train.spikes.widths).any():
+                if self._rescale(train):
+                    return train if len(train.spikes) > 1 else self._too_slow(train)
+            elif not searching:  # the spike that triggered may lie between two samples
+                searching, self._duration, self._points = True, _FIRST_LOOK, _FEWEST_POINTS
+            elif self._duration < self._slowest:
+                self._duration *= 8
+            else:
+                return Train(train.waveforms, Spikes(), Estimate(0.0))
+        return train._replace(frequency=Estimate(math.nan))
+
+    def _capture(self, *, triggered: bool) -> Train:
+        probe = self._probes[0]
+        trigger = Trigger(probe.channel, self._level, lead=0.04 * self._duration, timeout=self._slowest)
+        waveforms, self._probes = capture_scaled(
+            self._scope,
+            self._probes,
+            self._duration,
+            points=self._points,
+            trigger=trigger if triggered else None,
+            zoom=False,
+        )
+        trace = waveforms[probe.name]
+        spikes = find_spikes(
+            trace.values, trace.dt, trace.t0, min_height=_SMALLEST * (probe.high - probe.low)
+        )
+        return Train(waveforms, spikes, spikes.frequency or Estimate(math.nan))
+
+    def _rescale(self, train: Train) -> bool:
+        """Plan the next capture from this one, and say whether this one is as good as can be had."""
+        trace = train.waveforms[self._probes[0].name]
+        width, length = float(np.nanmedian(train.spikes.widths)), trace.dt * len(trace.samples)
+        longest = min(3 * self._slowest, _MOST_POINTS * width / _BARELY_RESOLVED)
+        wanted = _SPARE * (self._count + 1) / train.frequency.value if len(train.spikes) > 1 else 16 * length
+        if width < 2 * trace.dt:  # neither the width nor the rate can be trusted
+            wanted = longest = _FIRST_LOOK if length > 2 * _FIRST_LOOK else length / 8
+        self._duration = min(wanted, longest)
+        self._points = int(np.clip(self._duration * self._resolution / width, _FEWEST_POINTS, _MOST_POINTS))
+        enough = len(train.spikes) >= self._count or length > 0.8 * longest
+        planned = width * self._points / self._duration
+        return enough and width / trace.dt > max(2, 0.7 * min(self._resolution, planned))
+
+    def _too_slow(self, train: Train) -> Train:
+        return train._replace(frequency=Estimate(0.0 if self._duration > self._slowest else math.nan))
