@@ -30,11 +30,35 @@ def select_bench(
     speed: float = math.inf,
     record: Path | None = None,
     replay: Path | None = None,
+    about: Mapping[str, object] | None = None,
 ) -> Bench:
     """The bench of that name or file, not yet connected.
 
-    With `twin`, that simulated bench stands in for a file's instruments, under the file's limits.
+    With `twin`, that simulated bench stands in for a file's instruments, under the file's limits. `about`
+    goes into the header of a recording.
     """
+    if replay:
+        from labsuite.traffic.replay import ReplayBench
+
+        return ReplayBench(replay, speed)
+    chosen = _select(bench, twin, chip, seed, sim, speed)
+    if record:
+        if twin and not is_simulated_bench(bench):
+            raise InputError("a dry run of a bench file cannot be recorded")
+        from labsuite.traffic.recorder import start_recording
+
+        start_recording(chosen, record, {"chip": chip, "seed": seed, **(about or {})})
+    return chosen
+
+
+def _select(
+    bench: str | os.PathLike[str],
+    twin: str | None,
+    chip: str | None,
+    seed: int,
+    sim: Mapping[str, object] | None,
+    speed: float,
+) -> Bench:
     real = None
     if not is_simulated_bench(bench):
         real, text = read_bench_file(Path(bench))
