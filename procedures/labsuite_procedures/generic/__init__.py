@@ -1,0 +1,1 @@
+"""Procedures for any instrument that a bench file names."""

@@ -1,0 +1,57 @@
+"""generic.monitor"""
+
+import numpy as np
+
+from labsuite import Estimate, Figure, Plot, Quantity, Text
+from labsuite.data import Points
+from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General
+
+
+class Monitor(General):
+    """Read any instrument's properties at a steady pace."""
+
+    read = Text("What to read", default="supply.current, input.current", description=READ_HELP)
+    interval = Quantity("Time between rows", "s", default=1, minimum="1 ms")
+    duration = Quantity("How long", "s", default=60, minimum=0)
+    hold = Text("Levels to hold", default="supply=250 mV, input=100 mV", description=HOLD_HELP)
+
+    def check(self) -> None:
+        self._held = self.levels(self.hold)
+        self._readings = self.readings(self.read, "time")
+        self.DATA_COLUMNS = ["time (s)", *(each.label for each in self._readings)]
+        self.PLOTS = [Plot("time", each.column) for each in self._readings]
+        self.SUMMARY = {
+            f"{each.column}_{name}": Figure(each.unit, description)
+            for each in self._readings
+            for name, description in (
+                ("mean", "The mean of the readings"),
+                ("std", "Their standard deviation"),
+            )
+        }
+
+    def startup(self) -> None:
+        self.power_up(self._held)
+
+    def execute(self) -> None:
+        start, tick, missed = self.now(), 0, 0
+        last = int(self.duration / self.interval + 1e-9)
+        while tick <= last and not self.should_stop():
+            # Counted from the start, so that slow readings cause no drift.
+            self.sleep(start + tick * self.interval - self.now())
+            time = self.now() - start
+            self.emit("results", {"time": time, **{each.column: each.read() for each in self._readings}})
+            due = max(tick + 1, int((self.now() - start) / self.interval))
+            missed += min(due, last + 1) - tick - 1
+            tick = due
+            self.emit("progress", 100 * min(tick / (last + 1), 1))
+        if missed:
+            self.log.warning("%d rows were skipped, because reading took longer than the interval", missed)
+
+    def analyse(self, points: Points) -> None:
+        for each in self._readings:
+            values = points[each.column]
+            spread = float(values.std(ddof=1)) if len(values) > 1 else None
+            self.report(
+                f"{each.column}_mean", Estimate(values.mean(), spread and spread / np.sqrt(len(values)))
+            )
+            self.report(f"{each.column}_std", spread)

@@ -1,0 +1,60 @@
+"""generic.sweep"""
+
+import numpy as np
+
+from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Quantity, Text
+from labsuite.data import Points
+from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, label, quantity
+
+
+class Sweep(General):
+    """Step a source or any instrument's property, and read others at each step."""
+
+    source = Text("What to step", default="input", description="A source's name, or `instrument.property`")
+    start = Text("First value", default="0 mV", description="In the unit of what is stepped")
+    stop = Text("Last value", default="200 mV")
+    points = Integer("Steps", default=21, minimum=1, maximum=1_000_000)
+    spacing = Choice("Spacing", ("linear", "log"), default="linear")
+    back = Flag("Step back to the start", default=False, description="Shows hysteresis and drift")
+    settle = Quantity("Wait before reading", "s", default="100 ms", minimum=0)
+    read = Text("What to read", default="input.current, supply.current", description=READ_HELP)
+    hold = Text("Levels to hold", default="supply=250 mV", description=HOLD_HELP)
+
+    def check(self) -> None:
+        self._stepped = stepped = self.setting(self.source, "source")
+        self._held = self.levels(self.hold)
+        if stepped in self._held:
+            raise InputError(f"{self.source} cannot be both stepped and held; change parameter hold")
+        start, stop = quantity(self.start, stepped.unit, "start"), quantity(self.stop, stepped.unit, "stop")
+        if self.spacing == "log" and not (min(start, stop) > 0 or max(start, stop) < 0):
+            raise InputError("a log sweep needs a start and a stop of the same sign, and neither zero")
+        spaced = np.geomspace if self.spacing == "log" else np.linspace
+        values = [float(f"{value:.14g}") for value in spaced(start, stop, self.points)]
+        self._values = values + (values[-2::-1] if self.back else [])
+        stepped.check(values)
+
+        self._readings = self.readings(self.read, stepped.column)
+        self.DATA_COLUMNS = [label(stepped.column, stepped.unit), *(each.label for each in self._readings)]
+        self.PLOTS = [
+            Plot(stepped.column, each.column, log_x=self.spacing == "log") for each in self._readings
+        ]
+        self.SUMMARY = {
+            f"{each.column}_{end}": Figure(each.unit, f"The {word} reading")
+            for each in self._readings
+            for end, word in (("min", "lowest"), ("max", "highest"))
+        }
+
+    def startup(self) -> None:
+        self.power_up(self._held | {self._stepped: self._values[0]})
+
+    def execute(self) -> None:
+        for value in self.steps(self._values):
+            self._stepped.set(value)
+            self.sleep(self.settle)
+            row = {each.column: each.read() for each in self._readings}
+            self.emit("results", {self._stepped.column: value, **row})
+
+    def analyse(self, points: Points) -> None:
+        for each in self._readings:
+            self.report(f"{each.column}_min", points[each.column].min())
+            self.report(f"{each.column}_max", points[each.column].max())
