@@ -1,0 +1,163 @@
+"""The conformance check for drivers."""
+
+import json
+import math
+import re
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+from labsuite import plugins
+from labsuite.bench.bench import Bench
+from labsuite.bench.station import Station
+from labsuite.errors import BenchError, InputError, LabsuiteError
+from labsuite.provenance import as_json
+from labsuite.roles import Ammeter, GeneratorDriver, Oscilloscope, Probe, SourceDriver, Trigger, Wave
+from labsuite.testing.pins import Observed, harm, observed, require, simulated
+
+
+def check_driver(driver: str | type[Any], bench: str, instrument: str = "") -> None:
+    """Raise `AssertionError` unless the driver keeps its contract on that simulated bench.
+
+    `driver` is a registered name or a class. It plays `instrument`, by default the first that uses it.
+    """
+    cls = plugins.load("drivers", driver) if isinstance(driver, str) else driver
+    require(cls.__doc__, "the driver has no docstring, which `labsuite list` shows")
+    require(cls.identity, "the driver has no `identity`, so it would drive any instrument at its address")
+    with closing(simulated(bench)) as chosen:
+        station = _station(chosen, cls, instrument)
+        simulation, address = observed(chosen), station.entry.address
+        station.driver_class = cls
+        _refuses(
+            InputError, "an unknown option", cls.connect, address, chosen.transport, chosen.clock, {"_": 1}
+        )
+        station.connect(chosen.transport, chosen.clock)
+        player = station.driver
+        require(not simulation.wiring.history, "connecting changed an output")
+        require(re.search(cls.identity, player.identify()), "a second `identify` gave another answer")
+        player.prepare()
+        require(not simulation.outputs_on(), "`prepare` turned an output on")
+        if isinstance(player, SourceDriver):
+            _check_source(player, station, simulation)
+        if isinstance(player, GeneratorDriver):
+            _check_generator(player, station, simulation)
+        if isinstance(player, Ammeter):
+            _check_ammeter(player)
+        if isinstance(player, Oscilloscope):
+            _check_scope(player, simulation, address)
+        sent = simulation.exchanges
+        json.dumps(as_json(dict(player.settings())))
+        require(simulation.exchanges == sent, "`settings` asked the instrument")
+        player.make_safe()
+        player.make_safe()
+        require(not (found := harm(chosen)), "; ".join(found))
+        simulation.inject("unplugged", address=address)
+        _refuses(BenchError, "to identify an unplugged instrument", player.identify)
+        player.close()
+        player.close()
+
+
+def _station(bench: Bench, cls: type[Any], instrument: str) -> Station:
+    for station in bench.stations.values():
+        if station.name == instrument or (not instrument and issubclass(cls, station.driver_class)):
+            return station
+    raise InputError(f"bench {bench.name} has no instrument {instrument or f'that uses {cls.__name__}'}")
+
+
+def _refuses(
+    error: type[LabsuiteError], what: str, action: Callable[..., object], *given: Any, **named: Any
+) -> None:
+    try:
+        action(*given, **named)
+    except error:
+        return
+    except Exception as other:
+        raise AssertionError(f"the driver must refuse {what} with {error.__name__}, not {other!r}") from other
+    raise AssertionError(f"the driver must refuse {what} with {error.__name__}, and raised nothing")
+
+
+def _reach(station: Station, quantity: str) -> float:
+    """The limit that is furthest from zero."""
+    limit = station.limit(quantity)
+    reach = max(limit.low, limit.high, key=abs) if limit.low != -limit.high else limit.high
+    require(math.isfinite(reach), f"the bench file gives {station.name} no {quantity} limit")
+    return reach
+
+
+def _driven(simulation: Observed, station: Station) -> list[Any]:
+    return [simulation.wiring.drives[pin] for pin in simulation.outputs_on().get(station.entry.address, ())]
+
+
+def _check_source(source: SourceDriver, station: Station, simulation: Observed) -> None:
+    level = 0.4321 * _reach(station, source.sources)
+    complied = "current" if source.sources == "voltage" else "voltage"
+    compliance = abs(_reach(station, complied)) if complied in station.entry.limits else 1e-3
+    source.set_compliance(compliance)
+    source.set_level(level)
+    require(not source.get_output() and not _driven(simulation, station), "setting a level turned it on")
+    source.set_output(True)
+    require(source.get_output(), "the output reads off after it was turned on")
+    for value in (math.nan, math.inf, 1e9):
+        _refuses(LabsuiteError, f"the level {value}", source.set_level, value)
+    drives = _driven(simulation, station)
+    require(drives, "the output was turned on and drives no pin")
+    for got in (source.get_level(), *(drive.level for drive in drives)):
+        require(math.isclose(got, level, rel_tol=0.02), f"the level {level:g} came out as {got:g}")
+    for drive in drives:
+        too_high = math.isfinite(drive.compliance) and drive.compliance > compliance * (1 + 1e-9)
+        require(not too_high, f"the compliance {compliance:g} came out as {drive.compliance:g}")
+    simulation.inject("dropped", address=station.entry.address)
+    try:
+        source.set_output(False)
+    except BenchError:
+        source.set_output(False)  # the bench tries again, too
+    require(not source.get_output(), "the output cannot be turned off after a dropped link")
+
+
+def _check_generator(generator: GeneratorDriver, station: Station, simulation: Observed) -> None:
+    top = _reach(station, "voltage")
+    hertz = station.limit("frequency").nearest(1e4)
+    waves = [
+        Wave("square", hertz, 0.1 * top, 0.4 * top),
+        Wave("sine", hertz, 0.6 * top, 0.9 * top),
+        Wave("dc", hertz, 0.2 * top, 0.2 * top),
+        Wave("pulse", hertz, 0.0, 0.3 * top, 0.1 / hertz),
+    ]
+    for channel in range(1, generator.wave_channels + 1):
+        generator.set_wave(channel, waves[0])
+        require(not generator.get_wave_output(channel), "setting a wave turned the output on")
+        generator.set_wave_output(channel, True)
+        require(generator.get_wave_output(channel), "the output reads off after it was turned on")
+        for old, new in zip(waves, [*waves[1:], waves[0]], strict=True):
+            before = len(simulation.wiring.history)
+            generator.set_wave(channel, new)
+            levels = [level for _, drive in simulation.wiring.history[before:] for level in drive.set_span]
+            low, high = min(old.low, new.low) - 1e-6, max(old.high, new.high) + 1e-6
+            require(all(low <= level <= high for level in levels), f"from {old} to {new} it reached {levels}")
+            for drive in _driven(simulation, station):
+                shape = drive.wave.shape if drive.wave else "dc"
+                same = math.dist(drive.set_span, (new.low, new.high)) < 1e-3 and shape == new.shape
+                require(same, f"{new} came out as {drive}")
+        _refuses(LabsuiteError, "a wave of 1 kV", generator.set_wave, channel, Wave("sine", hertz, 0, 1e3))
+        generator.set_wave_output(channel, False)
+
+
+def _check_ammeter(meter: Ammeter) -> None:
+    meter.configure_ammeter(nplc=1.0)
+    value, uncertainty = meter.read_current(3)
+    require(abs(value) < 1e30, f"the reading {value} is no current")
+    require(uncertainty is not None and uncertainty >= 0, "the mean of three readings has no uncertainty")
+
+
+def _check_scope(scope: Oscilloscope, simulation: Observed, address: str) -> None:
+    probes, stimuli = [Probe("trace", 1, -1.0, 1.0)], []
+    trace = scope.capture(probes, 1e-4, points=1000, stimulus=lambda: stimuli.append(1))["trace"]
+    require(stimuli == [1], "the stimulus must be called once")
+    require(len(trace.samples) * trace.dt >= 0.999e-4, "the record is shorter than asked")
+    require(not trace.clipped and abs(trace.values).max() < 0.1, "an unpowered chip does not read near 0 V")
+    far = scope.capture([Probe("trace", 1, 1.0, 1.1)], 1e-4, points=1000)["trace"]
+    require(far.clipped, "a trace that is off the screen is not marked as clipped")
+    _refuses(
+        BenchError, "to wait for ever", scope.capture, probes, 1e-4, trigger=Trigger(1, 0.9, timeout=0.1)
+    )
+    require(scope.capture(probes, 1e-4, points=1000), "it cannot capture after a missed trigger")

@@ -1,0 +1,124 @@
+"""Injects each fault at each exchange of a run, and judges what comes of it."""
+
+import random
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labsuite.data import Array
+from labsuite.errors import LabsuiteError, UnsafeError, describe
+from labsuite.request import Request
+from labsuite.runner import Runner
+from labsuite.store.reader import Run
+from labsuite.testing.pins import harm, observed, require
+from labsuite.testing.procedures import bench_of, finish
+
+_REPLY_FAULTS = ("late", "missing", "garbled", "truncated")
+KINDS = (*_REPLY_FAULTS, "dropped", "unplugged", "reset", "compliance", "interlock", "no_trigger")
+_CLEAN_RUNS = 5
+
+
+def check_faults(
+    procedure: str | type[Any],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    sample: int | None = None,
+    seed: int = 0,
+    kinds: Sequence[str] = KINDS,
+    ignore: Collection[str] = ("time",),
+) -> Counter[str]:
+    """Run the procedure once for each kind of fault at each exchange, or for a seeded `sample` of those.
+
+    Raises `AssertionError` unless every run gives the right data or a named error, keeps the limits, turns
+    off what it can reach and leaves a file that opens. Returns how many runs ended in each way.
+
+    A repeated reading has other noise, so data is right if it lies within the scatter of runs without a
+    fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        request = Request(procedure, parameters or {}, folder=Path(folder))
+        first = Runner(request)
+        clean = [_numbers(finish(first), ignore)]
+        cases = _cases(observed(first.bench).traffic, kinds, random.Random(f"{first.definition.name} {seed}"))
+        cases = cases[:sample]
+        endings: Counter[str] = Counter()
+        failures = []
+        for kind, exchange in cases:
+            runner = Runner(request)
+            observed(runner.bench).inject(kind, exchange.number)
+            run = runner.run()
+            endings[type(runner.error).__name__ if runner.error else "right data"] += 1
+            problems = [*harm(bench_of(runner)), *_wrong_ending(runner, run)]
+            got, whole = _numbers(run, ignore), run.status == "finished"
+            # The scatter is measured only when it is needed.
+            while (wrong := _wrong_data(got, clean, whole=whole)) and len(clean) < _CLEAN_RUNS:
+                clean.append(_numbers(finish(Runner(replace(request, seed=len(clean)))), ignore))
+            problems += wrong
+            if problems:
+                where = f"{kind} at exchange {exchange.number} ({exchange.sent[:60]!r} to {exchange.address})"
+                failures.append(f"{where}: {'; '.join(problems[:3])}")
+            run.path.unlink()
+    require(not failures, f"{len(failures)} of {len(cases)} faults ended badly:\n" + "\n".join(failures[:40]))
+    return endings
+
+
+def _cases(traffic: Sequence[Any], kinds: Sequence[str], rng: random.Random) -> list[tuple[str, Any]]:
+    """In a random order in which every exchange is struck once before any is struck again."""
+    strikes = []
+    for exchange in rng.sample(traffic, len(traffic)):
+        possible = [kind for kind in kinds if exchange.answered or kind not in _REPLY_FAULTS]
+        strikes.append([(kind, exchange) for kind in rng.sample(possible, len(possible))])
+    return [case for turn in zip_longest(*strikes) for case in turn if case]
+
+
+def _wrong_ending(runner: Runner, run: Run) -> list[str]:
+    problems = []
+    if runner.error and not isinstance(runner.error, LabsuiteError):
+        problems.append(f"the error has no name of its own: {describe(runner.error)}")
+    if run.status != ("failed" if runner.error else "finished") or bool(run.error) != bool(runner.error):
+        problems.append(f"the file says {run.status}")
+    if observed(runner.bench).outputs_on() and not isinstance(runner.error, UnsafeError):
+        problems.append("an output is still on, and nothing says so")
+    return problems
+
+
+def _numbers(run: Run, ignore: Collection[str]) -> dict[str, Array]:
+    numbers: dict[str, Any] = {
+        f"column {name}": column
+        for name, column in run.points.items()
+        if column.dtype.kind in "fiub" and name not in ignore
+    }
+    for waveform in run.waveforms:
+        # Where a record starts in a periodic signal is arbitrary; its spread is not.
+        numbers.setdefault(f"the spread of waveform {waveform.name}", []).append(waveform.values.std())
+    if run.status == "finished":
+        numbers |= {
+            f"figure {name}": [each.value] for name, each in run.summary.items() if name not in ignore
+        }
+        numbers["the count of events"] = [run.event_count + sum(run.events_lost.values())]
+    return {name: np.array(values, dtype=float) for name, values in numbers.items()}
+
+
+def _wrong_data(got: Mapping[str, Array], clean: Sequence[Mapping[str, Array]], *, whole: bool) -> list[str]:
+    """A run that failed may have stored less, but what it stored must be right."""
+    problems = []
+    for name, expected in clean[0].items():
+        values = got.get(name, expected[:0])
+        if len(values) > len(expected) or (whole and len(values) < len(expected)):
+            problems.append(f"{name} has {len(values)} values, not {len(expected)}")
+            continue
+        runs = np.array([each[name] for each in clean if len(each.get(name, ())) == len(expected)])
+        runs = np.ma.masked_invalid(runs[:, : len(values)])
+        # Five runs span 2.3 sigma on average, and under 0.4 sigma about once in 1,400 times.
+        allowed = 12 * np.ma.ptp(runs, axis=0) + 0.01 * np.ma.abs(runs).max(axis=0)
+        close = np.ma.filled(np.ma.abs(runs.mean(axis=0) - values) <= allowed, False)
+        wrong = ~np.where(np.isfinite(values), close, np.ma.getmaskarray(runs).any(axis=0))
+        if wrong.any():
+            problems.append(f"{name} is {values[wrong][0]:.6g}, not {expected[wrong.argmax()]:.6g}")
+    return problems
