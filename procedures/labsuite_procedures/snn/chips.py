@@ -63,17 +63,17 @@ def comparable_runs(runs: Sequence[Run], needed: Measurement) -> list[Run]:
     if len(best) < len(runs):
         log.info(
             "Using %d of %d %s runs: one for each chip, under the conditions of %s",
-            *(len(best), len(runs), best[0].procedure, best[0].path.name),
+            *(len(best), len(runs), best[0].procedure, best[0].path),
         )
-    return sorted(best, key=lambda run: run.chip or run.path.name)
+    return sorted(best, key=lambda run: run.chip or str(run.path))
 
 
 def _usable(run: Run, figures: Sequence[str]) -> bool:
     missing = [name for name in figures if name not in run.summary or run.summary[name].value is None]
     if run.status != "finished":
-        log.warning("Left out %s: its status is %s", run.path.name, run.status)
+        log.warning("Left out %s: its status is %s", run.path, run.status)
     elif missing:
-        log.warning("Left out %s: it has no %s, so the chip may be dead", run.path.name, missing[0])
+        log.warning("Left out %s: it has no %s, so the chip may be dead", run.path, missing[0])
     return run.status == "finished" and not missing
 
 

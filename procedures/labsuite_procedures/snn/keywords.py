@@ -29,7 +29,7 @@ class Keywords(NetworkProcedure):
     hidden = Integer("Neurons", default=128, minimum=1, maximum=2048)
     learning_rate = Quantity("Learning rate", default=0.01, minimum=1e-6, maximum=1)
     threshold = Quantity(
-        "Threshold", "V", default="50 mV", minimum="1 mV", maximum="1 V", description="Above the common mode"
+        "Threshold", "V", default="100 mV", minimum="1 mV", maximum="1 V", description="Above the common mode"
     )
     speedup = Quantity(
         "Speed-up",

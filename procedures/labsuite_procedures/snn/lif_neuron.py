@@ -43,7 +43,7 @@ def fit_neurons(sweeps: Sequence[Run]) -> list[LifNeuron]:
         rows = np.flatnonzero((frequency > 0) & (energy > 0))
         rows = rows[frequency[rows].argsort()]
         if curve is None or curve.misfit > MAX_MISFIT or not len(rows):
-            log.warning("Left out %s: no integrate-and-fire neuron fits its sweep", sweep.path.name)
+            log.warning("Left out %s: no integrate-and-fire neuron fits its sweep", sweep.path)
         else:
             neurons.append(LifNeuron(curve, float(np.nanmax(current)), frequency[rows], energy[rows]))
     if not neurons:
