@@ -5,6 +5,7 @@ from .bench.properties import Properties as Properties
 from .bench.sources import CurrentSource as CurrentSource
 from .bench.sources import VoltageSource as VoltageSource
 from .board import EventBoard as EventBoard
+from .campaign.results import Campaign as Campaign
 from .data import Estimate as Estimate
 from .data import Events as Events
 from .data import Fit as Fit

@@ -4,9 +4,12 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labsuite.store.reader import Run, load_run
+
+if TYPE_CHECKING:
+    from labsuite.campaign.results import Campaign
 
 
 def run(
@@ -52,6 +55,10 @@ def run(
     return result
 
 
-def load(path: str | os.PathLike[str]) -> Run:
-    """Open a result file, first recovering it if its run was killed."""
+def load(path: str | os.PathLike[str]) -> "Run | Campaign":
+    """Open a result file or a campaign's folder, first recovering any run that was killed."""
+    if Path(path).is_dir():
+        from labsuite.campaign.results import Campaign
+
+        return Campaign(Path(path))
     return load_run(path)

@@ -1,7 +1,7 @@
 """Draws a run's declared plots with matplotlib, with no window and no global state."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from labsuite.analysis.envelope import envelope_indices
 from labsuite.curves import COLOURS, cell_text, curves, hidden_note, title_of
+from labsuite.data import Fit
 from labsuite.declarations import Plot, Raster, Traces, View
 from labsuite.store.reader import Run
 from labsuite.units import format_quantity, si_prefix
@@ -89,17 +90,27 @@ def _draw_plot(axes: Axes, run: Run, plot: Plot) -> None:
         else:
             kept = envelope_indices(curve.y, _BINS)
             axes.plot(curve.x[kept], curve.y[kept], linewidth=1, label=curve.label)
-    for index, fit in enumerate(fits):
-        label = "" if fit.label in [earlier.label for earlier in fits[:index]] else fit.label
-        axes.plot(
-            fit.x_values, fit.y_values, color="#444444", linewidth=1, linestyle="--", zorder=1.9, label=label
-        )
-    if any(len(curve.x) for curve in found):
+    draw_fits(axes, plot, fits)
+    finish_plot(axes, plot, run.units, sum(curve.hidden for curve in found))
+
+
+def draw_fits(axes: Axes, plot: Plot, fits: Sequence[Fit]) -> None:
+    labelled = set()
+    for fit in fits:
+        if (fit.x, fit.y) == (plot.x, plot.y):
+            label = "" if fit.label in labelled else fit.label
+            axes.plot(fit.x_values, fit.y_values, color="#333333", linewidth=1, linestyle="--", label=label)
+            labelled.add(fit.label)
+
+
+def finish_plot(axes: Axes, plot: Plot, units: Mapping[str, str], hidden: int) -> None:
+    """Scales, labels and legend. `hidden` counts the points that a log axis cannot show."""
+    if np.isfinite(axes.dataLim.x0):
         axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
-    label_axis(axes.xaxis, plot.x, run.units[plot.x])
-    label_axis(axes.yaxis, plot.y, run.units[plot.y])
+    label_axis(axes.xaxis, plot.x, units[plot.x])
+    label_axis(axes.yaxis, plot.y, units[plot.y])
     axes.set_title(plot.title or title_of(plot.y))
-    if note := hidden_note(sum(curve.hidden for curve in found)):
+    if note := hidden_note(hidden):
         axes.text(
             0.99, 0.01, note, transform=axes.transAxes, ha="right", va="bottom", size=8, color=COLOURS[1]
         )

@@ -91,6 +91,11 @@ class Procedure(PyMeasureProcedure):
     def analyse(self, points: Points) -> None:
         """Report figures from the columns of a run that finished. The bench is safe by now."""
 
+    @classmethod
+    def fit(cls, points: Points) -> Sequence[Fit]:
+        """Curves through the columns. A report draws them through the mean over a campaign's chips."""
+        return ()
+
     @property
     def bench(self) -> "Bench":
         """For roles that a parameter names: `self.bench.role(Properties, name)`."""

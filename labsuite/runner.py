@@ -9,6 +9,7 @@ from pymeasure.instruments import Instrument
 
 from labsuite.bench.bench import Bench
 from labsuite.bench.selection import is_simulated_bench, select_bench
+from labsuite.clock import VirtualClock
 from labsuite.context import Context
 from labsuite.declarations import view_to_json
 from labsuite.definition import as_instantiated, define
@@ -54,7 +55,7 @@ class Runner:
             self._procedure.check()
         self.definition = as_instantiated(definition, self._procedure)
         self._context.figures = self.definition.summary
-        self._limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
+        self.limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
 
     def _limit(self, name: str, ends: object) -> Limit:
         if name not in self.definition.summary:
@@ -114,6 +115,11 @@ class Runner:
 
     def abort(self) -> None:
         self.clock.abort_requested = True
+
+    def set_speed(self, speed: float) -> None:
+        """How many times faster than real time a simulated bench runs."""
+        if isinstance(self.clock, VirtualClock):
+            self.clock.speed = speed
 
     def run(self) -> Run:
         """Block until the bench is safe and the file is closed. It raises only if no file can be made."""
@@ -236,7 +242,7 @@ class Runner:
         summary = {}
         for name, figure in self.definition.summary.items():
             value, uncertainty = self._context.results.get(name, (None, None))
-            limit = self._limits.get(name)
+            limit = self.limits.get(name)
             summary[name] = {
                 "value": value,
                 "uncertainty": uncertainty,
@@ -259,11 +265,9 @@ class Runner:
             self.error.__cause__ = self._errors[0]
         status = "failed" if errors else "aborted" if self.clock.abort_requested else "finished"
         verdict = "fail" if isinstance(self.error, ChipError) else None
-        if status == "finished" and self._limits:
+        if status == "finished" and self.limits:
             results = self._context.results
-            met = all(
-                name in results and results[name].value in limit for name, limit in self._limits.items()
-            )
+            met = all(name in results and results[name].value in limit for name, limit in self.limits.items())
             verdict = "pass" if met else "fail"
         if not self.bench:
             self._record_bench()

@@ -101,6 +101,13 @@ def format_exact(value: float, unit: str = "") -> str:
     return f"{digits} {_PREFIXES[exponent]}{unit}".strip()
 
 
+def format_value(value: object, unit: str = "") -> str:
+    """A stored parameter of any kind, with every digit."""
+    if isinstance(value, list):
+        return ", ".join(format_value(item, unit) for item in value)
+    return format_exact(value, unit) if isinstance(value, float) else "–" if value is None else str(value)
+
+
 def format_duration(seconds: float) -> str:
     """`42 s`, `7 min 30 s` or `2 h 05 min`."""
     if seconds < 59.5:

@@ -132,7 +132,7 @@ class Bench:
                 log.warning("%s has no %s limit in the bench file", guard._name, station.sources or "voltage")
 
     def verify(self) -> None:
-        """Raise if an instrument has dropped out unnoticed, which would make the readings wrong."""
+        """Raise if an instrument has dropped out unnoticed, which would make readings wrong."""
         for station in self.stations.values():
             if not station.plain:
                 station.driver.verify()

@@ -11,7 +11,9 @@ from typer.core import TyperGroup
 from labsuite import plugins
 from labsuite.cli import bench, sim
 from labsuite.cli.analyze import analyze
+from labsuite.cli.campaign import campaign, report
 from labsuite.cli.console import WarningHandler, print_json, say
+from labsuite.cli.export import export
 from labsuite.cli.listing import list_plugins
 from labsuite.cli.run import run
 from labsuite.cli.show import show
@@ -66,7 +68,7 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     app.command("list")(list_plugins)
-    for command in (run, show, analyze):
+    for command in (run, campaign, show, analyze, export, report):
         app.command()(command)
     app.add_typer(bench.app, name="bench")
     app.add_typer(sim.app, name="sim")

@@ -6,8 +6,11 @@ from typing import Self
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from labsuite.cli.console import console, show_message
+from labsuite.campaign.runner import CampaignListener
+from labsuite.cli.console import console, say, show_message
 from labsuite.listener import Listener
+from labsuite.runner import Runner
+from labsuite.store.reader import Run
 
 
 class ProgressBar(Listener):
@@ -40,3 +43,29 @@ class ProgressBar(Listener):
             return super().ask(message)
         finally:
             self._bar.start()
+
+
+class CampaignBar(ProgressBar, CampaignListener):
+    _done, _total, _announced = 0, 1, False
+
+    def run_starting(self, runner: Runner, label: str, done: int, total: int) -> None:
+        if runner.bench and runner.bench.simulated and not self._announced:
+            announce_simulation(runner.bench.name)
+            self._announced = True
+        self._done, self._total = done, total
+        self._bar.update(self._task, description=f"chip {runner.request.chip}: {label}")
+        self.progress(0)
+
+    def run_ended(self, run: Run) -> None:
+        if run.status == "finished":
+            self.progress(100)
+
+    def progress(self, percent: float) -> None:
+        super().progress((100 * self._done + percent) / self._total)
+
+    def message(self, level: int, text: str) -> None:
+        """The runs' notes stay in their files; warnings have their own handler."""
+
+
+def announce_simulation(bench: str) -> None:
+    say(f"Bench {bench} is SIMULATED: no real instrument is in use.", "bold magenta", stderr=True)

@@ -64,7 +64,7 @@ def run(
 
 
 def _run(request: "Request", as_json: bool) -> int:
-    from labsuite.cli.progress import ProgressBar
+    from labsuite.cli.progress import ProgressBar, announce_simulation
     from labsuite.cli.summary import print_run, run_as_json
     from labsuite.runner import Runner
 
@@ -72,11 +72,7 @@ def _run(request: "Request", as_json: bool) -> int:
         bar = ProgressBar(str(request.procedure))
         runner = Runner(request, bar)
         if runner.bench and runner.bench.simulated:
-            say(
-                f"Bench {runner.bench.name} is SIMULATED: no real instrument is in use.",
-                "bold magenta",
-                stderr=True,
-            )
+            announce_simulation(runner.bench.name)
         with bar:
             result = runner.run()
     try:

@@ -12,15 +12,22 @@ if TYPE_CHECKING:
 
 
 def show(
-    file: Annotated[Path, typer.Argument(help="A result file.")],
+    file: Annotated[Path, typer.Argument(help="A result file, or a campaign's folder.")],
     log: Annotated[bool, typer.Option("--log", help="Also print every message, and any traceback.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Show what a run holds; first recover one that was killed."""
-    from labsuite.cli.summary import print_run, run_as_json
-    from labsuite.store.reader import load_run
+    from labsuite.api import load
+    from labsuite.campaign.results import Campaign
+    from labsuite.cli.summary import campaign_as_json, print_campaign, print_run, run_as_json
 
-    run = load_run(file)
+    run = load(file)
+    if isinstance(run, Campaign):
+        if as_json:
+            print_json(campaign_as_json(run))
+        else:
+            print_campaign(run)
+        return
     if as_json:
         print_json(run_as_json(run))
         return
@@ -37,16 +44,11 @@ def show(
 def _print_details(run: "Run") -> None:
     import numpy as np
 
-    from labsuite.units import format_exact, format_quantity
-
-    def exact(value: object, unit: str) -> str:
-        if isinstance(value, list):
-            return ", ".join(exact(item, unit) for item in value)
-        return format_exact(value, unit) if isinstance(value, float) else "–" if value is None else str(value)
+    from labsuite.units import format_quantity, format_value
 
     parameters = table("Parameter", "Value")
     for name, value in run.parameters.items():
-        parameters.add_row(name, exact(value, run.parameter_units[name]))
+        parameters.add_row(name, format_value(value, run.parameter_units[name]))
     columns = table("Column", "Lowest", "Highest", right=("Lowest", "Highest"))
     for name, column in run.points.items():
         numbers = [] if column.dtype == object else column[~np.isnan(column)]

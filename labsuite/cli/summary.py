@@ -5,7 +5,9 @@ from typing import Any
 
 from rich.text import Text
 
+from labsuite.campaign.results import Campaign, by_step
 from labsuite.cli.console import console, say, table
+from labsuite.report.statistics import Spread
 from labsuite.store.reader import Result, Run
 from labsuite.units import format_duration, format_quantity
 
@@ -30,18 +32,22 @@ def run_as_json(run: Run) -> dict[str, Any]:
     }
 
 
-def print_run(run: Run, plot: Path | None = None) -> None:
-    heading = Text(run.procedure, "bold")
+def _print_heading(title: str, chip: str | None, result: Run | Campaign) -> None:
+    heading = Text(title, "bold")
     notes = [
-        (run.chip and f"chip {run.chip}", ""),
-        (run.simulated and "SIMULATED", "bold magenta"),
-        (run.status, _STYLES.get(run.status, "yellow")),
-        (run.verdict and run.verdict.upper(), _STYLES.get(run.verdict or "", "")),
+        (chip and f"chip {chip}", ""),
+        (result.simulated and "SIMULATED", "bold magenta"),
+        (result.status, _STYLES.get(result.status, "yellow")),
+        (result.verdict and result.verdict.upper(), _STYLES.get(result.verdict or "", "")),
     ]
     for text, style in notes:
         if text:
             heading.append_text(Text.assemble((" · ", "not bold"), (text, f"not bold {style}")))
     console().print(Text("\n") + heading, soft_wrap=True)
+
+
+def print_run(run: Run, plot: Path | None = None) -> None:
+    _print_heading(run.procedure, run.chip, run)
     if run.status == "finished" or any(result.value is not None for result in run.summary.values()):
         _print_summary(run)
     counts = {"row": run.row_count, "waveform": len(run.waveforms), "event": run.event_count}
@@ -81,3 +87,42 @@ def _cells(name: str, result: Result, simulated: bool) -> dict[str, Text | str]:
         "Model": (simulated and result.basis) or "",
         "Limit": Text.assemble((mark.upper(), _STYLES[mark]), f" {result.limit}") if mark else "",
     }
+
+
+def campaign_as_json(campaign: Campaign) -> dict[str, Any]:
+    return {
+        "status": campaign.status,
+        "simulated": campaign.simulated,
+        "verdict": campaign.verdict,
+        "chips": campaign.verdicts,
+        "bench_time": campaign.bench_time,
+        "runs": [
+            run_as_json(entry.run) | {"step": entry.step, "condition": entry.condition, "point": entry.point}
+            for entry in campaign._entries
+        ],
+    }
+
+
+def print_campaign(campaign: Campaign) -> None:
+    _print_heading(campaign.title, None, campaign)
+    figures = table("Step", "Figure", "Mean ± s.d.", "Published", right=("Mean ± s.d.", "Published"))
+    for step, variants in by_step(
+        entry for entry in campaign._entries if entry.run.status == "finished"
+    ).items():
+        runs = next(iter(variants.values()))
+        for name, result in runs[0].summary.items():
+            if result.limit or result.published is not None:
+                spread = Spread.of(name, runs)
+                published = "" if result.published is None else format_quantity(result.published, result.unit)
+                figures.add_row(
+                    step, name, format_quantity(spread.mean, result.unit, spread.deviation), published
+                )
+                step = ""
+    if figures.row_count:
+        console().print("", figures, "", sep="")
+    for entry in campaign._entries:
+        for problem in entry.run.problems if entry.run.verdict == "fail" else ():
+            say(f"Chip {entry.run.chip} fails {entry.label}: {problem}", "red")
+    verdicts = list(campaign.verdicts.values())
+    passed = f"{verdicts.count('pass')} of {len(verdicts)} chips pass; " if campaign.has_limits else ""
+    say(f"{passed}{len(campaign.runs)} runs; {format_duration(campaign.bench_time)} of bench time")

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, NamedTuple, overload
+from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 import h5py
 import numpy as np
@@ -21,6 +21,11 @@ from labsuite.errors import InputError
 from labsuite.limits import Limit
 from labsuite.store.hdf5 import FORMAT_VERSION, read_column
 from labsuite.store.recovery import settle
+from labsuite.units import format_quantity
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
 
 
 @dataclass(frozen=True)
@@ -99,6 +104,18 @@ class Run:
     def row_count(self) -> int:
         return len(next(iter(self.points.values()), ()))
 
+    @property
+    def problems(self) -> list[str]:
+        """Why it did not finish, or else each figure that misses its limits."""
+        if self.status != "finished":
+            return [self.error or f"the run is {self.status}"]
+        return [
+            f"{name} is {'unknown' if each.value is None else format_quantity(each.value, each.unit, digits=6)}, "
+            f"and must be {each.limit}"
+            for name, each in self.summary.items()
+            if each.passed is False
+        ]
+
     @cached_property
     def waveform_rows(self) -> list[int]:
         """The row that each waveform belongs to."""
@@ -120,6 +137,20 @@ class Run:
         """The row that each event belongs to."""
         with self._open() as file:
             return np.asarray(file["events/row"][()])
+
+    def to_pandas(
+        self, table: Literal["points", "summary", "waveforms", "events"] = "points"
+    ) -> "pandas.DataFrame":
+        """One of the run's tables. `attrs["units"]` has the units."""
+        from labsuite.export.tables import run_frame
+
+        return run_frame(self, table)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Columns over `row`, events over `event`, and figures as `summary_<name>`."""
+        from labsuite.export.datasets import run_dataset
+
+        return run_dataset(self)
 
     def __repr__(self) -> str:
         simulated = ", simulated" if self.simulated else ""

@@ -57,6 +57,13 @@ def _is_alive(writer: Note, touched: float) -> bool:
         return isinstance(error, psutil.AccessDenied)
 
 
+def is_stillborn(path: Path) -> bool:
+    """Whether a kill came between the file's creation and its first record."""
+    with path.open("rb") as file:
+        head = file.read(len(MAGIC))
+        return next(iter(Records(file)), None) is None if head == MAGIC else MAGIC.startswith(head)
+
+
 def read_points(path: Path, names: Iterable[str]) -> Points:
     """The rows that a journal holds so far."""
     block = Block()

@@ -117,7 +117,7 @@ def test_outputs_left_on_are_taken_down_in_order_and_within_the_limits():
 def test_a_silent_instrument_does_not_keep_the_others_on():
     leave_on()
     Path("supply.connect.broken").touch()
-    with pytest.raises(BenchError, match="supply at .*: connect is broken"):
+    with pytest.raises(BenchError, match=r"supply at .*: connect is broken"):
         run()
     assert outputs_on() == ["supply"]
 

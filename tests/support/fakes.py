@@ -30,7 +30,7 @@ def write_bench(text=BENCH):
 
 
 def commands():
-    """Every command so far, as (instrument, command, value). A file holds them, so other processes count too."""
+    """Every process's commands so far, as (instrument, command, value)."""
     path = Path("commands.txt")
     lines = path.read_text().splitlines() if path.exists() else []
     return [(name, command, float(value)) for name, command, value in map(str.split, lines)]

@@ -1,4 +1,4 @@
-"""Kills a busy run at random moments, and its recovery too, then checks the file: `python kill_campaign.py COUNT`.
+"""Kills a busy run and its recovery at random moments, then checks the file. Its argument is how often.
 
 It forks, so that each victim starts at once; that is why it runs as a process of its own.
 """

@@ -1,0 +1,70 @@
+"""The spread of figures and curves over chips."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labsuite.data import Array
+from labsuite.store.reader import Result, Run
+
+#: Iglewicz and Hoaglin's rule: a score beyond 3.5, in units of the scaled median absolute deviation.
+_OUTLIER_SCORE = 3.5
+_MAD_TO_SIGMA = 1.4826
+_FEWEST_FOR_OUTLIERS = 8
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One figure over the chips on which it could be measured."""
+
+    name: str
+    declared: Result
+    chips: list[str]
+    values: Array
+    uncertainties: Array
+
+    @classmethod
+    def of(cls, name: str, runs: Sequence[Run]) -> "Spread":
+        known = [run for run in runs if run.summary[name].value is not None]
+        results = [run.summary[name] for run in known]
+        return cls(
+            name,
+            runs[0].summary[name],
+            [run.chip or "" for run in known],
+            np.array([result.value for result in results], dtype=float),
+            np.array([result.uncertainty or 0.0 for result in results], dtype=float),
+        )
+
+    @property
+    def mean(self) -> float | None:
+        return float(self.values.mean()) if len(self.values) else None
+
+    @property
+    def deviation(self) -> float | None:
+        """The standard deviation over chips or, for one chip, its measurement's uncertainty."""
+        if len(self.values) > 1:
+            return float(self.values.std(ddof=1))
+        return float(self.uncertainties[0]) if len(self.values) else None
+
+    def outliers(self) -> list[tuple[str, float]]:
+        if len(self.values) < _FEWEST_FOR_OUTLIERS:
+            return []
+        distance = np.abs(self.values - np.median(self.values))
+        # Where most chips give the very same value, the mean deviation stands in for the median one.
+        sigma = _MAD_TO_SIGMA * np.median(distance) or np.sqrt(np.pi / 2) * distance.mean()
+        far = distance > _OUTLIER_SCORE * np.maximum(sigma, self.uncertainties)
+        return [(self.chips[index], float(self.values[index])) for index in np.flatnonzero(far)]
+
+
+def mean_points(runs: Sequence[Run]) -> tuple[dict[str, Array], dict[str, Array]] | None:
+    """Each numeric column's mean and standard deviation, row by row; None unless the runs have equal rows."""
+    if len(runs) < 2 or len({run.row_count for run in runs}) > 1:
+        return None
+    means, deviations = {}, {}
+    for name in runs[0].points:
+        if all(name in run.points and run.points[name].dtype != object for run in runs):
+            table = np.ma.masked_invalid(np.array([run.points[name] for run in runs], dtype=float))
+            means[name] = np.ma.filled(table.mean(axis=0), np.nan)
+            deviations[name] = np.ma.filled(table.std(axis=0, ddof=1), 0.0)
+    return means, deviations
