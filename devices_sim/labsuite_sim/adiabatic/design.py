@@ -39,7 +39,7 @@ class Corner(NamedTuple):
 
 CORNERS = {
     "TM": Corner(ROOM, 1.0, 1.0, 1.0, 1.0),
-    "WP": Corner(273.15, 0.9, 0.85, 1.5, 2.7),
+    "WP": Corner(273.15, 0.9, 0.85, 1.78, 2.15),
     "WS": Corner(373.15, 1.1, 1.2, 1.0, 0.111),
 }
 

@@ -62,7 +62,7 @@ class History:
                 order = np.argsort(earlier)
                 volts[first + order] = self.voltage(node, earlier[order])
             elif swing := moment.swing:
-                progress = (swing.voltage(elapsed) - swing.initial) / (swing.final - swing.initial)
+                progress = swing.progress(elapsed, of_wordline=node == "wordline")
                 before, after = moment.before[output], moment.after[output]
                 volts[first:last] = before + (after - before) * progress
             else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labsuite.data import Array
-from labsuite_sim.adiabatic.design import HOLD_RESISTANCE
+from labsuite_sim.adiabatic.design import GATES_IN_SERIES, HOLD_RESISTANCE
 
 
 class Swing(NamedTuple):
@@ -27,20 +27,26 @@ class Swing(NamedTuple):
         return (self.initial + self.final) / 2
 
     def at_cutoff(self) -> float:
-        """The word-line's voltage when the timer ends the INTG phase."""
+        """The voltage on the capacitors when the timer ends the INTG phase."""
         slow, fast = self._poles()
         ring = (fast * cmath.exp(slow * self.duration) - slow * cmath.exp(fast * self.duration)) / (
             fast - slow
         )
         return self.middle + (self.initial - self.middle) * ring.real
 
-    def voltage(self, elapsed: Array) -> Array:
+    def progress(self, elapsed: Array, *, of_wordline: bool) -> Array:
+        """From 0 to 1: of the capacitors, or of the word-line, which leads by its synapses' gate drop."""
         slow, fast = self._poles()
+        lead = self.capacitance * self.resistance * (GATES_IN_SERIES - 1) / GATES_IN_SERIES
+        settling = lead + self.capacitance * HOLD_RESISTANCE
         ringing = np.minimum(elapsed, self.duration)
-        ring = (fast * np.exp(slow * ringing) - slow * np.exp(fast * ringing)) / (fast - slow)
-        left = self.middle + (self.initial - self.middle) * ring.real - self.final
-        held = np.exp((ringing - elapsed) / (HOLD_RESISTANCE * self.capacitance))
-        return np.asarray(self.final + left * held)
+        early, late = np.exp(slow * ringing), np.exp(fast * ringing)
+        ring = ((fast * early - slow * late) / (fast - slow)).real
+        left = (1 + ring) / 2 * np.exp((ringing - elapsed) / settling)
+        if of_wordline:
+            slope = (slow * fast * (early - late) / (fast - slow)).real / 2
+            left += lead * np.where(elapsed < self.duration, slope, -left / settling)
+        return np.asarray(1 - left)
 
     def energies(self) -> tuple[float, float]:
         """What the flying capacitor and the rail supply, and what is lost."""

@@ -48,7 +48,7 @@ class Energy(Probed):
     SUMMARY = {
         "esop_min": Figure("J", "Least energy per synaptic operation", published=470e-15, basis="fitted"),
         "frequency_at_min": Figure("Hz", "Resonance at that minimum", published=500e3, basis="fitted"),
-        "saving": Figure("", "Non-adiabatic over adiabatic energy there", published=9, basis="predicted"),
+        "saving": Figure("", "Non-adiabatic over adiabatic energy there", published=9, basis="fitted"),
         "non_adiabatic_conduction": Figure("J", "Mean over the sweep", published=3.99e-12, basis="predicted"),
         "efficiency_min": Figure("%", "Conduction loss saved; published: above 90 %"),
         "efficiency_max": Figure("%", "Conduction loss saved; published: above 99 %"),

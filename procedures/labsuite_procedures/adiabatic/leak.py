@@ -26,7 +26,7 @@ class Leak(Probed):
         "time_constant": Figure(
             "s", "Of the leak; Eq. 6 is for a clock of 100 µs", published=1.992e-3, basis="predicted"
         ),
-        "capacitance_ratio": Figure("", "C_soma / C_syn: the time constant in clocks", published=51 / 2.56),
+        "capacitance_ratio": Figure("", "C_soma / C_syn, from the decay per clock", published=51 / 2.56),
         "resting_potential": Figure("V", "Where the decay ends"),
     }
     PLOTS = [
@@ -71,6 +71,6 @@ class Leak(Probed):
         self.report(
             "time_constant", Estimate(self.clock_period / rate, self.clock_period * rate_error / rate**2)
         )
-        self.report("capacitance_ratio", Estimate(1 / rate, rate_error / rate**2))
+        self.report("capacitance_ratio", Estimate(0.5 / math.tanh(rate / 2), rate_error / rate**2))
         self.report("resting_potential", Estimate(rest, rest_error))
         self.keep(Fit("time", "membrane", points["time"], decay(fit.x), "A·exp(-t/τ) + rest"))
