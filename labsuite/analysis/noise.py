@@ -46,10 +46,12 @@ def white_noise(values: Array) -> float:
 def smooth(values: Array, step: float) -> Smoothed:
     """The trace, averaged as little as it takes to lift its swing clear of the noise."""
     best_score, best_width, best_noise = 0.0, 1, 0.0
-    blocks, width = values, 1
+    blocks, width, whole_swing = values, 1, float(np.ptp(values))
     while width == 1 or len(blocks) >= 48:
         noise = math.hypot(white_noise(blocks), step / math.sqrt(12 * width))
-        clearance = float(np.ptp(blocks)) / noise
+        if (swing := float(np.ptp(blocks))) < 0.2 * whole_swing:
+            break  # what is left of a fast signal is an alias
+        clearance = swing / noise
         # The penalty keeps the average narrower than the spikes.
         if (score := clearance / width**0.2) > best_score:
             best_score, best_width, best_noise = score, width, noise
@@ -62,6 +64,13 @@ def smooth(values: Array, step: float) -> Smoothed:
     half = best_width // 2
     sums = np.cumsum(np.pad(values - values[0], (half + 1, half), mode="reflect"))
     return Smoothed((sums[best_width:] - sums[:-best_width]) / best_width + values[0], best_width, best_noise)
+
+
+def without_wander(values: Array, period: int) -> Array:
+    """The trace less a line through the medians of its successive periods."""
+    count = len(values) // period
+    medians = np.median(values[: count * period].reshape(count, period), axis=1)
+    return np.asarray(values - np.interp(np.arange(len(values)), (np.arange(count) + 0.5) * period, medians))
 
 
 def has_edges(trace: Smoothed, step: float, swing: float) -> bool:
@@ -100,10 +109,10 @@ def repeats(values: Array, period: float) -> bool:
     return mismatch(period) < min(0.5, math.exp(-5 / math.sqrt(max(cycles, 0.7)))) * mismatch(period / 2)
 
 
-def is_logic(rises: Array, falls: Array) -> bool:
+def is_logic(rises: Array, falls: Array, length: int) -> bool:
     """Whether a trace of two or three levels is a clean signal, and not a converter's last bit flickering."""
     dwells = np.diff(np.sort(np.concatenate([rises, falls])))
-    if len(dwells) and dwells.min() > (11.5 if len(dwells) > 5 else 24.5):
+    if len(dwells) and dwells.min() > (11.5 if len(dwells) > 5 or length > 500 else 24.5):
         return True
     ends = falls[falls > rises[0]]
     widths = ends - rises[: len(ends)]

@@ -70,7 +70,7 @@ def find_spikes(values: ArrayLike, dt: float, t0: float = 0.0, *, min_height: fl
         return Spikes()
     marks = edges.falls if len(edges.falls) > 1 else edges.rises
     if few_codes:
-        real = noise.is_logic(*edges)
+        real = noise.is_logic(edges.rises, edges.falls, len(raw))
     else:
         real = noise.has_edges(trace, step, swing) or (
             len(marks) > 1 and noise.repeats(trace.values, float(marks[-1] - marks[0]) / (len(marks) - 1))
@@ -104,15 +104,38 @@ def _best_edges(trace: noise.Smoothed) -> _Edges:
     others = [(bottom + 0.25 * swing, 0.2 * swing), (bottom + 0.72 * swing, 0.2 * swing)]
     some = np.sort(noise.thinned(values))
     low, high = float(some[len(some) // 50]), float(some[-1 - len(some) // 50])
-    if 0.15 * swing < high - low < 0.7 * swing and len(best.falls) < 3:
-        others.append(((low + high) / 2, 0.4 * (high - low)))
+    if 0.1 * swing < high - low < 0.7 * swing:
+        # The bulk of the samples is the signal, and no mere ripple, if it is large, or if what stands
+        # out of it is a lone glitch or the tips of about as many spikes.
+        bulk = ((low + high) / 2, 0.4 * (high - low))
+        if (
+            high - low > swing / 3
+            or np.count_nonzero(np.abs(values - bulk[0]) > high - low) < 3
+            or len(_cross(values, *bulk).falls) < 2 * len(best.falls)
+        ):
+            others.append(bulk)
     for level, band in others:
         if band > chatter and len((other := _cross(values, level, band)).falls) > len(best.falls):
-            # Ringing and synaptic bumps add crossings too, but they spoil a steady rhythm.
-            steady = len(best.falls) > 3 and _variation(best.falls) < 0.1
-            if not steady or _variation(other.falls) < 0.1:
+            # Ringing and synaptic bumps add crossings too, but they spoil or swamp a steady rhythm.
+            fills_gaps = _is_steady(other) and len(other.falls) < 3.5 * len(best.falls)
+            if fills_gaps or not _is_steady(best):
                 best = other
-    return best
+    return _despite_wander(values, best, chatter)
+
+
+def _despite_wander(values: Array, edges: _Edges, chatter: float) -> _Edges:
+    """Hum or drift can carry spikes out of reach of any fixed level. A steady train shows without it."""
+    if len(edges.falls) < 3 or (period := int(np.diff(edges.falls).min())) < 8:
+        return edges
+    if _is_steady(edges) and np.ptp(edges.falls) > len(values) - 3 * period:
+        return edges
+    flat = noise.without_wander(values, period)
+    other = _cross(flat, float(flat.min() + flat.max()) / 2, max(0.2 * float(np.ptp(flat)), chatter))
+    return other if _is_steady(other) and len(other.falls) > len(edges.falls) else edges
+
+
+def _is_steady(edges: _Edges) -> bool:
+    return len(edges.falls) > 3 and _variation(edges.falls) < 0.1
 
 
 def _cross(values: Array, level: float, band: float) -> _Edges:
@@ -138,7 +161,7 @@ def _extremes(values: Array, starts: Indices, pick: np.ufunc) -> Indices:
     rest = values[starts[0] :]
     levels = np.repeat(pick.reduceat(values, starts), np.diff(starts, append=len(values)))
     found = np.flatnonzero(rest == levels) + starts[0]
-    return found[np.searchsorted(found, starts)]
+    return np.asarray(found[np.searchsorted(found, starts)])
 
 
 def _shapes(raw: Array, trace: noise.Smoothed, edges: _Edges) -> tuple[Indices, Array, Array, Array, Array]:
@@ -153,7 +176,7 @@ def _shapes(raw: Array, trace: noise.Smoothed, edges: _Edges) -> tuple[Indices, 
     some = np.sort(noise.thinned(values))
     lower = some[: max(1, int(np.searchsorted(some, (noise.middle(peaks) + noise.middle(troughs)) / 2)))]
     base = noise.middle(lower)
-    if base - lower[len(lower) // 10] > 2 * sigma + 0.02 * (some[-1] - some[0]):
+    if base - lower[len(lower) // 5] > 2 * sigma + 0.02 * (some[-1] - some[0]):
         base = noise.middle(troughs)
 
     starts = np.concatenate([[0], lows[:-1]])

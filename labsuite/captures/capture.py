@@ -35,9 +35,9 @@ def read_capture(path: str | os.PathLike[str], dt: float | None = None) -> list[
 
 
 def _stored_waveforms(path: Path) -> list[Channel]:
-    from labsuite import load
+    from labsuite.store.reader import load_run
 
-    run = load(path)
+    run = load_run(path)
     if not run.waveforms:
         raise InputError(f"the run in {path} holds no waveforms")
     return [

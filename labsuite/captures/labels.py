@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from labsuite.captures.cells import PREFIXES, is_number
+from labsuite.captures.cells import COMMENTS, PREFIXES, is_number
 from labsuite.captures.layout import Layout, Row
 
 _SYMBOLS = {
@@ -26,7 +26,7 @@ _WORD = re.compile(rf"({'|'.join(_WORD_PREFIXES)})({'|'.join(_WORDS)})s?")
 _FILLERS = {"sequence", "value", "x", "-"}
 _SETTING = re.compile(
     r"(vertical|horizontal|probe|trigger|record|firmware|software|serial|model|label|filter|gating|data\b|date"
-    r"|sampl\w+ (rate|interval|period|freq)|sep=|[xy](units|inc|org)|.*[=:]$)",
+    r"|sampl\w+ (rate|interval|period|freq)|sep=|[xy](units|inc|org)|.*[=:]$|[a-z ]+: )",
     re.IGNORECASE,
 )
 _PROBE = re.compile(r"(?:(V)|I[a-z]?)\(.+\)", re.IGNORECASE)
@@ -57,7 +57,7 @@ def si_unit(text: str) -> tuple[str, float] | None:
 
 def read_label(text: str) -> Label:
     """`Time (ms)`, `time [ms]`, `t/ms`, `time_ms`, `CH1V` or SPICE's `V(out)`."""
-    text = text.lstrip("#%; ")
+    text = text.lstrip("#%; ").replace("Âµ", "µ")  # as a spreadsheet shows UTF-8
     bracketed = _BRACKETS.fullmatch(text)
     # In V(a) and V(s) the brackets hold a node; in I(pA) and V(mV), a unit.
     if probe := _PROBE.fullmatch(text):
@@ -76,7 +76,8 @@ def read_label(text: str) -> Label:
         return Label(suffixed[1], *unit)
     if len(text) > 1 and (unit := si_unit(text)):
         return Label(text, *unit)
-    return Label(text)
+    spoilt = re.fullmatch(r"(?i)(time|t)[/_ ]+(\S{1,2}s)", text)
+    return Label(spoilt[1], spoilt[2]) if spoilt else Label(text)
 
 
 def find_labels(layout: Layout, lines: Sequence[str], separator: str) -> dict[int, Label]:
@@ -133,6 +134,14 @@ def _name_and_unit_rows(header: Sequence[Row], columns: Sequence[int]) -> tuple[
         return bool(si_unit(cell) or cell.lower() in _FILLERS or re.fullmatch(r"[(\[].*[)\]]", cell))
 
     rows = [row for row in header if cells(row)]
+    # A remark may stand between the names and the numbers.
+    remarks = 0
+    for row in reversed(rows[1:]):
+        if not (row[0].startswith(COMMENTS) or len(row) == 1 < len(columns)) or all(map(is_unit, cells(row))):
+            break
+        remarks += 1
+    if remarks and len(above := cells(rows[-1 - remarks])) == len(columns) and read_label(above[0]).unit:
+        del rows[-remarks:]
     units: Row = []
     # Rigol puts the start and the increment at the end of the line of units.
     words = [cell for cell in cells(rows[-1]) if not is_number(cell)] if rows else []

@@ -148,6 +148,12 @@ def _runs(
     values = trace.values[: len(times)]
     if np.isnan(times).any() or np.isfinite(trace.values[len(times) :]).any():
         raise InputError(f"data row {np.isnan(clock.values).argmax() + 1:,} has no time")
+    if not clock.unit and not stated and not dt:
+        for text in table.settings.get("horizontalunits", [])[:1]:
+            if (unit := si_unit(text)) and unit != ("s", 1):
+                raise InputError(
+                    f"the header says {text!r}, which may or may not be the times' unit; {_GIVE_DT}"
+                )
     if times[0] > times[-1] and (times[1:] <= times[:-1]).all():
         times, values = times[::-1], values[::-1]
     restarts = np.flatnonzero(times[1:] < times[:-1]) + 1
@@ -177,6 +183,9 @@ def _timed(channel: Channel, times: Array, clock: Column, stated: float | None, 
     if stated and clock.scale != 1 and math.isclose(step / clock.scale, stated, rel_tol=0.01):
         # Some Siglent models head a column of seconds with the unit of the screen.
         times, step = times / clock.scale, step / clock.scale
+    for scale in (1e3, 1e6, 1e9):
+        if stated and not clock.unit and math.isclose(step / scale, stated, rel_tol=0.01):
+            times, step = times / scale, step / scale
     channel = replace(channel, t0=float(times[0]))
     if dt and clock.unit != "s" and not stated:
         return replace(

@@ -137,6 +137,8 @@ LAYOUTS = {
         "V",
     ),
     "title, remarks and footer": ("Chip 7\n2024\n\nt,a,remark\n" + rows("{t:e},{a},ok") + "\nEnd\n", "a", ""),
+    "remark under the names": ("t (ms),a\n# at 10:00, room 2\n" + rows("{ms:.3f},{a}"), "a", ""),
+    "unit told by the interval": ("Sample Interval,2e-6\nTIME,CH1\n" + rows("{us:.0f},{a}"), "CH1", ""),
     "newest first": ("t,a\n" + "\n".join(reversed(rows("{t:e},{a}").split())), "a", ""),
 }
 
@@ -250,6 +252,8 @@ def test_empty_cells_and_overflows_are_holes():
         ("t;a\n0,1;1,5\n0,2;2.500\n0,3;1,5\n", "line 3: '2.500' may have a decimal mark or a thousands"),
         ("t (ms),a\n#REF!,0\n0.2,1\n0.3,2\n0.4,1\n", "line 2: '#REF!' is not a number"),
         ("t,a,b\n0.1,0.5,1\n0.2,(0.5),1\n0.3,(0.5),1\n0.4,(0.5),1\n", "line 3: .* is not a number"),
+        ("Horizontal Units,ms\nTIME,CH1\n1,0.5\n2,0.6\n3,0.5\n", "says 'ms', which may or may not"),
+        ("time/?s,a\n1,0.5\n2,0.6\n3,0.5\n", "no known unit of time"),
         ("512,300\n480,310\n500,290\n", "one number with a decimal comma, or two"),
         ("t,a\n0.1,1\n0.3,2\n0.2,3\n0.4,3\n", "backwards at data row 3"),
         ("t,a\n0.1,1\n,2\n0.3,3\n", "row 2 has no time"),

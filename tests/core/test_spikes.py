@@ -91,6 +91,27 @@ def test_a_glitch_does_not_hide_the_train(rng):
     assert find_spikes(trace, 1.0).frequency.value == pytest.approx(1 / 250, rel=1e-3)
 
 
+@pytest.mark.parametrize("wander", [np.linspace(0, 1, 5000), 0.6 * np.sin(np.arange(5000) / 150)])
+def test_drift_and_hum_hide_no_spikes(wander, rng):
+    spikes = find_spikes(pulses(range(100, 5000, 200)) + wander + rng.normal(0, 0.01, 5000), 1.0)
+    assert (len(spikes), spikes.frequency.value) == (25, pytest.approx(1 / 200, rel=1e-3))
+
+
+def test_a_ripple_under_a_spike_is_no_train(rng):
+    spikes = find_spikes(
+        pulses([2000]) + 0.15 * np.sin(np.arange(5000) / 10) + rng.normal(0, 0.01, 5000), 1.0
+    )
+    assert (len(spikes), spikes.frequency) == (1, None)
+
+
+def test_an_undersampled_membrane(rng):
+    trace = 0.3 + 0.5 * (np.arange(5000) % 50.3) / 50.3 + rng.normal(0, 0.005, 5000)
+    resets = np.flatnonzero(np.diff(trace) < -0.2)
+    trace[resets] += rng.uniform(0, 0.8, len(resets))
+    trace[resets + 1] -= rng.uniform(0, 0.3, len(resets))
+    assert len(find_spikes(trace, 1.0)) == len(resets)
+
+
 def test_spikes_lost_between_samples_do_not_lower_the_frequency(rng):
     trace = (np.arange(5000) % 100.37 < 0.8) + rng.normal(0, 0.01, 5000)
     spikes = find_spikes(trace, 1.0)
