@@ -72,7 +72,7 @@ def _check_address(address: str) -> None:
         except ValueError:
             raise BenchError(
                 f"{address!r} is not a VISA address; examples are GPIB0::22::INSTR, ASRL3::INSTR "
-                "and TCPIP0::192.0.2.7::5025::SOCKET"
+                "and TCPIP0::127.0.0.1::5025::SOCKET"
             ) from None
 
 

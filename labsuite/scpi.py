@@ -145,7 +145,7 @@ class Scpi(Driver, Instrument):
         self._in_step = False  # only the caller knows whether that was all of it
         return data
 
-    def values(self, command: str, separator: str = ",", *args: Any, **how: Any) -> list[Any]:  # type: ignore[override]
+    def values(self, command: str, separator: str = ",", *args: Any, **how: Any) -> list[Any]:
         how.update(zip(("cast", "preprocess_reply", "maxsplit"), args, strict=False))
         return strict_values(self, command, separator=separator, **how)
 

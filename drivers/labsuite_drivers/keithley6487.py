@@ -147,6 +147,7 @@ class Keithley6487(Scpi, Instrument):
                 f":SYST:ZCH 1;:SYST:ZCOR 0;:CURR:RANG {fixed or _CURRENT_RANGES[0]!r};:CURR:NPLC 5"
                 ";:TRIG:COUN 1;:INIT;*OPC?",
                 parse_number,
+                duration=0.3,
                 repeat=True,
             )
             self.write(":SYST:ZCOR:ACQ;:SYST:ZCOR 1")

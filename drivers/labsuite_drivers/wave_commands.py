@@ -27,7 +27,9 @@ def transition(old: Wave, new: Wave) -> list[str]:
             f"VOLT:OFFS {middle!r}",
         ]
     if old.shape == "dc":
-        shaped = _timing(replace(old, frequency=0), new)
+        # The frequency that lived on unseen may be too high for the new width, so the width goes last.
+        *width, shape, frequency = _timing(replace(old, frequency=0), new)
+        shaped = [shape, frequency, *width]
         return [f"VOLT:OFFS {middle!r}", *shaped, f"VOLT {max(float(new.high - new.low), SMALLEST_SWING)!r}"]
     # The level that moves outwards goes first, so that the two never cross.
     levels = [f"VOLT:HIGH {float(new.high)!r}", f"VOLT:LOW {float(new.low)!r}"]

@@ -107,7 +107,7 @@ def read_header(path: Path) -> Header:
     except OSError as error:
         raise InputError(f"cannot read recording {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{path} is not a recording made with --record") from None
+        raise InputError(f"{path} is not a recording made with --record, or is no longer UTF-8") from None
 
 
 def read_calls(path: Path) -> Iterator[tuple[int, Call]]:

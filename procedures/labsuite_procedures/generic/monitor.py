@@ -13,6 +13,7 @@ class Monitor(General):
     read = Text("What to read", default="supply.current, input.current", description=READ_HELP)
     interval = Quantity("Time between rows", "s", default=1, minimum="1 ms")
     duration = Quantity("How long", "s", default=60, minimum=0)
+    settle = Quantity("Wait after `hold` is applied", "s", default=1, minimum=0)
     hold = Text("Levels to hold", default="supply=250 mV, input=100 mV", description=HOLD_HELP)
 
     def check(self) -> None:
@@ -31,6 +32,7 @@ class Monitor(General):
 
     def startup(self) -> None:
         self.power_up(self._held)
+        self.sleep(self.settle if self._held else 0)
 
     def execute(self) -> None:
         start, tick, missed = self.now(), 0, 0
