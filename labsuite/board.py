@@ -40,7 +40,7 @@ class EventBoard(Protocol):
         """
 
     def stop(self, at: float = 0.0) -> Events:
-        """Wait until that time, end the spikes and the recording, and return all that was not yet collected."""
+        """Wait until that time, end the spikes and the recording, and return the remaining events."""
 
     def spike_capacity(self) -> int:
         """How many spikes the board plays without the host's help."""

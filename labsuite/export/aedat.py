@@ -25,7 +25,7 @@ def write_aedat(run: Run, path: Path) -> None:
     ticks, shifts = _end_to_end(np.round(run.events.times * 1e6).astype(np.int64))
     if ticks[0] < 0 or np.diff(ticks, prepend=0).max() >= 2 * WRAP:
         raise InputError(
-            f"AEDAT 2.0 cannot hold the times in {run.path}: one is negative, or 71 minutes pass between two"
+            f"AEDAT 2.0 cannot hold {run.path}: a time is negative, or 71 minutes pass without an event"
         )
     notes = [
         *(["SIMULATED data"] if run.simulated else []),

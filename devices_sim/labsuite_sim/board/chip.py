@@ -17,7 +17,7 @@ class EventChip(ABC):
 
     #: How long the handshake of one input spike lasts. A spike that falls due meanwhile has to wait.
     spike_time = 0.25e-6
-    #: The board sets this. It runs `advance` up to the present, so call it before answering a scope or a meter.
+    #: The board sets this. It runs `advance` up to the present: call it before answering a scope or a meter.
     catch_up: Callable[[], None] = staticmethod(lambda: None)
 
     @abstractmethod

@@ -131,7 +131,8 @@ class SimulatedBoard(Device):
         if not repeated:
             self._apply(opcode, address, count, data)
         if opcode == wire.HELLO:
-            return wire.DONE, b"AERB" + bytes([wire.VERSION, self.address_bits]) + 2 * little(self.depth, 2)
+            depths, simulated = 2 * little(self.depth, 2), b"\x01"
+            return wire.DONE, b"AERB" + bytes([wire.VERSION, self.address_bits]) + depths + simulated
         if opcode in (wire.READ, wire.WRITE):
             self._shift(count)
             words = self.chip.read(address, count) if self._chip_answers else np.zeros(count)

@@ -38,7 +38,7 @@ def unframe(escaped: bytes) -> bytes | None:
 
 def pack_records(ticks: NDArray[np.int64], addresses: NDArray[np.uint32], size: int) -> bytes:
     """Records of `size` bytes: three of time, and the rest of address."""
-    values = (ticks & 0xFFFFFF) | (addresses.astype(np.int64) << 24)
+    values = (ticks & 0x7FFFFF) | (addresses.astype(np.int64) << 24)
     return values.astype("<i8").view(np.uint8).reshape(-1, 8)[:, :size].tobytes()
 
 

@@ -36,6 +36,8 @@ OPTIONS: Mapping[str, Field[Any]] = {
 }
 #: While it waits, the driver asks for the board's status this often, and so notices a dead link.
 POLL_INTERVAL = 0.05
+#: How long the power-down may be held up for the last spikes of a board that no longer answers.
+LONGEST_RUN_OUT = 3.0
 
 
 class AerBoard(Driver):
@@ -46,7 +48,7 @@ class AerBoard(Driver):
     def __init__(self, link: Link, clock: Clock) -> None:
         self.clock = clock
         self._link = link
-        self._address_bits = self._event_depth = self._spike_depth = 0
+        self._address_bits = self._spike_depth = 0
         self._recording = Recording(8)
         self._train = SpikeTrain((), (), None, 8)
         self._running = self._failed = self._warned = False
@@ -70,10 +72,9 @@ class AerBoard(Driver):
                 f"the board on {self._link.port.address} speaks {speaks}, and this driver version {VERSION};"
                 " load it with the output of `labsuite gateware`"
             )
-        self._address_bits, self._event_depth, self._spike_depth = GREETING.unpack(greeting)[2:]
-        return (
-            f"AER board, protocol {VERSION}, {self._address_bits}-bit addresses, FIFO of {self._event_depth}"
-        )
+        self._address_bits, depth, self._spike_depth, simulated = GREETING.unpack(greeting)[2:]
+        identity = f"AER board, protocol {VERSION}, {self._address_bits}-bit addresses, FIFO of {depth}"
+        return identity + ", SIMULATED" * bool(simulated)
 
     def prepare(self) -> None:
         self.identify()  # again, as the reset on opening may have come after the first greeting
@@ -84,9 +85,11 @@ class AerBoard(Driver):
             self._link.ask(Opcode.HELLO)  # a board that was reset obeys nothing else
             self._link.ask(Opcode.STOP)
         except BenchError:
-            # A board that is gone and has no spike left to send cannot harm the chip.
-            if self._running and self._may_hold_spikes():
+            # A board that is out of reach cannot harm the chip once its queue of spikes has run out.
+            left = self._time_to_last_spike() if self._running else 0
+            if left > LONGEST_RUN_OUT:
                 raise
+            self.clock.spend(left)
         self._running = False
 
     def settings(self) -> Mapping[str, object]:
@@ -107,8 +110,8 @@ class AerBoard(Driver):
             if (held != block).any():
                 wrong = int(np.argmax(held != block))
                 raise ChipError(
-                    f"register {first + wrong:#x} reads {held[wrong]:#06x} after {block[wrong]:#06x} was written;"
-                    " is the chip in its socket, and powered?"
+                    f"register {first + wrong:#x} reads {held[wrong]:#06x} after {block[wrong]:#06x}"
+                    " was written; is the chip in its socket, and powered?"
                 )
 
     def read(self, address: int, count: int = 1) -> NDArray[np.uint16]:
@@ -196,9 +199,9 @@ class AerBoard(Driver):
     def _next_batch(self) -> int:
         return min(MOST_ITEMS, self._spike_depth // 2, len(self._train) - self._train.fed)
 
-    def _may_hold_spikes(self) -> bool:
-        last_due = self._train.due[: self._train.fed].max(initial=0) / TICKS_PER_SECOND
-        return self._train.looping or self.clock.now() < self._started_by + last_due
+    def _time_to_last_spike(self) -> float:
+        last_due = int(self._train.due[: self._train.fed].max(initial=0)) / TICKS_PER_SECOND
+        return math.inf if self._train.looping else self._started_by + last_due - self.clock.now()
 
     @contextmanager
     def _noting_failure(self) -> Iterator[None]:

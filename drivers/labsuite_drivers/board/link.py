@@ -18,6 +18,7 @@ from labsuite_drivers.board.protocol import (
 #: A board may take this long to wake from the reset that opening its port causes.
 PATIENCE = 3.0
 FEWEST_ATTEMPTS = 5
+MOST_DAMAGED = 100
 
 
 class Link:
@@ -36,22 +37,22 @@ class Link:
         self._sequence: int | None = None
 
     def ask(self, opcode: Opcode, address: int = 0, count: int = 0, data: bytes = b"") -> Frame:
-        """Send a command until it is answered. The board knows a repeat by its tag, and only answers again."""
+        """Send a command until it is answered. The board knows a repeat by its tag, and only answers it."""
         self._tag = (self._tag + 1) % 256
         command = encode_command(opcode, self._tag, address, count, data)
         deadline = self._clock.now() + PATIENCE
-        attempts, heard = 0, False
-        while attempts < FEWEST_ATTEMPTS or self._clock.now() < deadline:
+        attempts = damaged = 0
+        while damaged < MOST_DAMAGED and (attempts < FEWEST_ATTEMPTS or self._clock.now() < deadline):
             self.retries += attempts > 0
             attempts += 1
             self.port.write(command)
             reply = self._await_reply()
             if reply is not None and reply.kind != Kind.CORRUPT:
                 return self._accepted(opcode, reply)
-            heard |= reply is not None
-        if heard:
+            damaged += reply is not None
+        if damaged > attempts / 2:
             raise BenchError(
-                f"the board on {self.port.address} got a damaged {opcode.name} command {attempts} times;"
+                f"the board on {self.port.address} got a damaged {opcode.name} command {damaged} times;"
                 " check the cable, or use a lower baud rate"
             )
         raise BenchError(

@@ -64,7 +64,7 @@ class Port:
             self._serial.close()
 
     def _tune(self) -> None:
-        """Ask for a larger buffer (Windows) and for a USB adapter's shortest latency (Linux), where possible."""
+        """Where possible, get a larger buffer (Windows) and a USB adapter's shortest latency (Linux)."""
         for method, value in (("set_buffer_size", 1 << 20), ("set_low_latency_mode", True)):
             with suppress(AttributeError, NotImplementedError, OSError, ValueError):
                 getattr(self._serial, method)(value)

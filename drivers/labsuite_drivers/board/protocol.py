@@ -11,10 +11,13 @@ VERSION = 1
 END, ESC, ESCAPED_END, ESCAPED_ESC = 0xC0, 0xDB, 0xDC, 0xDD
 
 TICKS_PER_SECOND = 1_000_000
-#: The counter's value at time zero. Its low 24 and 32 bits wrap a millisecond later, so that a fault in
+#: The counter's value at time zero. Its low 23 and 32 bits wrap a millisecond later, so that a fault in
 #: handling that shows in every recording.
 FIRST_TICK = 2**32 - 1024
-STAMP_BITS = 24
+#: The time field of an event or a spike. An event's stamp leaves the top bit clear: otherwise its top byte
+#: would need an escape for 65 ms on end, which is enough to overflow the FIFO.
+TIME_BITS = 24
+STAMP_BITS = 23
 REGISTER_BITS = 23
 #: A spike entry with this bit only lets time pass; the bits below it are the delay.
 PAUSE = 1 << 23
@@ -24,7 +27,7 @@ MOST_EVENTS = 256
 
 HEADER = struct.Struct("<BBH")  # kind, tag, sequence
 STATUS = struct.Struct("<HIIIIHB")  # the time's low and high part, then as in `Status`
-GREETING = struct.Struct("<4sBBHH")
+GREETING = struct.Struct("<4sBBHH?")  # magic, version, address bits, both depths, simulated
 #: Bytes on the line, if every one of them has to be escaped.
 LONGEST_FRAME = 2 * (HEADER.size + 7 * MOST_EVENTS + STATUS.size + 4) + 2
 
@@ -74,7 +77,7 @@ class Frame(NamedTuple):
 
 def record_size(address_bits: int) -> int:
     """The bytes in one event or spike."""
-    return STAMP_BITS // 8 + (address_bits + 7) // 8
+    return TIME_BITS // 8 + (address_bits + 7) // 8
 
 
 def encode_command(opcode: int, tag: int, address: int = 0, count: int = 0, data: bytes = b"") -> bytes:

@@ -7,6 +7,7 @@ from labsuite_drivers.board.protocol import (
     FIRST_TICK,
     STAMP_BITS,
     TICKS_PER_SECOND,
+    TIME_BITS,
     Frame,
     Kind,
     Status,
@@ -55,7 +56,7 @@ class Recording:
         # Both fields are read as four bytes wide, in place, and then masked; the padding covers the last.
         data = b"".join([*self._payloads, bytes(8)])
         stamps = np.ndarray(sum(counts), "<u4", data, 0, (self._size,))
-        addresses = np.ndarray(sum(counts), "<u4", data, STAMP_BITS // 8, (self._size,))
+        addresses = np.ndarray(sum(counts), "<u4", data, TIME_BITS // 8, (self._size,))
         frame_times = np.repeat(np.array(self._frame_times, np.int64), counts)
         ages = (frame_times - stamps) & (2**STAMP_BITS - 1)
         lost = {cause: total - self._lost_when_taken[cause] for cause, total in self.lost.items()}

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labsuite import InputError
-from labsuite_drivers.board.protocol import PAUSE, STAMP_BITS, TICKS_PER_SECOND, record_size
+from labsuite_drivers.board.protocol import PAUSE, TICKS_PER_SECOND, TIME_BITS, record_size
 
 LONGEST_DELAY = PAUSE - 1
 #: A year. The limit catches a time given in the wrong unit before it becomes millions of pauses.
@@ -48,7 +48,7 @@ class SpikeTrain:
         if len(ticks) != len(targets):
             raise InputError(f"there are {len(ticks)} spike times but {len(targets)} addresses")
         order = np.argsort(ticks, kind="stable")
-        ticks, entries = ticks[order], targets[order] << STAMP_BITS
+        ticks, entries = ticks[order], targets[order] << TIME_BITS
         if period is not None:
             end = _ticks(period, "the period")
             if end[0] <= ticks.max(initial=0):

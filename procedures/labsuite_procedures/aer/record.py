@@ -62,7 +62,8 @@ class Record(Procedure):
         self._writes = parse_registers(self.registers)
         if self.input_rate * self.duration > MOST_SPIKES:
             raise InputError(
-                f"that is more than {MOST_SPIKES:,} input spikes; shorten duration, or lower input_rate (0 is none)"
+                f"that is more than {MOST_SPIKES:,} input spikes;"
+                " shorten duration, or lower input_rate (0 is none)"
             )
         self._level = self.supply_voltage
         if self._level is None and "supply" in self.bench.file.instruments:
@@ -88,14 +89,13 @@ class Record(Procedure):
         times = np.unique(rng.integers(round(self.duration * 1e6), size=count)) / 1e6
         self.board.start(times, rng.integers(self.input_lines, size=len(times)))
         self._recording = True
-        for row in self.steps(range(1, math.ceil(self.duration / ROW_INTERVAL - 1e-9) + 1)):
-            until = row * ROW_INTERVAL
-            if max(until, self.board.elapsed()) >= self.duration - 1e-9:
-                break
-            if until > self.board.elapsed():  # after a pause, one row has caught up with several
-                self._store(self.board.collect(until))
-        self._store(self.board.stop(at=self.duration))
-        self._recording = False
+        rows = math.ceil(self.duration / ROW_INTERVAL - 1e-9)
+        for row in self.steps(range(1, rows + 1)):
+            if row == rows:
+                self._store(self.board.stop(at=self.duration))
+                self._recording = False
+            elif row * ROW_INTERVAL > self.board.elapsed():  # after a pause, one row catches up with several
+                self._store(self.board.collect(row * ROW_INTERVAL))
 
     def shutdown(self) -> None:
         """An aborted or failed recording keeps its last events and its summary too."""
