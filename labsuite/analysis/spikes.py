@@ -103,7 +103,7 @@ def _best_edges(trace: noise.Smoothed) -> _Edges:
     # Low spikes stay under the middle, shallow resets above it, and one glitch can double the swing.
     others = [(bottom + 0.25 * swing, 0.2 * swing), (bottom + 0.72 * swing, 0.2 * swing)]
     some = np.sort(noise.thinned(values))
-    low, high = float(some[len(some) // 50]), float(some[-1 - len(some) // 50])
+    low, high = float(some[len(some) // 20]), float(some[-1 - len(some) // 20])
     if 0.1 * swing < high - low < 0.7 * swing:
         # The bulk of the samples is the signal, and no mere ripple, if it is large, or if what stands
         # out of it is a lone glitch or the tips of about as many spikes.

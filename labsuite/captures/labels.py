@@ -58,6 +58,7 @@ def si_unit(text: str) -> tuple[str, float] | None:
 def read_label(text: str) -> Label:
     """`Time (ms)`, `time [ms]`, `t/ms`, `time_ms`, `CH1V` or SPICE's `V(out)`."""
     text = text.lstrip("#%; ").replace("Âµ", "µ")  # as a spreadsheet shows UTF-8
+    text = text.translate(str.maketrans("（）［］", "()[]"))
     bracketed = _BRACKETS.fullmatch(text)
     # In V(a) and V(s) the brackets hold a node; in I(pA) and V(mV), a unit.
     if probe := _PROBE.fullmatch(text):
