@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from labsuite.clock import VirtualClock
 from labsuite_sim import Circuit, Device, Drives, InfiniiVision, SimulatedBench, Wiring
 
-ADDRESS = "TCPIP0::192.0.2.1::inst0::INSTR"
+ADDRESS = "TCPIP0::127.0.0.1::inst0::INSTR"
 SIZE = 2_000_000
 STOCK = """spec: "1.1"
 devices:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labsuite.data import Array, Points
 from labsuite.declarations import Plot
@@ -19,7 +20,7 @@ class Curve(NamedTuple):
     y: Array
     error: Array | None
     #: The row that each point comes from.
-    rows: np.ndarray
+    rows: NDArray[np.intp]
     #: How many points a log axis cannot show.
     hidden: int
 
@@ -49,20 +50,33 @@ def curves(points: Points, units: Mapping[str, str], plot: Plot) -> list[Curve]:
     x, y = (np.asarray(points[name], dtype=np.float64) for name in (plot.x, plot.y))
     error = points[name] if is_numeric(points, name := f"{plot.y}_uncertainty") else None
     measured = np.isfinite(x) & np.isfinite(y)
-    shown = measured & (x > 0 if plot.log_x else True) & (y > 0 if plot.log_y else True)
-    groups: dict[str, np.ndarray] = {"": np.ones(len(x), dtype=bool)}
-    if plot.group and plot.group in points:
-        column, unit = points[plot.group], units.get(plot.group, "")
-        groups = {}
-        for value in dict.fromkeys(column[column == column].tolist()):
-            label = cell_text(value, unit)
-            groups[label if label not in groups else f"{value} {unit}"] = column == value
+    shown = measured
+    for values, log in ((x, plot.log_x), (y, plot.log_y)):
+        shown = shown & (values > 0) if log else shown
     result = []
-    for label, members in groups.items():
-        rows = np.flatnonzero(members & shown)
-        hidden = int(np.count_nonzero(members & measured)) - len(rows)
-        result.append(Curve(label, x[rows], y[rows], None if error is None else error[rows], rows, hidden))
+    for label, members in _groups(points, units, plot.group).items():
+        drawn = shown[members]
+        hidden = int(np.count_nonzero(measured[members]) - np.count_nonzero(drawn))
+        rows = np.arange(len(x)) if isinstance(members, slice) else members
+        if not drawn.all():  # otherwise a million rows are drawn without being copied
+            members = rows = rows[drawn]
+        result.append(
+            Curve(label, x[members], y[members], None if error is None else error[members], rows, hidden)
+        )
     return result
+
+
+def _groups(
+    points: Points, units: Mapping[str, str], name: str | None
+) -> dict[str, slice | NDArray[np.intp]]:
+    if name is None or name not in points:
+        return {"": slice(None)}
+    column, unit = points[name], units.get(name, "")
+    groups: dict[str, slice | NDArray[np.intp]] = {}
+    for value in dict.fromkeys(column[column == column].tolist()):
+        label = cell_text(value, unit)
+        groups[label if label not in groups else f"{value} {unit}"] = np.flatnonzero(column == value)
+    return groups
 
 
 def hidden_note(count: int) -> str:

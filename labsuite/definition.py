@@ -19,6 +19,7 @@ from labsuite.parameters import Choice, Field, Flag, Integer, Quantities, Quanti
 from labsuite.procedure import Procedure, Role
 from labsuite.store.recorder import column_units
 
+_USER_MODULE = "_labsuite_user_"
 _PYMEASURE_BOUND = 1e9  # what PyMeasure puts where the author gave no minimum or maximum
 
 
@@ -47,7 +48,8 @@ def define(procedure: str | type[PyMeasureProcedure]) -> Definition:
         name, cls = procedure.__name__, procedure
     else:
         raise InputError(f"{procedure!r} is neither a procedure's name nor its class")
-    members = {key: value for base in reversed(cls.__mro__) for key, value in vars(base).items()}
+    # A class's own parameters come before those that it inherits.
+    members = {key: inspect.getattr_static(cls, key) for base in cls.__mro__ for key in vars(base)}
     return Definition(
         name=name,
         procedure_class=cls,
@@ -79,8 +81,19 @@ def _results(cls: type[PyMeasureProcedure], declarer: Any) -> dict[str, Any]:
 
 def _from_file(target: str) -> type[PyMeasureProcedure]:
     location, _, wanted = (target, "", "") if target.endswith(".py") else target.rpartition(":")
-    path = Path(location).absolute()
-    name = f"_labsuite_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    classes = procedures_in(Path(location))
+    own = [cls for cls in classes.values() if cls.__module__.startswith(_USER_MODULE)]
+    if not wanted and len(own) == 1:
+        return own[0]
+    if wanted not in classes:
+        raise unknown(f"procedure class in {location}:", wanted, classes)
+    return classes[wanted]
+
+
+def procedures_in(location: Path) -> dict[str, type[PyMeasureProcedure]]:
+    """The procedure classes of a user's file, which is imported anew each time."""
+    path = location.absolute()
+    name = f"{_USER_MODULE}{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     spec = importlib.util.spec_from_file_location(name, path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise InputError(f"there is no file {location}")
@@ -94,14 +107,11 @@ def _from_file(target: str) -> type[PyMeasureProcedure]:
     classes = {
         key: cls
         for key, cls in inspect.getmembers(module, inspect.isclass)
-        if issubclass(cls, PyMeasureProcedure)
+        if issubclass(cls, PyMeasureProcedure) and cls not in (Procedure, PyMeasureProcedure)
     }
-    own = [key for key, cls in classes.items() if cls.__module__ == name]
-    if not wanted and len(own) == 1:
-        return classes[own[0]]
-    if wanted not in classes:
-        raise unknown(f"procedure class in {location}:", wanted, own)
-    return classes[wanted]
+    if not classes:
+        raise InputError(f"{location} holds no procedure class")
+    return classes
 
 
 def _strict(parameter: Any) -> Field[Any]:

@@ -181,11 +181,25 @@ def save_plots(run: Run, path: Path) -> bool:
     columns = min(len(views), 3 if len(views) in (3, 5, 6) else 2)
     rows = -(-len(views) // columns)
     tall = any(isinstance(view, Traces) for view in views) and len(set(run.waveform_rows)) > 2
+    size = (max(8, 5.4 * columns), (5.8 if tall else 4.4) * rows)
+    # A raster among traces is one experiment on one time axis, so they go one above the other.
+    stacked = {type(view) for view in views} == {Raster, Traces}
+    if stacked:
+        rows, columns, size = len(views), 1, (10, 1 + 1.8 * len(views))
     with style():
-        figure = Figure(figsize=(max(8, 5.4 * columns), (5.8 if tall else 4.4) * rows), layout="constrained")
+        # The constrained layout would give each stacked panel a left margin of its own.
+        figure = Figure(figsize=size, layout=None if stacked else "constrained")
         grid = figure.add_gridspec(rows, columns)
         for index, view in enumerate(views):
             draw_view(figure, grid[index], run, view)
+        if stacked:
+            figure.subplots_adjust(0.08, 0.5 / size[1], 0.98, 1 - 0.7 / size[1], hspace=0.55)
+            for axes in figure.axes[1:]:
+                axes.sharex(figure.axes[0])
+            for axes in figure.axes[:-1]:
+                axes.set_xlabel("")
+            for axes in filter(Axes.get_legend, figure.axes):
+                axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, borderaxespad=0)
         notes = [
             run.chip and f"chip {run.chip}",
             run.simulated and "SIMULATED",

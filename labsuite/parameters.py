@@ -24,7 +24,8 @@ class Field(Parameter, Generic[T]):
     units = ""
 
     def __init__(self, name: str, *, default: object = None, description: str = "") -> None:
-        super().__init__(name, default=default, description=description)  # type: ignore[no-untyped-call]
+        super().__init__("", default=default, description=description)  # type: ignore[no-untyped-call]
+        self.name = name  # PyMeasure would refuse a colon, for the sake of its CSV files
         self.default = None if default is None else self.convert(default)
 
     def convert(self, value: object) -> T:

@@ -20,14 +20,14 @@ from labsuite.parameters import resolve
 from labsuite.procedure import Procedure
 from labsuite.provenance import as_json, logging_to, timestamp, versions
 from labsuite.request import Request, new_file_name
-from labsuite.signals import interrupt_main_thread, on_stop_signals
+from labsuite.signals import interrupt, on_stop_signals
 from labsuite.store.reader import Run
 from labsuite.store.recorder import Recorder
 from labsuite.store.recovery import read_points
 from labsuite.traffic.recording import as_recorded
 
 log = logging.getLogger(__name__)
-#: Seconds that a plain PyMeasure procedure gets to notice `should_stop` after a signal.
+#: Seconds that a plain PyMeasure procedure gets to notice `should_stop` after an abort.
 GRACE = 2.0
 
 
@@ -47,7 +47,9 @@ class Runner:
         #: Whether a signal or Ctrl-C ended the run.
         self.signalled = False
         self._errors: list[BaseException] = []
-        self._interruptible = False
+        #: The thread of a plain PyMeasure procedure, while that may be broken into.
+        self._interruptible: threading.Thread | None = None
+        self._breaking_in = threading.Lock()
         for role in definition.roles.values():
             self._context.bench.check_role(role.kind, *role.player(self._context.bench))
         self._procedure = self._instantiate()
@@ -107,6 +109,10 @@ class Runner:
             setattr(procedure, name, value)
         return procedure
 
+    @property
+    def simulated(self) -> bool:
+        return self._context.uses_simulated_data or bool(self.bench and self.bench.simulated)
+
     def pause(self) -> None:
         self._context.pause_requested = True
 
@@ -114,7 +120,11 @@ class Runner:
         self._context.pause_requested = False
 
     def abort(self) -> None:
-        self.clock.abort_requested = True
+        first, self.clock.abort_requested = not self.clock.abort_requested, True
+        if first and self._interruptible:
+            grace = threading.Timer(GRACE, self._break_in)
+            grace.daemon = True
+            grace.start()
 
     def set_speed(self, speed: float) -> None:
         """How many times faster than real time a simulated bench runs."""
@@ -177,10 +187,12 @@ class Runner:
         def guarded() -> None:
             try:
                 # Ours stop at their next wait, so a signal never cuts their exchange with an instrument.
-                self._interruptible = interruptible and not isinstance(self._procedure, Procedure)
+                if interruptible and not isinstance(self._procedure, Procedure):
+                    self._interruptible = threading.current_thread()
                 step()
             finally:
-                self._interruptible = False
+                with self._breaking_in:
+                    self._interruptible = None
 
         self._attempt(guarded)
 
@@ -197,15 +209,16 @@ class Runner:
             log.error("%s", describe(error), exc_info=error, extra={"file_only": True})
 
     def _on_signal(self) -> None:
-        again, self.signalled = self.signalled, True
-        self.abort()
-        if again and self._interruptible:
-            self._interruptible = False
+        self.signalled = True
+        if self.clock.abort_requested and self._interruptible:
+            self._interruptible = None
             raise Aborted
-        if not again and self._interruptible:
-            grace = threading.Timer(GRACE, lambda: interrupt_main_thread() if self._interruptible else None)
-            grace.daemon = True
-            grace.start()
+        self.abort()
+
+    def _break_in(self) -> None:
+        with self._breaking_in:
+            if self._interruptible:
+                interrupt(self._interruptible)
 
     def _analyse(self) -> None:
         if getattr(type(self._procedure), "analyse", Procedure.analyse) is not Procedure.analyse:
@@ -232,8 +245,7 @@ class Runner:
             name: each.value for name, each in self._procedure.metadata_objects().items() if each.is_set()
         }:
             bench["metadata"] = metadata
-        simulated = self._context.uses_simulated_data or bool(self.bench and self.bench.simulated)
-        return {"bench": as_json(bench), "simulated": simulated}
+        return {"bench": as_json(bench), "simulated": self.simulated}
 
     def _record_bench(self) -> None:
         self._context.recorder.annotate({"type": "state"} | self._bench_state())

@@ -1,9 +1,12 @@
 """Turns Ctrl-C, SIGTERM and a closed terminal into an orderly abort."""
 
+import ctypes
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from labsuite.errors import Aborted
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
@@ -25,9 +28,16 @@ def on_stop_signals(handler: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if previous is None else previous)
 
 
-def interrupt_main_thread() -> None:
-    """Deliver a SIGINT that also ends a `time.sleep` on the main thread."""
-    if hasattr(signal, "pthread_kill"):
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+def interrupt(thread: threading.Thread) -> None:
+    """Break into code that never checks for an abort.
+
+    The main thread gets a SIGINT, which also ends a `time.sleep`; another gets `Aborted` once that is over.
+    """
+    if thread is not threading.main_thread():
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(
+            ctypes.c_ulong(thread.ident or 0), ctypes.py_object(Aborted)
+        )
+    elif hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(thread.ident or 0, signal.SIGINT)
     else:
         signal.raise_signal(signal.SIGINT)

@@ -84,7 +84,7 @@ def format_quantity(
     if uncertainty and math.isfinite(uncertainty) and math.isfinite(value):
         divisor, prefixed = si_prefix(max(abs(value), uncertainty), unit)
         decimals = 1 - math.floor(math.log10(uncertainty / divisor))
-        if -3 <= decimals <= 6:
+        if -3 <= decimals <= 9:
             decimals = max(decimals, 0)
             return f"{value / divisor:.{decimals}f} ± {uncertainty / divisor:.{decimals}f} {prefixed}".strip()
         return f"{value / divisor:.7g} ± {uncertainty / divisor:.2g} {prefixed}".strip()

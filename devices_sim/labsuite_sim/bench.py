@@ -34,7 +34,7 @@ class SimulatedBench(Simulation):
         def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
             return {
                 "GPIB0::22::INSTR": Keithley6487(wiring, "in"),
-                "TCPIP0::192.0.2.10::5025::SOCKET": InfiniiVision(wiring, {1: "out"}, generator="kick"),
+                "TCPIP0::127.0.0.1::5025::SOCKET": InfiniiVision(wiring, {1: "out"}, generator="kick"),
             }
     """
 

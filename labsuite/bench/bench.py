@@ -109,7 +109,7 @@ class Bench:
             raise type(problems[0])("; ".join(map(str, problems))) from problems[0]
 
     def inspect(self) -> LabsuiteError | None:
-        """Connect, which makes the bench safe, and close again. Each station keeps its identity or problem."""
+        """Connect, which makes the bench safe, and close. Each station keeps its identity or problem."""
         try:
             self.connect()
         except LabsuiteError as error:

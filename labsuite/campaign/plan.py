@@ -48,6 +48,11 @@ class Step(Table):
     def title(self) -> str:
         return self.name or self.procedure.rpartition(":")[2]
 
+    def located(self, folder: Path) -> str:
+        """Its procedure. One in a file is named relative to the plan's folder."""
+        in_file = ".py:" in self.procedure or self.procedure.endswith(".py")
+        return str(folder / self.procedure) if in_file else self.procedure
+
     @model_validator(mode="after")
     def _one_value_each(self) -> Self:
         if twice := self.set.keys() & self.grid.keys():

@@ -1,7 +1,7 @@
 """Expands a plan into its runs, and checks every one before any starts."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -64,7 +64,7 @@ class Schedule:
             raise InputError(f"plan {request.plan} has nothing to run on this bench")
 
     def _jobs(self, plan: Plan) -> Iterator[Job]:
-        definitions = {step.title: define(self._located(step.procedure)) for step in plan.steps}
+        definitions = {step.title: define(step.located(self._folder)) for step in plan.steps}
         known = {name: None for definition in definitions.values() for name in definition.parameters}
         for name in (
             *self.request.parameters,
@@ -97,16 +97,10 @@ class Schedule:
                     text = ", ".join(f"{name} = {value}" for name, value in point.items())
                     yield Job(step.title, condition.name, text, condition.prompt, request)
 
-    def _located(self, procedure: str) -> str:
-        """A procedure's file is named relative to the plan."""
-        return (
-            str(self._folder / procedure) if ".py:" in procedure or procedure.endswith(".py") else procedure
-        )
-
     def _request(self, step: Step, parameters: Mapping[str, object], sim: Mapping[str, object]) -> Request:
         given = self.request
         return Request(
-            self._located(step.procedure),
+            step.located(self._folder),
             parameters,
             bench=given.bench,
             seed=given.seed,
@@ -129,7 +123,7 @@ class Schedule:
         return f"{number + 1:02d}_{'_'.join(map(file_stem, filter(None, (job.step, job.condition))))}.h5"
 
     def check(self) -> dict[str, str]:
-        """Raise `InputError` for the first run that could not start; else return all that decides the data."""
+        """Raise `InputError` for the first run that could not start, or return what decides the data."""
         settings = {"chips": ", ".join(repr(chip.id) for chip in self.chips), "seed": str(self.request.seed)}
         settings["order of runs"] = ", ".join(job.label for job in self.jobs)
         for job in self.jobs:
@@ -159,11 +153,13 @@ class Schedule:
         except InputError as error:
             raise type(error)(f"plan {self.request.plan}, step {job.label}: {error}") from None
 
-    def rehearse(self) -> Iterator[tuple[Job, float | LabsuiteError]]:
+    def rehearse(
+        self, started: Callable[[Runner], None] = lambda runner: None
+    ) -> Iterator[tuple[Job, float | LabsuiteError]]:
         """For each job, one chip's bench time on the simulated twin, or what stopped it."""
         for job in self.jobs:
             try:
-                yield job, rehearse(replace(job.request, chip=self.chips[0].id))
+                yield job, rehearse(replace(job.request, chip=self.chips[0].id), started)
             except LabsuiteError as error:
                 yield job, error
 

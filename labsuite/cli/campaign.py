@@ -113,9 +113,7 @@ def _rehearse(request: "CampaignRequest", as_json: bool) -> int:
             steps.add_row(job.label, format_duration(outcome) if isinstance(outcome, float) else "")
         console().print(steps)
         say("\nDry run on the simulated twin: no instrument was touched, and no limit is violated.", "green")
-        say(
-            f"Expected bench time: {format_duration(each * chips)} for {chips} chips, plus the time to change them"
-        )
+        say(f"Expected bench time: {format_duration(each * chips)} for {chips} chips, plus changing them")
     for violation in violations:
         say(f"error: {violation}", "bold red", stderr=True)
     return max((error.exit_status for _, error in errors), default=0)

@@ -5,7 +5,7 @@ import math
 import os
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,7 @@ from labsuite.declarations import View, view_from_json
 from labsuite.errors import InputError
 from labsuite.limits import Limit
 from labsuite.store.hdf5 import FORMAT_VERSION, read_column
+from labsuite.store.journal import MAGIC
 from labsuite.store.recovery import settle
 from labsuite.units import format_quantity
 
@@ -110,8 +111,9 @@ class Run:
         if self.status != "finished":
             return [self.error or f"the run is {self.status}"]
         return [
-            f"{name} is {'unknown' if each.value is None else format_quantity(each.value, each.unit, digits=6)}, "
-            f"and must be {each.limit}"
+            f"{name} could not be measured"
+            if each.value is None
+            else f"{name} is {format_quantity(each.value, each.unit, digits=6)}, and must be {each.limit}"
             for name, each in self.summary.items()
             if each.passed is False
         ]
@@ -165,6 +167,31 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     return Run(path, copy)
+
+
+class Heading(NamedTuple):
+    procedure: str
+    chip: str | None
+    start_time: str
+    status: str
+    verdict: str | None
+    simulated: bool
+
+
+def is_run_file(path: Path) -> bool:
+    """Whether it looks like a result rather than a capture."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(MAGIC)).startswith((MAGIC, b"\x89HDF"))
+    return False
+
+
+def read_heading(path: Path) -> Heading:
+    """Enough to list a run, in a fraction of the time that loading it takes."""
+    with suppress(InputError), _opened(path, path) as file:
+        root = _attributes(file) | {"verdict": file.attrs.get("verdict")}
+        return Heading(*(root[name] for name in Heading._fields))
+    run = load_run(path)  # a journal
+    return Heading(*(getattr(run, name) for name in Heading._fields))
 
 
 @contextmanager

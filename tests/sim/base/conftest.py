@@ -52,7 +52,7 @@ class Ticker(Device):
 
 class ToyBench(SimulatedBench):
     GPIB, RS232, BOARD = "GPIB0::22::INSTR", "ASRL3::INSTR", "COM7"
-    SCOPE, SOCKET = "TCPIP0::192.0.2.1::inst0::INSTR", "TCPIP0::192.0.2.2::5025::SOCKET"
+    SCOPE, SOCKET = "TCPIP0::127.0.0.1::inst0::INSTR", "TCPIP0::127.0.0.1::5025::SOCKET"
     BENCH_FILE = ""
     PARAMETERS = {
         **SimulatedBench.PARAMETERS,

@@ -1,0 +1,27 @@
+"""`labsuite gui`. Every command loads this module, so it imports no Qt."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labsuite.errors import InputError
+
+
+def gui(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Runs, campaigns, captures, bench files, plans or procedures to open."),
+    ] = None,
+) -> None:
+    """Open the live window."""
+    try:
+        import qtpy.QtWidgets  # noqa: F401 - first, so that pyqtgraph takes the same binding
+
+        from labsuite_gui.app import main
+    except ImportError as error:
+        raise InputError(
+            f"the window needs Qt, which did not load ({error}). "
+            'In labsuite\'s folder, run: pip install ".[gui]"'
+        ) from None
+    main(files or [])

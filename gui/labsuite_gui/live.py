@@ -1,0 +1,160 @@
+"""A run in progress, held in memory under the same names as a stored `Run`, so that plots take either."""
+
+import threading
+from array import array
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labsuite.data import Events, Fit, Points, Waveform
+from labsuite.runner import Runner
+
+#: What is older than these is dropped from memory; it is in the file, and shows again when the run ends.
+_WAVEFORM_BYTES = 128 << 20
+_EVENTS = 2_000_000
+
+
+class _Growing:
+    """An array that doubles its room, so that appending stays cheap."""
+
+    def __init__(self, dtype: Any) -> None:
+        self._room = np.empty(64, dtype)
+        self._length = 0
+
+    @property
+    def values(self) -> NDArray[Any]:
+        return self._room[: self._length]
+
+    def extend(self, values: NDArray[Any]) -> None:
+        dtype = object if values.dtype == object else self._room.dtype
+        end = self._length + len(values)
+        if end > len(self._room) or dtype != self._room.dtype:
+            self._room = np.concatenate([self.values, np.empty(2 * end - self._length, dtype)], dtype=dtype)
+        self._room[self._length : end] = values
+        self._length = end
+
+    def keep_last(self, count: int) -> None:
+        if self._length > 2 * count:
+            self._room, self._length = self.values[-count:].copy(), count
+
+
+class LiveRun:
+    """The run's thread calls the `add_` methods; the window's thread calls `catch_up` and reads the rest."""
+
+    status = "running"
+
+    def __init__(self, runner: Runner) -> None:
+        self.procedure = runner.definition.name
+        self.bench = runner.bench
+        self.chip = runner.request.chip
+        self.plots = list(runner.definition.plots)
+        self.units = dict(runner.definition.columns)
+        self.points: dict[str, NDArray[Any]] = {name: np.empty(0) for name in self.units}
+        self.row_count = 0
+        self.fits: list[Fit] = []
+        self.events_lost: dict[str, int] = {}
+        self.event_count = 0
+        self._runner = runner
+        self._columns = {name: _Growing(np.float64) for name in self.units}
+        self._times, self._addresses = _Growing(np.float64), _Growing(np.uint32)
+        self._waveforms: deque[tuple[int, Waveform]] = deque()
+        self._waveform_bytes = 0
+        self._lock = threading.Lock()
+        self._arrived: deque[Any] = deque()
+        self._names: tuple[str, ...] = ()
+        self._numbers = array("d")
+
+    @property
+    def simulated(self) -> bool:
+        return self._runner.simulated
+
+    @property
+    def events(self) -> Events:
+        return Events(self._times.values, self._addresses.values, self.events_lost)
+
+    @property
+    def waveform_rows(self) -> list[int]:
+        return [row for row, _ in self._waveforms]
+
+    def waveforms_at(self, row: int) -> dict[str, Waveform]:
+        return {waveform.name: waveform for owner, waveform in self._waveforms.copy() if owner == row}
+
+    def add_row(self, names: tuple[str, ...], values: Sequence[Any]) -> None:
+        with self._lock:
+            if names is not self._names:
+                self._hand_over_rows()
+                self._names = names
+            try:
+                self._numbers.fromlist([*values])  # all or nothing
+            except TypeError:
+                self._hand_over_rows()
+                self._arrived.append(
+                    {name: _as_column(value) for name, value in zip(names, values, strict=True)}
+                )
+
+    def add(self, item: Points | tuple[int, Waveform] | Events | Fit) -> None:
+        with self._lock:
+            self._hand_over_rows()
+            self._arrived.append(item)
+
+    def _hand_over_rows(self) -> None:
+        if self._numbers:
+            table = np.frombuffer(self._numbers).reshape(-1, len(self._names))
+            self._arrived.append(dict(zip(self._names, table.T, strict=True)))
+            self._numbers = array("d")
+
+    def catch_up(self) -> set[str]:
+        """Take in what has arrived, and say which of `rows`, `waveforms` and `events` changed."""
+        with self._lock:
+            self._hand_over_rows()
+            arrived, self._arrived = self._arrived, deque()
+        changed = set()
+        for item in arrived:
+            if isinstance(item, Events):
+                self._take_events(item)
+                changed.add("events")
+            elif isinstance(item, tuple):
+                self._take_waveform(*item)
+                changed.add("waveforms")
+            elif isinstance(item, Fit):
+                self.fits.append(item)
+                changed.add("rows")
+            else:
+                self._take_rows(item)
+                changed.add("rows")
+        self.points = {name: column.values for name, column in self._columns.items()}
+        return changed
+
+    def _take_rows(self, columns: Points) -> None:
+        count = len(next(iter(columns.values())))
+        for name in columns:
+            if name not in self._columns:
+                self._columns[name] = _Growing(np.float64)
+                self._columns[name].extend(np.full(self.row_count, np.nan))
+                self.units[name] = ""
+        for name, column in self._columns.items():
+            column.extend(columns[name] if name in columns else np.full(count, np.nan))
+        self.row_count += count
+
+    def _take_waveform(self, row: int, waveform: Waveform) -> None:
+        self._waveforms.append((row, waveform))
+        self._waveform_bytes += waveform.samples.nbytes
+        while self._waveform_bytes > _WAVEFORM_BYTES and self._waveforms[0][0] != row:
+            self._waveform_bytes -= self._waveforms.popleft()[1].samples.nbytes
+
+    def _take_events(self, events: Events) -> None:
+        for column, values in ((self._times, events.times), (self._addresses, events.addresses)):
+            column.extend(np.asarray(values))
+            column.keep_last(_EVENTS // 2)
+        self.event_count += len(events.times)
+        for cause, count in events.lost.items():
+            self.events_lost[cause] = self.events_lost.get(cause, 0) + count
+
+
+def _as_column(cell: object) -> NDArray[Any]:
+    if cell is None or isinstance(cell, int | float):
+        return np.array([np.nan if cell is None else cell], dtype=np.float64)
+    return np.array([cell if isinstance(cell, str) else ""], dtype=object)

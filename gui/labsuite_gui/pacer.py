@@ -1,0 +1,34 @@
+"""Redraws as often as the run can afford."""
+
+import time
+from collections.abc import Callable
+
+from qtpy.QtCore import QObject, QTimer
+
+_FASTEST_MS, _SLOWEST_MS = 40, 1000
+#: Drawing holds Python's lock, which slows a run that computes but not one that waits for instruments.
+_SHARE_WHILE_IDLE, _SHARE_WHILE_BUSY = 0.25, 0.03
+_BUSY_FROM = 0.3
+
+
+class Pacer(QTimer):
+    def __init__(self, parent: QObject, draw: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self._draw = draw
+        self._since = _clocks()
+        self.timeout.connect(self._tick)
+        self.start(_FASTEST_MS)
+
+    def _tick(self) -> None:
+        before, self._since = self._since, _clocks()
+        wall, others = (now - then for now, then in zip(self._since, before, strict=True))
+        started = time.thread_time()
+        self._draw()
+        spent_ms = 1000 * (time.thread_time() - started)
+        share = _SHARE_WHILE_BUSY if others > _BUSY_FROM * wall else _SHARE_WHILE_IDLE
+        self.setInterval(round(min(max(spent_ms / share, _FASTEST_MS), _SLOWEST_MS)))
+
+
+def _clocks() -> tuple[float, float]:
+    """Wall time, and the processor time of every other thread."""
+    return time.monotonic(), time.process_time() - time.thread_time()

@@ -1,0 +1,89 @@
+"""What the picker offers, a procedure or a plan, as forms to fill in and a job to make of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from labsuite import plugins
+from labsuite.campaign.plan import read_plan
+from labsuite.campaign.schedule import CampaignRequest
+from labsuite.definition import define
+from labsuite.limits import Limit
+from labsuite.parameters import Field, File, Flag, Integer, Text
+from labsuite.request import Request, file_stem
+from labsuite_gui.jobs import Job
+
+Texts = Mapping[str, Mapping[str, str]]
+TABS = ("Parameters", "Limits", "Simulation")
+_SEED = "seed"
+
+
+class _LimitField(Field[Limit | None]):
+    optional = True
+    placeholder = "low .. high"
+
+    def convert(self, value: object) -> Limit | None:
+        return Limit.parse(value, self.units) if str(value).strip() else None
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    is_plan: bool
+    description: str
+    #: The name of its simulated bench.
+    bench: str | None
+    #: The fields of each of `TABS`.
+    forms: Mapping[str, Mapping[str, Field[Any]]]
+
+    def job(self, texts: Texts, chip: str, bench_file: str | None, folder: Path) -> Job:
+        """`texts` has the changed fields of each tab, all of them valid."""
+        sim = dict(texts["Simulation"])
+        seed = self.forms["Simulation"][_SEED].convert(sim.pop(_SEED, 0))
+        sim = {} if bench_file else sim
+        parameters = texts["Parameters"]
+        if self.is_plan:
+            chips = [name.strip() for name in parameters.get("chips", "").split(",") if name.strip()]
+            default = folder / f"{datetime.now():%Y%m%d-%H%M%S}_{file_stem(Path(self.name).stem)}"
+            out = self.forms["Parameters"]["folder"].convert(parameters.get("folder")) or default
+            campaign = CampaignRequest(self.name, bench_file, chips, sim=sim, seed=seed)
+            return Job(Path(self.name).name, campaign, out, resume="resume" in parameters)
+        limits = {name: text for name, text in texts["Limits"].items() if text.strip()}
+        request = Request(self.name, parameters, bench_file, chip or None, seed, sim, limits, folder=folder)
+        settings = [f"chip {chip}"] * bool(chip) + [
+            f"{name} = {text}" for name, text in {**parameters, **sim}.items()
+        ]
+        return Job(", ".join([Path(self.name).name, *settings]), request)
+
+
+def load_choice(name: str) -> Choice:
+    is_plan = name in plugins.names("plans") or name.endswith(".toml")
+    limits: dict[str, Field[Any]] = {}
+    parameters: Mapping[str, Field[Any]]
+    if is_plan:
+        plan, _, path = read_plan(name)
+        description = f"{plan.title or path.stem}. Steps: {', '.join(step.title for step in plan.steps)}."
+        bench = define(plan.steps[0].located(path.parent)).bench
+        parameters = {
+            "chips": Text(
+                "Chips", default="", description="Names, separated by commas, in place of the plan's."
+            ),
+            "folder": File("Folder", description="For the runs and the report; by default a new one."),
+            "resume": Flag("Resume", default=False, description="Keep the finished runs in the folder."),
+        }
+        parameters["chips"].placeholder = f"the plan's {len(plan.chips)}"  # type: ignore[attr-defined]
+    else:
+        definition = define(name)
+        description, bench, parameters = definition.description, definition.bench, definition.parameters
+        for key, figure in definition.summary.items():
+            limits[key] = _LimitField(
+                figure.description or key, description="Pass between these; one may be empty."
+            )
+            limits[key].units = figure.unit
+    seed = Integer("Seed", default=0, minimum=0, description="The same seed gives the same simulated data.")
+    circuit = {**(plugins.load("benches", bench).PARAMETERS if bench else {}), _SEED: seed}
+    return Choice(
+        name, is_plan, description, bench, dict(zip(TABS, (parameters, limits, circuit), strict=True))
+    )

@@ -1,0 +1,70 @@
+"""The expected bench time, from a dry run on the simulated twin."""
+
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QLabel
+
+from labsuite.campaign.schedule import Schedule
+from labsuite.errors import LabsuiteError, describe
+from labsuite.rehearsal import rehearse
+from labsuite.request import Request
+from labsuite.runner import Runner
+from labsuite.units import format_duration
+from labsuite_gui.background import Background
+from labsuite_gui.jobs import Job
+from labsuite_gui.theme import set_tone
+
+_TYPING_PAUSE_MS = 400
+
+
+class Estimate(QLabel):
+    """It also shows whatever would stop the run, such as a value beyond the bench's limits."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self._background = Background(self)
+        self._job: Job | None = None
+        self._runner: Runner | None = None
+        self._timer = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
+        self._timer.timeout.connect(self._start)
+
+    def ask(self, job: Job | None) -> None:
+        self._job = job
+        self._background.cancel("estimate")
+        if runner := self._runner:
+            runner.abort()
+        self._show("Expected bench time: …" if job else "", "dim")
+        self._timer.start()
+
+    def stop(self) -> None:
+        self.ask(None)
+        self._background.close()
+
+    def _start(self) -> None:
+        if job := self._job:
+            self._background.run(
+                lambda: self._seconds(job),
+                lambda seconds: self._show(f"Expected bench time: {format_duration(seconds)}", ""),
+                otherwise=lambda error: self._show(f"A dry run fails: {describe(error)}", "bad"),
+                replaces="estimate",
+            )
+
+    def _seconds(self, job: Job) -> float:
+        def started(runner: Runner) -> None:
+            self._runner = runner
+            if job is not self._job:
+                runner.abort()
+
+        if isinstance(job.request, Request):
+            return rehearse(job.request, started)
+        schedule, total = Schedule(job.request), 0.0
+        for _, outcome in schedule.rehearse(started):
+            if isinstance(outcome, LabsuiteError):
+                raise outcome
+            total += outcome
+        return total * len(schedule.chips)
+
+    def _show(self, text: str, tone: str) -> None:
+        self.setText(text)
+        set_tone(self, tone)

@@ -1,0 +1,43 @@
+"""A bar for questions and alarms. Unlike a dialog, it leaves "All outputs off" within reach."""
+
+from collections.abc import Callable
+
+from qtpy.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QPushButton
+
+from labsuite_gui.theme import label, set_tone
+
+
+class Notice(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.text, self.entry = label(), QLineEdit()
+        self.yes, self.no = QPushButton(), QPushButton()
+        self._then: Callable[[bool], object] = lambda confirmed: None
+        self.entry.setFixedWidth(110)
+        self.entry.returnPressed.connect(self.yes.click)
+        self.yes.clicked.connect(lambda: self._answer(True))
+        self.no.clicked.connect(lambda: self._answer(False))
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(10, 6, 6, 6)
+        for widget in (self.text, self.entry, self.yes, self.no):
+            layout.addWidget(widget, int(widget is self.text))
+        self.hide()
+
+    def ask(
+        self, text: str, yes: str, no: str, then: Callable[[bool], object], *, entry: bool = False
+    ) -> None:
+        self._then = then
+        self.text.setText(text)
+        self.yes.setText(yes)
+        self.no.setText(no)
+        self.no.setVisible(bool(no))
+        self.entry.setVisible(entry)
+        set_tone(self, "question" if no else "alarm")
+        self.show()
+
+    def alarm(self, text: str) -> None:
+        self.ask(text if len(text) < 500 else text[:500] + "…", "Dismiss", "", lambda confirmed: None)
+
+    def _answer(self, confirmed: bool) -> None:
+        self.hide()
+        self._then(confirmed)

@@ -1,0 +1,115 @@
+"""Scope traces, with their spikes marked."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from qtpy.QtWidgets import QCheckBox, QSpinBox
+
+from labsuite.analysis.envelope import envelope_indices
+from labsuite.analysis.spikes import Spikes
+from labsuite.analysis.trace import TraceAnalysis, analyze_channel
+from labsuite.captures.channel import Channel
+from labsuite.data import Array, Waveform
+from labsuite.units import format_quantity
+from labsuite_gui.background import Background
+from labsuite_gui.plots.canvas import Canvas
+from labsuite_gui.plots.lines import Lines
+
+_MOST_MARKS = 400
+
+
+class WaveformPlot(Canvas):
+    def __init__(self, background: Background) -> None:
+        super().__init__()
+        self.waveforms: Sequence[Waveform] = ()
+        self.analyses: Sequence[TraceAnalysis] = ()
+        self._background = background
+        self._about = ("", False)
+        self.lines, self.marks = Lines(self.item), Lines(self.item, symbol="t")
+        self.mark_spikes = QCheckBox("Mark spikes")
+        self.mark_spikes.setChecked(True)
+        self.mark_spikes.clicked.connect(self.redraw)
+        self.point = QSpinBox(prefix="Point ", minimum=1, keyboardTracking=False)
+        self.point.setToolTip("The point whose waveforms are shown; or click one on the curve")
+        self.controls.insertWidget(0, self.point)
+        self.controls.insertWidget(1, self.mark_spikes)
+
+    def show_waveforms(
+        self, waveforms: Sequence[Waveform], caption: str = "", simulated: bool = False
+    ) -> None:
+        self.waveforms, self.analyses, self._about = waveforms, (), (caption, simulated)
+        self._background.run(
+            lambda: [
+                analyze_channel(Channel(each.name, each.values, each.dt, each.t0)) for each in waveforms
+            ],
+            self._found,
+            replaces="spikes",
+        )
+        self.show_all()
+
+    def _found(self, analyses: list[TraceAnalysis]) -> None:
+        self.analyses = analyses
+        self.redraw()
+
+    def redraw(self) -> None:
+        waveforms = self.waveforms
+        colours = [self.theme.curves[index % len(self.theme.curves)] for index in range(len(waveforms))]
+        lines = [
+            (*self._in_view(waveform), colour) for waveform, colour in zip(waveforms, colours, strict=True)
+        ]
+        self.lines.draw(lines)
+        found = dict(zip(waveforms, self.analyses, strict=False)) if self.mark_spikes.isChecked() else {}
+        self.marks.draw(
+            [
+                (*self._peaks(each, found[each].spikes), colour)
+                for each, colour in zip(waveforms, colours, strict=True)
+                if each in found and not found[each].ringdown
+            ]
+        )
+        units = {waveform.unit for waveform in waveforms}
+        legend = [
+            ("— " + _describe(each, found.get(each), with_unit=len(units) > 1), colour)
+            for each, colour in zip(waveforms[:8], colours, strict=False)
+        ]
+        self.set_axes(("Time", ""), ("s", next(iter(units)) if len(units) == 1 else ""))
+        clipped = ", ".join(waveform.name for waveform in waveforms if waveform.clipped)
+        self.set_caption(*self._about, clipped and f"clipped: {clipped}", legend)
+        if sum(len(line[0]) for line in lines):
+            x, y = (np.concatenate([line[axis] for line in lines]) for axis in (0, 1))
+            self.follow((x.min(), x.max()), (y.min(), y.max()), x_margin=0)
+
+    def _span(self, waveform: Waveform) -> tuple[int, int]:
+        if self.following:
+            return 0, len(waveform.samples)
+        low, high = ((end - waveform.t0) / waveform.dt for end in self.view.viewRange()[0])
+        return max(math.floor(low), 0), max(math.ceil(high) + 1, 0)
+
+    def _in_view(self, waveform: Waveform) -> tuple[Array, Array]:
+        start, stop = self._span(waveform)
+        return _at(waveform, start + envelope_indices(waveform.samples[start:stop], self.pixels))
+
+    def _peaks(self, waveform: Waveform, spikes: Spikes) -> tuple[Array, Array]:
+        first, last = np.searchsorted(spikes.indices, self._span(waveform))
+        # More marks than this would merge into a bar; they appear on zooming in.
+        return _at(waveform, spikes.indices[first : last if last - first <= _MOST_MARKS else first])
+
+
+def _at(waveform: Waveform, indices: NDArray[np.intp]) -> tuple[Array, Array]:
+    values = waveform.samples[indices].astype(np.float64) * waveform.scale + waveform.offset
+    known = np.isfinite(values)
+    return waveform.t0 + waveform.dt * indices[known], values[known]
+
+
+def _describe(waveform: Waveform, analysis: TraceAnalysis | None, *, with_unit: bool) -> str:
+    name = f"{waveform.name} ({waveform.unit})" if with_unit else waveform.name
+    if not analysis or not (analysis.ringdown or analysis.spikes):
+        return name
+    count = len(analysis.spikes)
+    facts = [
+        "" if analysis.ringdown else f"{count} spike{'s' * (count > 1)}",
+        analysis.frequency and format_quantity(analysis.frequency.value, "Hz"),
+        analysis.time_constant and f"τ {format_quantity(analysis.time_constant.value, 's', digits=3)}",
+    ]
+    return f"{name}: {', '.join(filter(None, facts))}"

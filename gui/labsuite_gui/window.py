@@ -1,0 +1,259 @@
+"""The main window: it lays out the panels and connects them to the queue."""
+
+import gc
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.util.garbage_collector import GarbageCollector
+from qtpy.QtCore import QByteArray, Qt
+from qtpy.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
+
+from labsuite import plugins
+from labsuite.bench.bench import Bench
+from labsuite.campaign.results import Campaign
+from labsuite.errors import InputError, describe
+from labsuite.store.reader import Run, load_run
+from labsuite_gui.background import Background
+from labsuite_gui.jobs import Job, JobQueue
+from labsuite_gui.live import LiveRun
+from labsuite_gui.menus import Menus
+from labsuite_gui.opener import Opener
+from labsuite_gui.pacer import Pacer
+from labsuite_gui.panels.bench import SPEEDS, BenchPanel
+from labsuite_gui.panels.browser import Browser
+from labsuite_gui.panels.notice import Notice
+from labsuite_gui.panels.queue import Progress, QueuePanel
+from labsuite_gui.panels.setup import SetupPanel
+from labsuite_gui.panels.summary import SummaryPanel
+from labsuite_gui.plots.area import PlotArea
+from labsuite_gui.settings import Settings
+from labsuite_gui.theme import DARK, LIGHT, apply_theme
+
+
+class Window(QMainWindow):
+    def __init__(self, settings_file: Path) -> None:
+        super().__init__()
+        self._settings_file = settings_file
+        self.settings = settings = Settings.read(settings_file)
+        # Python may collect garbage on any thread, and Qt objects must die on this one.
+        self._collector: Any = GarbageCollector()
+        self.background, self.jobs = Background(self), JobQueue(self)
+        self.setup, self.bench = SetupPanel(settings), BenchPanel(settings, self.background)
+        self.plots, self.summary = PlotArea(self.background), SummaryPanel()
+        self.queue, self.progress, self.browser = QueuePanel(self.jobs), Progress(self.jobs), Browser(self)
+        self.messages, self.tabs = QPlainTextEdit(readOnly=True, maximumBlockCount=2000), QTabWidget()
+        self.question, self.alarm, self.closing_question = Notice(), Notice(), Notice()
+        self.opener = Opener(self)
+        self.live: LiveRun | None = None
+        #: The earlier chips' runs of each step of the campaign in progress.
+        self._overlays: dict[str, list[Run]] = {}
+        self._step = ""
+        self._watching = True
+        self._last_bench: str | None = None
+        self._closing = False
+        self._lay_out()
+        self.menus = Menus(self)
+        self._connect()
+        self._timer = Pacer(self, self._tick)
+        self.set_dark(settings.dark)
+        self.restoreGeometry(QByteArray.fromHex(settings.geometry.encode()))
+        self.restoreState(QByteArray.fromHex(settings.layout.encode()))
+        self.jobs.set_speed(SPEEDS[self.bench.speed.currentText()])
+        known = settings.procedure in (*plugins.names("procedures"), *plugins.names("plans"))
+        self.setup.choose(settings.procedure if known else Settings().procedure)
+        self.browser.set_folder(Path(settings.folder))
+
+    def _lay_out(self) -> None:
+        self.setWindowTitle("labsuite")
+        self.setAcceptDrops(True)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.resize(1366, 700)
+        middle = QWidget()
+        layout = QVBoxLayout(middle)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(1)
+        for widget in (self.closing_question, self.alarm, self.question, self.plots):
+            layout.addWidget(widget, int(widget is self.plots))
+        self.setCentralWidget(middle)
+        for title, page in (("Queue", self.queue), ("Past runs", self.browser), ("Log", self.messages)):
+            self.tabs.addTab(page, title)
+        area = Qt.DockWidgetArea
+        self.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
+        docks = []
+        for title, panel, place in (
+            ("Procedure", self.setup, area.LeftDockWidgetArea),
+            ("Summary", self.summary, area.RightDockWidgetArea),
+            ("Bench", self.bench, area.RightDockWidgetArea),
+            ("Runs", self.tabs, area.BottomDockWidgetArea),
+        ):
+            docks.append(QDockWidget(title, self, objectName=title))
+            docks[-1].setWidget(panel)
+            self.addDockWidget(place, docks[-1])
+        docks[-1].setTitleBarWidget(QWidget())  # its tabs are its title
+        self.resizeDocks(docks[:2], [300, 370], Qt.Orientation.Horizontal)
+        self.resizeDocks(docks[1:], [320, 320, 140], Qt.Orientation.Vertical)
+
+    def _connect(self) -> None:
+        jobs = self.jobs
+        self.background.failed.connect(self.alarm.alarm)
+        self.setup.submitted.connect(self._submit)
+        self.setup.twin_changed.connect(self.bench.set_twin)
+        self.bench.chosen.connect(self.setup.set_bench_file)
+        self.bench.speed_changed.connect(jobs.set_speed)
+        self.bench.test_button.clicked.connect(lambda: jobs.inspect(self.bench.name or ""))
+        self.queue.picked.connect(lambda path: self.opener.open([path]))
+        self.browser.picked.connect(self.opener.open)
+        self.browser.reload_asked.connect(
+            lambda path: self.background.run(lambda: load_run(path), self._reload)
+        )
+        jobs.run_started.connect(self._run_started)
+        jobs.run_ended.connect(self._run_ended)
+        jobs.job_ended.connect(self._job_ended)
+        jobs.bench_inspected.connect(self._inspected)
+        jobs.output_changed.connect(self.bench.set_output)
+        jobs.asked.connect(self._ask)
+
+    def set_dark(self, dark: bool) -> None:
+        self.settings.dark = dark
+        apply_theme(self, theme := DARK if dark else LIGHT)
+        for part in (*self.plots.canvases, self.bench):
+            part.set_theme(theme)
+
+    def log(self, text: str, level: int = logging.INFO) -> None:
+        kind = f"{logging.getLevelName(level).lower()}: " * (level >= logging.WARNING)
+        self.messages.appendPlainText(f"{time.strftime('%H:%M:%S')}  {kind}{text}")
+        if kind:
+            self.tabs.setTabText(self.tabs.indexOf(self.messages), "Log ⚠")
+
+    def all_off(self) -> None:
+        """An aborted run makes its own bench safe; connecting afterwards finds whatever else is on."""
+        self.jobs.abort()
+        for bench in filter(None, (self._last_bench, self.bench.name)):
+            self.jobs.inspect(bench)
+
+    def show_live(self) -> None:
+        if self.live:
+            self.plots.show_runs(
+                [*self._overlays.get(self._step, ()), self.live], same_view=self._step in self._overlays
+            )
+            title = Path(self.live.procedure).name + (f", chip {self.live.chip}" if self.live.chip else "")
+            self.summary.show_state(title, "running", simulated=self.live.simulated)
+
+    @property
+    def _shows_live(self) -> bool:
+        return self.live is not None and self.live in self.plots.runs
+
+    def _submit(self, job: Job) -> None:
+        self._watching = self._watching or not self.jobs.current
+        self.jobs.add(job)
+        self._remember()
+
+    def _ask(self, message: str) -> None:
+        if not self.jobs.aborting:
+            self.question.ask(message, "Continue", "No", self.jobs.follower.answer)
+
+    def _reload(self, run: Run) -> None:
+        try:
+            self.setup.reload(run)
+        except InputError as error:
+            self.alarm.alarm(str(error))
+
+    def _run_started(self, live: LiveRun, step: str) -> None:
+        self.live, self._step = live, step
+        self.bench.follow(live.bench)
+        self._last_bench = live.bench.name if live.bench and live.bench.shared else self._last_bench
+        if self._watching and (live.plots or not step):
+            self.show_live()
+
+    def _run_ended(self, run: Run) -> None:
+        if self._shows_live:
+            self.plots.show_runs([*self.plots.runs[:-1], run], same_view=True)
+            self.summary.show_run(run)
+        elif self.live and (self.live.plots or not self._step):
+            self._watching = False  # the user is looking at something else
+        if self._step:
+            self._overlays.setdefault(self._step, []).append(run)
+        self.live = None
+        self.browser.add_run(run)
+
+    def _job_ended(self, job: Job, result: Run | Campaign | None, error: BaseException | None) -> None:
+        self.live, self._overlays, self._watching = None, {}, True
+        self.question.hide()
+        self.bench.follow(None)
+        if isinstance(result, Campaign):
+            self.summary.show_campaign(result, describe(error) if error else "")
+        elif result is None:
+            self.summary.show_state(job.title, "failed", describe(error) if error else "")
+        self._report(error)
+
+    def _inspected(self, bench: Bench | None, error: BaseException | None) -> None:
+        if error or (bench and bench.name == self.bench.name):
+            self.bench.show_bench(bench, error)
+        if error:
+            self.log(describe(error), logging.ERROR)
+        elif bench:
+            self.log(f"Bench {bench.name}: every instrument answers, and every output is off")
+        self._report(error)
+
+    def _report(self, error: BaseException | None) -> None:
+        if error:
+            self.alarm.alarm(describe(error))
+            self._closing = False  # it may say that an output is still on
+
+    def _tick(self) -> None:
+        messages = self.jobs.follower.messages
+        while messages:
+            level, text = messages.popleft()
+            self.log(text, level)
+        if self.tabs.currentWidget() is self.messages:
+            self.tabs.setTabText(self.tabs.currentIndex(), "Log")
+        if self.live and (changed := self.live.catch_up()) and self._shows_live:
+            self.plots.refresh(changed)
+            for canvas in self.plots.canvases:
+                canvas.widget.viewport().repaint()  # now, so that its cost is counted
+        self.bench.catch_up()
+        self.progress.catch_up()
+        self.menus.live.setVisible(self.live is not None and bool(self.live.plots) and not self._shows_live)
+        if self._closing and not self.jobs.busy:
+            self.close()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.opener.open([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
+
+    def stop_and_close(self) -> None:
+        """Close once the bench is safe and the file is written."""
+        self._closing = True
+        self.jobs.abort()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.jobs.busy:
+            event.ignore()
+            if not self._closing:
+                question = "A run is in progress. Stop it, make the bench safe and close? Its data is kept."
+                self.closing_question.ask(question, "Stop and close", "Keep running", self._close_if)
+            return
+        self._timer.stop()
+        self._remember()
+        self.setup.estimate.stop()
+        self.browser.stop()
+        self.background.close()
+        self._collector.timer.stop()
+        gc.enable()
+
+    def _close_if(self, confirmed: bool) -> None:
+        if confirmed:
+            self.stop_and_close()
+
+    def _remember(self) -> None:
+        self.settings.geometry = bytes(self.saveGeometry().toHex().data()).decode()
+        self.settings.layout = bytes(self.saveState().toHex().data()).decode()
+        settings, path = self.settings.model_copy(deep=True), self._settings_file
+        self.background.run(lambda: settings.write(path))
