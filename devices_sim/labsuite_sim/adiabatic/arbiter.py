@@ -28,9 +28,9 @@ class Arbiter:
 
     def advance(self, until: float, spikes: Events) -> Events:
         """Returns the events that the comparators have fired by `until`."""
-        for arrival in zip(spikes.times.tolist(), spikes.addresses.tolist(), strict=True):
-            if arrival[1] < CLOCK_LINE:
-                heapq.heappush(self._waiting, arrival)
+        for spike in zip(spikes.times.tolist(), spikes.addresses.tolist(), strict=True):
+            if spike[1] < CLOCK_LINE:
+                heapq.heappush(self._waiting, spike)
         while True:
             arrival = self._waiting[0][0] if self._waiting else math.inf
             time = max(min(arrival, self._tick), self._free)

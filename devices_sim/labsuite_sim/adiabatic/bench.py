@@ -15,7 +15,7 @@ from labsuite_sim.instruments.infiniivision import InfiniiVision
 from labsuite_sim.instruments.keithley6487 import Keithley6487
 from labsuite_sim.wiring import Wiring
 
-SUPPLY, SCOPE, BOARD = "GPIB0::22::INSTR", "TCPIP0::192.0.2.10::5025::SOCKET", "/dev/ttyUSB1"
+SUPPLY, SCOPE, BOARD = "GPIB0::22::INSTR", "TCPIP0::127.0.0.1::5025::SOCKET", "/dev/ttyUSB1"
 
 
 class AdiabaticBench(SimulatedBench):
@@ -33,6 +33,7 @@ limits = {{ voltage = ["0 V", "2 V"], current = ["-2.5 mA", "2.5 mA"] }}
 ramp = "300 mV"
 
 # Channel 1 on the positive membrane monitor, 2 on the negative one, 3 on the word-line monitor.
+# Put the scope's own address here.
 [instruments.scope]
 driver = "infiniivision"
 address = "{SCOPE}"

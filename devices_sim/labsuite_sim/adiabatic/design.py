@@ -66,7 +66,7 @@ class Design:
         mobility = (self.temperature / ROOM) ** -1.5
         overdrive = (vdd - GATE_THRESHOLD) / (NOMINAL_VDD - GATE_THRESHOLD)
         per_width = GATE_RESISTANCE * self.corner.resistance / (mobility * overdrive)
-        return GATES_IN_SERIES * per_width / self.gate_width(resonance)
+        return float(GATES_IN_SERIES * per_width / self.gate_width(resonance))
 
     def logic_energy(self, resonance: float, vdd: float) -> float:
         """What one spike costs in the controllers and comparators, and in driving the gates."""

@@ -30,7 +30,7 @@ class Powered(Procedure):
 
     def startup(self) -> None:
         self.supply_meter.configure_ammeter()
-        self.static_current = check_contact(
+        check_contact(
             self.supply, self.supply_meter, self.supply_voltage, least=10e-9, most=2e-3, compliance=COMPLIANCE
         )
         self.array.prepare()

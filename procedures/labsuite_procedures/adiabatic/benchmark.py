@@ -1,12 +1,14 @@
 """The paper's example of the computation (Fig. 3a-f)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from labsuite import Figure, Flag, InputError, Quantities, Quantity, Raster, Traces, Waveform
 from labsuite.data import Array
+from labsuite.declarations import View
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import CLASSES, PAPER_WEIGHTS, check_clock
 from labsuite_procedures.adiabatic.threshold import find_threshold
@@ -14,6 +16,19 @@ from labsuite_procedures.adiabatic.threshold import find_threshold
 #: 100 spikes, as in the paper: 40 of the clock and 60 inputs, whose times are given in clock periods.
 CLOCKS = 40
 INPUTS = np.concatenate([1.5 + 2 * np.arange(4), 10.1 + np.arange(44) / 5, 29.25 + np.arange(12) / 2])
+
+
+def _panels(weights: Sequence[float], *, thresholds: bool) -> list[View]:
+    kinds = ("membrane", "threshold") if thresholds else ("membrane",)
+    return [
+        Traces(("input", "clock"), title="a  Input and clock spikes, as sent"),
+        Raster(title="b  Output spikes"),
+        *(
+            Traces(tuple(f"{kind}_{weight}" for kind in kinds), title=f"{panel}  Weight +{weight}")
+            for panel, weight in zip("cdef", CLASSES, strict=True)
+            if weight in weights
+        ),
+    ]
 
 
 class Benchmark(Probed):
@@ -27,20 +42,14 @@ class Benchmark(Probed):
     SUMMARY = {
         f"spikes_{weight}": Figure("", f"Mean spikes of a neuron of weight {weight}") for weight in CLASSES
     }
-    PLOTS = [
-        Traces(("input", "clock"), title="a  Input and clock spikes, as sent"),
-        Raster(title="b  Output spikes"),
-        *(
-            Traces((f"membrane_{weight}", f"threshold_{weight}"), title=f"{panel}  Weight +{weight}")
-            for panel, weight in zip("cdef", CLASSES, strict=True)
-        ),
-    ]
+    PLOTS = _panels(CLASSES, thresholds=True)
 
     def check(self) -> None:
         super().check()
         check_clock(self.clock_period)
         if not set(self.weights) <= set(CLASSES):
             raise InputError(f"parameter weights: the classes are {', '.join(map(str, CLASSES))}")
+        self.PLOTS = _panels(self.weights, thresholds=self.thresholds)
 
     def execute(self) -> None:
         period = self.clock_period
@@ -59,7 +68,7 @@ class Benchmark(Probed):
                 self.keep(Waveform(f"threshold_{weight}", np.full(2, threshold), dt=duration))
             lost = any(events.lost.values())
             if index == 0:
-                ticks = period * np.arange(1, CLOCKS + 1)
+                ticks = period * np.arange(1, CLOCKS + 1, dtype=np.float64)
                 self.keep(events, _train("input", inputs, 1, duration), _train("clock", ticks, -1, duration))
                 for each in CLASSES:
                     members = np.flatnonzero(each == PAPER_WEIGHTS)

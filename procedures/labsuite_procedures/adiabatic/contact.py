@@ -1,5 +1,7 @@
 """Is there a working array in the socket?"""
 
+import math
+
 import numpy as np
 
 from labsuite import ChipError, Figure, Raster
@@ -26,18 +28,20 @@ class Contact(Powered):
         times = SPACING * np.arange(1, MOST_SPIKES + 1)
         self.board.start(times, [0] * len(times))
         events = self.board.stop(at=times[-1] + SPACING)
-        firing = len(np.unique(events.addresses))
+        # Read last, so that a supply which dropped out is not taken for a dead chip.
+        self.sleep(0.02)  # for the burst's current to die away
+        current = self.supply_meter.read_current(3)
+        firing = math.nan if any(events.lost.values()) else len(np.unique(events.addresses))
+        if firing == 0:
+            raise ChipError("the chip takes its supply and its weights, but no neuron fires")
         self.keep(events)
         self.emit(
             "results",
             {
                 "supply_voltage": self.supply_voltage,
-                "supply_current": self.static_current.value,
+                "supply_current": current.value,
                 "neurons_firing": firing,
             },
         )
-        lost = any(events.lost.values())
-        if not firing and not lost:
-            raise ChipError("the chip takes its supply and its weights, but no neuron fires")
-        self.report("supply_current", self.static_current)
-        self.report("neurons_firing", None if lost else firing)
+        self.report("supply_current", current)
+        self.report("neurons_firing", firing)

@@ -61,9 +61,12 @@ class Leak(Probed):
         def decay(x: Array) -> Array:
             return np.asarray(x[0] * np.exp(-x[1] * clocks) + x[2])
 
-        fit = least_squares(lambda x: decay(x) - volts, [volts[0], 0.05, 0.0], bounds=([0, 0, -2], [4, 2, 2]))
-        variance = 2 * fit.cost / (len(volts) - 3)
-        _, rate_error, rest_error = np.sqrt(variance * np.diag(np.linalg.pinv(fit.jac.T @ fit.jac)))
+        def residuals(x: Array) -> Array:
+            return np.asarray(decay(x) - volts)
+
+        fit = least_squares(residuals, [float(volts[0]), 0.05, 0.0], bounds=([-4, 0, -2], [4, 2, 2]))
+        variance, jacobian = 2 * fit.cost / (len(volts) - 3), np.asarray(fit.jac)
+        _, rate_error, rest_error = np.sqrt(variance * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
         height, rate, rest = fit.x
         if rate_error > rate / 4 or height * -math.expm1(-rate * clocks[-1]) < 10 * math.sqrt(variance):
             self.log.warning("No exponential decay shows within %d clock spikes.", self.clocks)

@@ -1,4 +1,4 @@
-"""The array's model on its own. The paper's equations appear here as predictions, and nowhere in the model."""
+"""The array's model on its own. The paper's equations are predictions here, and nowhere in the model."""
 
 import numpy as np
 import pytest

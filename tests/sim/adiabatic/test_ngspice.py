@@ -1,4 +1,4 @@
-"""A charge and a recovery of one word-line, against ngspice on the same circuit with its switches drawn out."""
+"""A charge and a recovery of one word-line, against ngspice on the circuit with all its switches."""
 
 import math
 import shutil
