@@ -8,11 +8,11 @@ from pymeasure.instruments import agilent
 from labsuite import BenchError, InputError, Scpi, Wave
 from labsuite.strict import parse_number
 from labsuite.units import format_quantity
-from labsuite_drivers.wave_commands import restatement, transition
+from labsuite_drivers.wave_commands import SMALLEST_SWING, restatement, transition
 
 # What every model of the series can do. Levels are those of an unloaded pin.
 _TOP_FREQUENCY = {"sine": 20e6, "square": 20e6, "pulse": 20e6, "ramp": 200e3}
-_SMALLEST, _HIGHEST = 0.02, 10.0
+_HIGHEST = 10.0
 _NARROWEST = 16e-9
 _AFTER_RESET = Wave("sine", 1e3, -0.1, 0.1)
 
@@ -81,7 +81,7 @@ def _check(channel: int, wave: Wave) -> None:
         return
     if wave.shape not in _TOP_FREQUENCY:
         raise InputError(f"the 33500 makes {', '.join(_TOP_FREQUENCY)} or dc, not {wave.shape!r}")
-    if wave.high - wave.low < _SMALLEST * (1 - 1e-9):
+    if wave.high - wave.low < SMALLEST_SWING * (1 - 1e-9):
         raise InputError(
             f"the 33500's driver swings at least 20 mV, not {format_quantity(wave.high - wave.low, 'V')}"
         )

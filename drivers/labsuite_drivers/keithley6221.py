@@ -54,7 +54,7 @@ class Keithley6221(Scpi, keithley.Keithley6221):
         self._turned_on = on
 
     def verify(self) -> None:
-        on, condition = self.query(":OUTP?;:STAT:MEAS:COND?", partial(parse_numbers, count=2))
+        on, condition = self.query(":OUTP?;:STAT:MEAS:COND?", partial(parse_numbers, count=2), repeat=True)
         if self._turned_on and not on:
             raise BenchError(
                 f"{self.name}: the source has turned off; check the interlock and the front panel"
@@ -64,6 +64,7 @@ class Keithley6221(Scpi, keithley.Keithley6221):
                 f"{self.name} is in compliance at {format_quantity(self._compliance, 'V')}: its current has "
                 "nowhere to go. The socket is empty, or the chip is not seated"
             )
+        super().verify()
 
     def _setup(self) -> str:
         return f":SOUR:CURR:RANG:AUTO 1;:SOUR:CURR:COMP {float(self._compliance)!r}"

@@ -37,7 +37,7 @@ class FiCurve:
 
     @property
     def charge(self) -> float:
-        """What each spike takes from the input at 1 nA above threshold; with an exponent of 1, at any current."""
+        """What a spike takes from the input at 1 nA above threshold; with an exponent of 1, always."""
         return self.charging.value * REFERENCE_CURRENT
 
     @property

@@ -123,7 +123,7 @@ class _Oscillator:
             return np.asarray(y - basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ y)[0])
 
         reach = 2 * math.sqrt(abs(square)) + 1  # a unit step of either variable turns the phase alike
-        found = least_squares(residual, [0.0, 0.0], x_scale=1.0, max_nfev=40, ftol=1e-9, gtol=1e-12)
+        found = least_squares(residual, [0.0, 0.0], method="lm", x_scale=1.0, max_nfev=45, ftol=1e-7)
         self.rate, self.square = rate + float(found.x[0]), square + float(found.x[1]) * reach
         self.weights = np.linalg.lstsq(self.basis(t, self.rate, self.square), y)[0]
         self.cost = float(found.cost)

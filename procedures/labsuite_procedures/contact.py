@@ -5,6 +5,8 @@ from labsuite.units import format_quantity
 
 #: A short shows at this fraction of the working voltage, where it can do no harm.
 _GENTLE = 0.1
+#: A reading is repeated, this often at most, until its standard error is below this share of it.
+_PATIENCE, _STEADY = 8, 0.02
 
 
 def check_contact(
@@ -24,7 +26,10 @@ def check_contact(
     source.on(_GENTLE * voltage, compliance=compliance)
     _refuse_short(meter, _GENTLE * voltage, most, pin)
     source.set(voltage)
-    current = _refuse_short(meter, voltage, most, pin)
+    for _ in range(_PATIENCE):  # a cable that is still charging would pass for a chip
+        current = _refuse_short(meter, voltage, most, pin)
+        if (current.uncertainty or 0) < _STEADY * max(abs(current.value), least):
+            break
     if abs(current.value) < least:
         raise ChipError(
             f"no contact at the {pin} pin: {_reading(current, voltage)}, and a chip draws at least "

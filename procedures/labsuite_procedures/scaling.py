@@ -61,7 +61,8 @@ def _rescaled(probe: Probe, waveform: Waveform, trigger: Trigger | None, zoom: b
         low, high = min(low, trigger.level), max(high, trigger.level)
     # The last term covers the steps of the converter, which hide a small signal on a large screen.
     needed = max(1.3 * (high - low) + 0.02 * screen, _SMALLEST_SCREEN)
-    return _centred(probe, (low + high) / 2, needed) if zoom and needed < 0.45 * screen else probe
+    small = high - low < screen / 3 and needed < 0.7 * screen
+    return _centred(probe, (low + high) / 2, needed) if zoom and small else probe
 
 
 def _centred(probe: Probe, middle: float, screen: float) -> Probe:

@@ -140,9 +140,9 @@ def test_a_bad_value_sends_nothing(name, value):
 @pytest.mark.parametrize("reply", ["OVER", "", "nan", "inf", "1_0", "1.2E", "+9.9E+37", "9.91e37", "-9.9e36"])
 def test_a_reply_that_is_no_reading_raises(reply):
     with expected_protocol(BoxDriver, [*CONNECT, *2 * [(":LEV?;*ESR?", f"{reply};0")]]) as driver:
-        with pytest.raises(BenchError, match=":LEV?"):
+        with pytest.raises(BenchError, match=":LEV"):
             driver.level  # noqa: B018
-        with pytest.raises(BenchError, match=":LEV?"):
+        with pytest.raises(BenchError, match=":LEV"):
             driver.values(":LEV?")
 
 

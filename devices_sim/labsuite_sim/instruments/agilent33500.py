@@ -61,7 +61,8 @@ class Agilent33500(ScpiDevice):
     def _drive(self, channel: int) -> Drive:
         gain, shape = self._gain(channel), self.shape[channel]
         if shape == "DC":
-            return Drive("voltage", gain * self.offset[channel])
+            level = round(gain * self.offset[channel], 12)
+            return Drive("voltage", wave=Wave("dc", 0, level, level))
         # Rounded, since half the sum and half the difference of two levels leave a stray last digit.
         low, high = (round(gain * level, 12) for level in (self.low(channel), self.high(channel)))
         width = self.width[channel] if shape == "PULS" else None

@@ -44,13 +44,13 @@ ramp = "2 nA"
 # Output 1 to the switching clock of u, and output 2 to that of v. No 50 Ω terminations.
 [instruments.clocks]
 driver = "agilent33500"
-address = "TCPIP0::192.0.2.11::5025::SOCKET"
+address = "TCPIP0::127.0.0.1::5026::SOCKET"  # put the generator's own address here
 limits = { voltage = ["0 V", "880 mV"], frequency = ["0 Hz", "5 MHz"] }
 
 # Channels 1, 2 and 3 to the buffers of u, v and the comparator. Gen Out to the input and to channel 4.
 [instruments.scope]
 driver = "infiniivision"
-address = "TCPIP0::192.0.2.10::5025::SOCKET"
+address = "TCPIP0::127.0.0.1::5025::SOCKET"  # put the scope's own address here
 limits = { voltage = ["0 V", "880 mV"], frequency = ["0 Hz", "5 MHz"] }
 options = { probe = 1 }  # 10 for 10:1 probes
 """
@@ -91,8 +91,8 @@ options = { probe = 1 }  # 10 for 10:1 probes
         return {
             "GPIB0::21::INSTR": Keithley6487(wiring, "supply"),
             "GPIB0::12::INSTR": Keithley6221(wiring, "bias", offset=self.parameters["bias_offset"]),
-            "TCPIP0::192.0.2.11::5025::SOCKET": Agilent33500(wiring, {1: "clock_u", 2: "clock_v"}),
-            "TCPIP0::192.0.2.10::5025::SOCKET": InfiniiVision(
+            "TCPIP0::127.0.0.1::5026::SOCKET": Agilent33500(wiring, {1: "clock_u", 2: "clock_v"}),
+            "TCPIP0::127.0.0.1::5025::SOCKET": InfiniiVision(
                 wiring, {1: "u", 2: "v", 3: "spike", 4: "input"}, generator="input"
             ),
         }

@@ -5,12 +5,14 @@ from itertools import pairwise
 import numpy as np
 
 from labsuite import Estimate, Figure, InputError, Integer, Plot, Quantities, Traces, Waveform
-from labsuite.analysis.spikes import Spikes, find_spikes
+from labsuite.analysis.spikes import find_spikes
 from labsuite.data import Array, Points
 from labsuite_procedures.lif.setup import Firing, cells, mean_of, out_of_chip, with_uncertainties
 
 #: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.
 _RAMP = (0.15, 0.4)
+#: Samples across a spike, and in the average that finds the reset level.
+_RESOLUTION, _AVERAGE = 100, 15
 
 
 class Membrane(Firing):
@@ -42,7 +44,7 @@ class Membrane(Firing):
 
     def startup(self) -> None:
         self.power_up(self.input_voltages[0])
-        self.watch(count=4, resolution=100, also=[("membrane", self.membrane_channel)])
+        self.watch(count=4, resolution=_RESOLUTION, also=[("membrane", self.membrane_channel)])
 
     def execute(self) -> None:
         for voltage in self.steps(self.input_voltages):
@@ -51,18 +53,18 @@ class Membrane(Firing):
             input_current = out_of_chip(self.input_meter.read_current(3))
             waveforms, _, frequency = self.record(voltage)
             membrane = waveforms["membrane"]
-            teeth = find_spikes(membrane.values, membrane.dt) if frequency.value > 0 else Spikes()
+            resets, peaks, slopes = _teeth(membrane)
             row = cells(
                 input_current=input_current,
                 frequency=frequency,
-                reset_voltage=mean_of(teeth.troughs[:-1]),  # the record may end before the last one
-                peak_voltage=mean_of(teeth.peaks[1:]),
-                slope=mean_of(_slopes(membrane, teeth)),
+                reset_voltage=mean_of(resets, membrane.scale),
+                peak_voltage=mean_of(peaks, membrane.scale),
+                slope=mean_of(slopes),
             )
             self.emit("results", {"input_voltage": voltage, **row})
 
     def analyse(self, points: Points) -> None:
-        self.report("reset_voltage", mean_of(points["reset_voltage"]))
+        self.report_mean("reset_voltage", points, "reset_voltage")
         self.report_extreme("peak_voltage_min", points, "peak_voltage")
         # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
         known = np.isfinite(points["slope"])
@@ -73,13 +75,18 @@ class Membrane(Firing):
             self.report("input_capacitance", Estimate(capacitance, np.sqrt(covariance[0, 0])))
 
 
-def _slopes(membrane: Waveform, teeth: Spikes) -> Array:
-    """The slope of each whole ramp."""
-    values, slopes = membrane.values, []
-    for peak, following in pairwise(teeth.indices):
-        tooth = values[peak : following + 1]
-        ramp = tooth[tooth.argmin() :]
-        first, last = (int(np.argmax(ramp >= ramp[0] + share * (ramp[-1] - ramp[0]))) for share in _RAMP)
+def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:
+    """The reset level, the peak and the slope of each whole tooth."""
+    values = membrane.values
+    # The lowest of many noisy samples lies below the level, so the reset is read from an average.
+    smooth = np.convolve(values, np.ones(_AVERAGE) / _AVERAGE, "same")
+    spikes = find_spikes(values, membrane.dt, min_height=8 * membrane.scale)
+    resets, slopes = [], []
+    for peak, following in pairwise(spikes.indices):
+        lowest = peak + int(smooth[peak:following].argmin())
+        resets.append(reset := smooth[lowest])
+        ramp = values[lowest : following + 1]
+        first, last = (int(np.argmax(ramp >= reset + share * (ramp[-1] - reset))) for share in _RAMP)
         if last - first > 3:
             slopes.append(np.polyfit(np.arange(last - first), ramp[first:last], 1)[0] / membrane.dt)
-    return np.array(slopes)
+    return np.array(resets), spikes.peaks[1:], np.array(slopes)

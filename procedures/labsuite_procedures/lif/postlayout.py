@@ -1,4 +1,4 @@
-"""A post-layout table of frequency against synaptic current, read backwards as in the paper's section IV-A."""
+"""A post-layout table of frequency against synaptic current, read backwards: the paper's section IV-A."""
 
 import math
 from dataclasses import dataclass

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labsuite import (
     Ammeter,
@@ -60,7 +61,7 @@ class Firing(Powered):
         default="1 Hz",
         minimum=0.01,
         maximum="10 kHz",
-        description="A neuron that fires less often counts as silent.",
+        description="A neuron that fires less often may count as silent.",
     )
 
     def power_up(self, input_voltage: float, *, nplc: float = 1.0) -> None:
@@ -103,6 +104,15 @@ class Firing(Powered):
         self.report(name, Estimate(values[row], points[f"{column}_uncertainty"][row]))
         return row
 
+    def report_mean(
+        self, name: str, points: Points, column: str, rows: NDArray[np.bool_] | bool = True
+    ) -> None:
+        """Report a column's mean, with the mean uncertainty, since its rows share their errors."""
+        if (rows := rows & np.isfinite(points[column])).any():
+            self.report(
+                name, Estimate(*(points[each][rows].mean() for each in (column, f"{column}_uncertainty")))
+            )
+
 
 def cells(**estimates: Estimate) -> dict[str, float]:
     """The cells of a row: each value, and its uncertainty beside it."""
@@ -117,12 +127,19 @@ def with_uncertainties(*labels: str) -> list[str]:
     return [column for label in labels for column in (label, label.replace(" (", "_uncertainty ("))]
 
 
-def mean_of(values: Array) -> Estimate:
-    """The mean of the values that are known, and its standard error."""
+def mean_of(values: Array, step: float = 0.0) -> Estimate:
+    """The mean of the known values and its standard error, which for multiples of `step` has a floor."""
     known = values[np.isfinite(values)]
     if len(known) < 2:
         return Estimate(float(known[0]) if len(known) else math.nan)
-    return Estimate(float(known.mean()), float(known.std(ddof=1) / math.sqrt(len(known))))
+    return Estimate(float(known.mean()), math.sqrt(known.var(ddof=1) / len(known) + step**2 / 12))
+
+
+def spike_shape(train: Train) -> dict[str, Estimate]:
+    return {
+        "spike_width": mean_of(train.spikes.widths),
+        "spike_height": mean_of(train.spikes.heights, train.waveforms["output"].scale),
+    }
 
 
 def out_of_chip(reading: Estimate) -> Estimate:

@@ -2,13 +2,13 @@
 
 from labsuite import Figure, Plot, Quantities, Traces
 from labsuite.data import Points
-from labsuite_procedures.lif.setup import Firing, cells, mean_of, out_of_chip, with_uncertainties
+from labsuite_procedures.lif.setup import Firing, cells, out_of_chip, spike_shape, with_uncertainties
 
 
 class Spikes(Firing):
     """The height and width of the output's spikes at a few input currents."""
 
-    input_voltages = Quantities("Input voltages", "V", default="30 mV, 60 mV, 90 mV, 120 mV")
+    input_voltages = Quantities("Input voltages", "V", default="20 mV, 70 mV, 120 mV, 170 mV")
 
     DATA_COLUMNS = [
         "input_voltage (V)",
@@ -21,7 +21,7 @@ class Spikes(Firing):
     }
     PLOTS = [
         Traces(("output",), title="Output voltage", label="input_current"),
-        Plot("input_current", "spike_height", title="Spike height"),
+        Plot("input_current", "spike_height", title="Spike height", log_x=True),
     ]
 
     def check(self) -> None:
@@ -36,16 +36,15 @@ class Spikes(Firing):
             self.input.set(voltage)
             self.sleep(self.dwell)
             input_current = out_of_chip(self.input_meter.read_current(3))
-            _, spikes, frequency = self.record(voltage)
+            train = self.record(voltage)
             row = cells(
                 input_current=input_current,
-                frequency=frequency,
-                spike_width=mean_of(spikes.widths),
-                spike_height=mean_of(spikes.heights),
+                frequency=train.frequency,
+                **spike_shape(train),
             )
             self.emit("results", {"input_voltage": voltage, **row})
 
     def analyse(self, points: Points) -> None:
-        self.report("spike_width", mean_of(points["spike_width"]))
+        self.report_mean("spike_width", points, "spike_width")
         self.report_extreme("spike_height_min", points, "spike_height")
         self.report_extreme("spike_height_max", points, "spike_height", highest=True)

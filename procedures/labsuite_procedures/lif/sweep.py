@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from labsuite import Ammeter, Choice, Estimate, Figure, File, Fit, InputError, Integer, Plot, Quantity
-from labsuite.analysis.fi_curve import fit_fi_curve
+from labsuite.analysis.fi_curve import FiCurve, fit_fi_curve
 from labsuite.data import Points
 from labsuite.units import format_quantity
 from labsuite_procedures.lif.postlayout import read_postlayout
-from labsuite_procedures.lif.setup import Firing, cells, mean_of, out_of_chip, with_uncertainties
+from labsuite_procedures.lif.setup import Firing, cells, out_of_chip, spike_shape, with_uncertainties
 from labsuite_procedures.settling import read_settled
 
 _PLATEAU_FROM = 100e-12
@@ -87,20 +87,19 @@ class Sweep(Firing):
             if self.settling == "dwell":
                 self.sleep(self.dwell)
             input_current = out_of_chip(self._read(self.input_meter, "input", voltage))
-            _, spikes, frequency = self.record(voltage)
+            train = self.record(voltage)
             supply_current = self._read(self.supply_meter, "supply", voltage)
             row = cells(
                 input_current=input_current,
-                frequency=frequency,
+                frequency=train.frequency,
                 supply_current=supply_current,
-                energy_per_spike=_energy_per_spike(self.supply_voltage, supply_current, frequency),
-                spike_width=mean_of(spikes.widths),
-                spike_height=mean_of(spikes.heights),
+                energy_per_spike=_energy_per_spike(self.supply_voltage, supply_current, train.frequency),
+                **spike_shape(train),
             )
             row["synaptic_current"] = (
-                self._table.synaptic_current(frequency.value) if self._table else math.nan
+                self._table.synaptic_current(train.frequency.value) if self._table else math.nan
             )
-            self.emit("results", {"input_voltage": voltage, **row, "spikes": len(spikes)})
+            self.emit("results", {"input_voltage": voltage, **row, "spikes": len(train.spikes)})
 
     def _read(self, meter: Ammeter, pin: str, voltage: float) -> Estimate:
         if self.settling == "dwell":
@@ -122,6 +121,11 @@ class Sweep(Firing):
             )
         return current
 
+    @classmethod
+    def fit(cls, points: Points) -> list[Fit]:
+        curve = fit_fi_curve(points["input_current"], points["frequency"])
+        return [_drawn(curve, points)] if curve else []
+
     def analyse(self, points: Points) -> None:
         current, frequency = points["input_current"], points["frequency"]
         self.report_extreme("frequency_min", points, "frequency")
@@ -130,16 +134,16 @@ class Sweep(Firing):
             # The minimum is known to a step of the sweep, which dwarfs the meter's noise.
             step = abs(np.gradient(current)[row]) if len(current) > 1 else math.nan
             self.report("input_current_at_min", Estimate(current[row], step / math.sqrt(12)))
-        self.report("energy_per_spike_plateau", mean_of(points["energy_per_spike"][current > _PLATEAU_FROM]))
-        self.report("spike_width", mean_of(points["spike_width"]))
+        self.report_mean("energy_per_spike_plateau", points, "energy_per_spike", current > _PLATEAU_FROM)
+        self.report_mean("spike_width", points, "spike_width")
 
         if curve := fit_fi_curve(current, frequency):
             for name in ("refractory", "charging", "threshold", "exponent"):
                 self.report(f"fi_{name}", getattr(curve, name))
-            fitted = np.sort(current[frequency > 0])
-            smooth = np.interp(np.linspace(0, len(fitted) - 1, 200), np.arange(len(fitted)), fitted)
-            self.keep(Fit("input_current", "frequency", smooth, curve(smooth), curve.formula))
-        if silent := int((frequency == 0).sum()):
+            self.keep(_drawn(curve, points))
+        if (silent := int((frequency == 0).sum())) == len(frequency):
+            self.log.warning("The neuron never fired. Run lif.contact, and check output_channel")
+        elif silent:
             self.log.info("The neuron was silent at %d of %d inputs", silent, len(frequency))
         if self._table and (unknown := int(np.isnan(points["synaptic_current"][frequency > 0]).sum())):
             self.log.warning(
@@ -149,6 +153,13 @@ class Sweep(Firing):
                 format_quantity(self._table.frequencies.min(), "Hz"),
                 format_quantity(self._table.frequencies.max(), "Hz"),
             )
+
+
+def _drawn(curve: FiCurve, points: Points) -> Fit:
+    """The curve over the currents that fired, sampled as evenly or unevenly as they were."""
+    fired = np.sort(points["input_current"][points["frequency"] > 0])
+    currents = np.interp(np.linspace(0, len(fired) - 1, 200), np.arange(len(fired)), fired)
+    return Fit("input_current", "frequency", currents, curve(currents), curve.formula)
 
 
 def _energy_per_spike(supply: float, current: Estimate, frequency: Estimate) -> Estimate:

@@ -18,7 +18,7 @@ from labsuite_procedures.scaling import capture_scaled
 _FEWEST_POINTS, _MOST_POINTS = 5000, 1_000_000
 _FIRST_LOOK = 5e-6
 #: Samples across a spike below which one could be missed.
-_BARELY_RESOLVED = 3.0
+_BARELY_RESOLVED = 5.0
 #: A record is this much longer than needed, so that it still serves after the next step of a sweep.
 _SPARE = 1.5
 #: Spikes are at least this share of the screen high.
@@ -37,7 +37,7 @@ class Train(NamedTuple):
 class SpikeScope:
     """Records at least `count` spikes on the first probe, with about `resolution` samples across each.
 
-    A neuron that fires less often than `lowest_frequency` counts as silent. The scales are remembered, so a
+    A neuron that fires less often than `lowest_frequency` may count as silent. The scales are remembered, so a
     signal that has changed little costs one capture.
     """
 
@@ -51,32 +51,35 @@ class SpikeScope:
         resolution: float,
         lowest_frequency: float,
     ) -> None:
-        self._scope, self._probes, self._level = scope, list(probes), level
+        self._scope, self._probes = scope, list(probes)
+        self._level = self._first_level = level
         self._count, self._resolution, self._slowest = count, resolution, 1 / lowest_frequency
         self._duration, self._points = _FIRST_LOOK, _FEWEST_POINTS
 
     def record(self) -> Train:
-        searching = self._duration == _FIRST_LOOK
+        searching, moved, seen = self._duration == _FIRST_LOOK, False, False
         for _ in range(_ATTEMPTS):
             try:
                 train = self._capture(triggered=True)
             except NoTriggerError:
                 train = self._capture(triggered=False)
-                if len(train.spikes) < 2:
-                    return Train(train.waveforms, Spikes(), Estimate(0.0))
-                # They are there, and do not cross the trigger level.
-                self._level = float(np.median(train.spikes.peaks - train.spikes.heights / 2))
+                if moved or not (moved := self._move_level(train)):
+                    return _without_rate(train, silent=len(train.spikes) < 2)
                 continue
             if np.isfinite(train.spikes.widths).any():
+                seen = True
+                self._level = float(np.median(train.spikes.peaks - train.spikes.heights / 2))
                 if self._rescale(train):
-                    return train if len(train.spikes) > 1 else self._too_slow(train)
+                    slow = self._duration > self._slowest
+                    return train if len(train.spikes) > 1 else _without_rate(train, silent=slow)
             elif not searching:  # the spike that triggered may lie between two samples
                 searching, self._duration, self._points = True, _FIRST_LOOK, _FEWEST_POINTS
             elif self._duration < self._slowest:
                 self._duration *= 8
-            else:
-                return Train(train.waveforms, Spikes(), Estimate(0.0))
-        return train._replace(frequency=Estimate(math.nan))
+            else:  # unless a spike was seen, noise set off the trigger
+                self._level = self._first_level
+                return _without_rate(train, silent=not seen)
+        return _without_rate(train, silent=False)
 
     def _capture(self, *, triggered: bool) -> Train:
         probe = self._probes[0]
@@ -95,6 +98,17 @@ class SpikeScope:
         )
         return Train(waveforms, spikes, spikes.frequency or Estimate(math.nan))
 
+    def _move_level(self, train: Train) -> bool:
+        """Put the trigger level next to the trace, for spikes that never reach it; False if it is there."""
+        values = train.waveforms[self._probes[0].name].values
+        margin = _SMALLEST * (self._probes[0].high - self._probes[0].low)
+        low, high, before = float(values.min()), float(values.max()), self._level
+        if high - low > 2 * margin:
+            self._level = (low + high) / 2
+        else:
+            self._level = (low + high) / 2 + math.copysign(margin, before - low)
+        return abs(self._level - before) > margin / 2
+
     def _rescale(self, train: Train) -> bool:
         """Plan the next capture from this one, and say whether this one is as good as can be had."""
         trace = train.waveforms[self._probes[0].name]
@@ -109,5 +123,6 @@ class SpikeScope:
         planned = width * self._points / self._duration
         return enough and width / trace.dt > max(2, 0.7 * min(self._resolution, planned))
 
-    def _too_slow(self, train: Train) -> Train:
-        return train._replace(frequency=Estimate(0.0 if self._duration > self._slowest else math.nan))
+
+def _without_rate(train: Train, *, silent: bool) -> Train:
+    return Train(train.waveforms, Spikes(), Estimate(0.0 if silent else math.nan))

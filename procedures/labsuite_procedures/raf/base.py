@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from labsuite import (
+    Ammeter,
     CurrentSource,
     Generator,
     InputError,
@@ -14,9 +15,10 @@ from labsuite import (
     Wave,
 )
 from labsuite.units import format_quantity
+from labsuite_procedures.contact import check_contact
 from labsuite_procedures.raf.kick import Kicker, Ring
 
-SUPPLY_COMPLIANCE = 25e-6
+_SUPPLY_COMPLIANCE = 25e-6
 #: The offset that a Keithley 6221 may have on its lowest range.
 _BIAS_OFFSET = 2e-12
 
@@ -27,13 +29,28 @@ class Powered(Procedure):
     BENCH = "raf"
 
     supply = Role(VoltageSource, "HI to VDD")
+    supply_meter = Role(Ammeter, "in series with VDD", instrument="supply")
     bias = Role(CurrentSource, "HI to the bias pin")
 
     supply_voltage = Quantity("Supply voltage", "V", default=0.8, minimum=0.1)
+    short_current = Quantity("Unbiased supply current that means a short", "A", default="1 uA", minimum=0)
 
     def check_bias(self, currents: Sequence[float]) -> None:
         self.supply.check(self.supply_voltage)
         self.bias.check(currents)
+
+    def startup(self) -> None:
+        self.supply_meter.configure_ammeter()
+        # Unbiased, the chip draws no more than an empty socket leaks, so this finds only a short.
+        self.idle_current = check_contact(
+            self.supply,
+            self.supply_meter,
+            self.supply_voltage,
+            least=0,
+            most=self.short_current,
+            compliance=_SUPPLY_COMPLIANCE,
+        )
+        self.bias.on(0, compliance=self.supply_voltage)
 
 
 class Tuned(Powered):
@@ -65,11 +82,10 @@ class Tuned(Powered):
             self.log.warning(
                 "a bias of %s is %s what a real Keithley 6221 can set: its offset is up to 2 pA, or %.0f %%",
                 format_quantity(self._lowest_bias, "A"),
-                "below" if self._lowest_bias <= _BIAS_OFFSET else "close to the least of",
+                "below" if self._lowest_bias <= _BIAS_OFFSET else "at the edge of",
                 100 * _BIAS_OFFSET / self._lowest_bias,
             )
-        self.supply.on(self.supply_voltage, compliance=SUPPLY_COMPLIANCE)
-        self.bias.on(0, compliance=self.supply_voltage)
+        super().startup()
 
     def tune(self, bias_current: float, frequency_u: float, frequency_v: float | None = None) -> None:
         """Set the bias, and the two clocks; by default they run alike."""

@@ -1,18 +1,14 @@
 """The check after a chip is inserted."""
 
-from labsuite import Ammeter, ChipError, Figure, Plot, Quantity, Role
+from labsuite import ChipError, Figure, Plot, Quantity
 from labsuite.units import format_quantity
-from labsuite_procedures.contact import check_contact
-from labsuite_procedures.raf.base import SUPPLY_COMPLIANCE, Powered
+from labsuite_procedures.raf.base import Powered
 
 
 class Contact(Powered):
     """Check that the socket holds a chip, that it is no short, and that it mirrors its bias."""
 
-    supply_meter = Role(Ammeter, "in series with VDD", instrument="supply")
-
     bias_current = Quantity("Bias current", "A", default="1 nA", minimum="20 pA")
-    short_current = Quantity("Unbiased supply current that means a short", "A", default="1 uA", minimum=0)
 
     DATA_COLUMNS = ("bias_current (A)", "supply_current (A)")
     SUMMARY = {
@@ -25,18 +21,9 @@ class Contact(Powered):
         self.check_bias([self.bias_current])
 
     def execute(self) -> None:
-        self.supply_meter.configure_ammeter()
-        # Unbiased, the chip draws no more than an empty socket leaks, so this finds only a short.
-        idle = check_contact(
-            self.supply,
-            self.supply_meter,
-            self.supply_voltage,
-            least=0,
-            most=self.short_current,
-            compliance=SUPPLY_COMPLIANCE,
-        )
+        idle = self.idle_current
         self.emit("results", {"bias_current": 0.0, "supply_current": idle.value})
-        self.bias.on(self.bias_current, compliance=self.supply_voltage)
+        self.bias.set(self.bias_current)
         self.sleep(0.2)
         biased = self.supply_meter.read_current(3)
         self.emit("results", {"bias_current": self.bias_current, "supply_current": biased.value})

@@ -9,6 +9,7 @@ from labsuite.data import Points
 from labsuite.units import format_quantity
 from labsuite_procedures.raf.base import Kicked
 from labsuite_procedures.raf.figures import columns, power_of, regress
+from labsuite_procedures.raf.kick import Ring
 
 _CYCLES = 12  # so few that the amplitude hardly falls
 _LARGEST_KICK = 0.95  # of the supply
@@ -29,7 +30,7 @@ class Linearity(Kicked):
         "relative_transconductance",
     )
     SUMMARY = {
-        "swing": Figure("V", "Largest amplitude about the common mode", published=0.4, basis="predicted"),
+        "swing": Figure("V", "Largest amplitude about the common mode"),
         "gm_variation": Figure("", "Share of the transconductance that is lost, over a cycle, at that swing"),
         "saturation_voltage": Figure("V", "V_s of the current g_m·V_s·tanh(v/V_s) that fits the loss"),
     }
@@ -50,28 +51,22 @@ class Linearity(Kicked):
         kicks = np.linspace(self.kick, _LARGEST_KICK * self.supply_voltage, self.points + 1)[1:]
         for bias in self.steps(self.bias_currents):
             self.tune(bias, self.switching_frequency)
-            small = self.ring_down(format_quantity(bias, "A")).v
-            if not (small.frequency and small.time_constant and small.amplitude):
-                self._emit(bias, math.nan, None, math.nan)
+            small = self.ring_down(format_quantity(bias, "A"))
+            if not (small.v.frequency and small.v.time_constant):
+                self._emit(bias, small, math.nan)
                 continue
-            reference = small.frequency.value
-            self._emit(bias, small.amplitude.value / 2, small.frequency, reference)
+            reference, tau = small.v.frequency.value, small.v.time_constant.value
+            self._emit(bias, small, reference)
+            duration = min(_CYCLES / reference, 3 * tau)
             for kick in kicks:
-                waveforms, v = self.kicker.record(
-                    kick, _CYCLES / reference, 8 * small.time_constant.value + 1.2 * _CYCLES / reference
-                )
-                self.keep(*waveforms.values())
-                if v.amplitude:
-                    halfway = math.exp(-_CYCLES / reference / 2 / small.time_constant.value)
-                    self._emit(bias, v.amplitude.value * halfway, v.frequency, reference)
-                else:
-                    self.log.warning(
-                        "after a kick of %s, v is %s: %s", format_quantity(kick, "V"), v.kind, v.remark
-                    )
-                    self._emit(bias, math.nan, None, reference)
+                ring = self.kicker.record(kick, duration, rest=8 * tau)
+                self.keep(*ring.waveforms.values())
+                if not ring.v.frequency:
+                    self.log.warning("after a kick of %.2f V, v is %s: %s", kick, ring.v.kind, ring.v.remark)
+                self._emit(bias, ring, reference)
 
-    def _emit(self, bias: float, amplitude: float, frequency: Estimate | None, reference: float) -> None:
-        row = {"bias_current": bias, "amplitude": amplitude} | columns(frequency=frequency)
+    def _emit(self, bias: float, ring: Ring, reference: float) -> None:
+        row = {"bias_current": bias, "amplitude": _felt_amplitude(ring)} | columns(frequency=ring.v.frequency)
         self.emit("results", row | {"relative_transconductance": row["frequency"] / reference})
 
     def analyse(self, points: Points) -> None:
@@ -83,10 +78,24 @@ class Linearity(Kicked):
             if not (weights := regress([np.ones_like(gain), -loss], gain)):
                 return
             curvature, error = weights[1]
+        if error is None:  # two points fit any curve
+            return
         swing, largest = float(np.nanmax(amplitude)), float(np.nanmax(loss))
         self.report("swing", swing)
-        self.report("gm_variation", Estimate(curvature * largest, error and error * largest))
+        self.report("gm_variation", Estimate(curvature * largest, error * largest))
         self.report("saturation_voltage", power_of(weights[1], -0.5))
         line = np.linspace(0, swing)
         curve = weights[0].value - curvature * line**2 / 4 + curvature**2 * line**4 / 12
         self.keep(Fit("amplitude", "relative_transconductance", line, curve, "V_s·tanh(v/V_s)"))
+
+
+def _felt_amplitude(ring: Ring) -> float:
+    """The steady amplitude that would slow a ring as much as the fit finds this fading one slowed.
+
+    The phase lags by the integral of the squared amplitude, and the fit weighs each time by the amplitude.
+    """
+    if not ring.v.amplitude:
+        return math.nan
+    times = np.linspace(0, ring.waveforms["v"].times[-1], 200)
+    envelope = ring.v.amplitude.value * np.exp(-ring.v.decay_rate * times)
+    return math.sqrt(np.polyfit(times, np.cumsum(envelope**2) * times[1], 1, w=envelope)[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labsuite import Ammeter, Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity, Role
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity
 from labsuite.data import Points
 from labsuite_procedures.raf.base import Tuned
 from labsuite_procedures.raf.figures import columns, extreme, regress
@@ -10,8 +10,6 @@ from labsuite_procedures.raf.figures import columns, extreme, regress
 
 class Power(Tuned):
     """Power from the supply against bias current."""
-
-    supply_meter = Role(Ammeter, "in series with VDD", instrument="supply")
 
     bias_currents = Quantities(
         "Bias currents",
@@ -32,10 +30,6 @@ class Power(Tuned):
 
     def check(self) -> None:
         self.check_tuning(self.bias_currents, [self.switching_frequency])
-
-    def startup(self) -> None:
-        self.supply_meter.configure_ammeter()
-        super().startup()
 
     def execute(self) -> None:
         for bias in self.steps(self.bias_currents):

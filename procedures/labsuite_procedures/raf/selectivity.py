@@ -79,30 +79,38 @@ class Selectivity(Kicked):
             self.report("threshold", Estimate(float(np.mean(thresholds)), float(error)))
 
     def analyse(self, points: Points) -> None:
-        frequency, amplitude = (
-            points[name][points["amplitude"] > 0] for name in ("input_frequency", "amplitude")
-        )
-        if len(firing := points["input_frequency"][points["spike_rate"] > 0]):
-            self.report("firing_frequency_min", float(firing.min()))
-            self.report("firing_frequency_max", float(firing.max()))
-        if len(frequency) < 5:
-            return
+        frequency, amplitude = points["input_frequency"], points["amplitude"]
+        if len(
+            firing := frequency[points["spike_rate"] > 0]
+        ):  # a band that outruns the sweep has no known edge
+            self.report("firing_frequency_min", firing.min() if firing.min() > frequency.min() else None)
+            self.report("firing_frequency_max", firing.max() if firing.max() < frequency.max() else None)
+        if (known := amplitude > 0).sum() >= 5:
+            self._fit_peak(frequency[known], amplitude[known])
+
+    def _fit_peak(self, frequency: Array, amplitude: Array) -> None:
         guess = np.array([frequency[amplitude.argmax()], amplitude.max(), np.ptp(frequency) / self.span])
         fit = least_squares(lambda x: _band_pass(frequency, *(x * guess)) - amplitude, np.ones(3))
-        if math.sqrt(2 * fit.cost / len(frequency)) > 0.05 * amplitude.max():
+        scatter = math.sqrt(2 * fit.cost / (len(frequency) - 3))
+        values, errors = (
+            np.abs(fit.x) * guess,
+            scatter * guess * np.sqrt(np.diag(np.linalg.pinv(fit.jac.T @ fit.jac))),
+        )
+        if (
+            scatter > 0.05 * amplitude.max()
+            or errors[2] > 0.2 * values[2]
+            or not frequency[0] < values[0] < frequency[-1]
+        ):
             self.log.warning(
                 "the peak is not that of a linear resonator; lower input_swing, or switch faster"
             )
             return
-        errors = np.sqrt(np.diag(np.linalg.pinv(fit.jac.T @ fit.jac)) * 2 * fit.cost / (len(frequency) - 3))
-        for name, x, error, unit in zip(
-            ("peak_frequency", "peak_amplitude", "bandwidth"), fit.x, errors, guess, strict=True
+        for name, value, error in zip(
+            ("peak_frequency", "peak_amplitude", "bandwidth"), values, errors, strict=True
         ):
-            self.report(name, Estimate(float(abs(x) * unit), float(error * unit)))
-        line = np.geomspace(frequency.min(), frequency.max(), 200)
-        self.keep(
-            Fit("input_frequency", "amplitude", line, _band_pass(line, *(fit.x * guess)), "linear resonator")
-        )
+            self.report(name, Estimate(float(value), float(error)))
+        line = np.geomspace(frequency[0], frequency[-1], 200)
+        self.keep(Fit("input_frequency", "amplitude", line, _band_pass(line, *values), "linear resonator"))
 
 
 def _lock_in(trace: Waveform, frequency: float) -> tuple[Estimate | None, Array]:

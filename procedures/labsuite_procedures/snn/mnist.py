@@ -52,11 +52,9 @@ class Mnist(NetworkProcedure):
         "loss",
     ]
     SUMMARY = {
-        "accuracy": Figure(
-            "", "On the test set, before quantisation (published: 400-128-10)", published=0.843
-        ),
-        "accuracy_quantised": Figure("", "The same with quantised weights", published=0.825),
-        "energy_per_inference": Figure("J", "All spikes, inputs' too; no synapses", published=483e-12),
+        "accuracy": Figure("", "On the test set, before quantisation"),
+        "accuracy_quantised": Figure("", "On the test set, with quantised weights"),
+        "energy_per_inference": Figure("J", "Every spike in the window, the inputs' too; no synapses"),
         "spikes_per_inference": Figure("", "Of all layers"),
         "input_spikes_per_inference": Figure("", "Of the input layer alone"),
         "fi_misfit": Figure("", "Rms relative error of the neurons' rates against the sweeps"),

@@ -45,15 +45,21 @@ class RafNetwork(Network):
         return surrogate(possible, frequency), surrogate(clipped, time_constants)
 
     def forward(self, words: Tensor) -> Tensor:
-        """Scores by word and class, from spike counts by word, frame and channel.
+        """Scores by word and class, from spike counts by word, frame and channel."""
+        frames = (words.any(dim=2) * torch.arange(1, words.shape[1] + 1)).amax(dim=1) + TAIL
+        inputs = nn.functional.pad(words, (0, 0, 0, TAIL))[:, : int(frames.max())].transpose(0, 1).float()
+        inputs = nn.functional.dropout(inputs, DROPOUT, self.training)
+        spikes = self.spikes(inputs @ quantise(self.input_weights, BITS))
+        listening = torch.arange(len(spikes))[:, None] < frames
+        rates = (spikes * listening[:, :, None]).sum(dim=0) / frames[:, None]
+        return (4 * rates).mm(quantise(self.output_weights, BITS))
+
+    def spikes(self, drive: Tensor) -> Tensor:
+        """The comparators' outputs, from the charge put on u; both are by step, word and neuron.
 
         Each word meets a new chip: mismatch is drawn afresh, so training cannot trim it away.
         """
         neuron = self.neuron
-        frames = (words.any(dim=2) * torch.arange(1, words.shape[1] + 1)).amax(dim=1) + TAIL
-        inputs = nn.functional.pad(words, (0, 0, 0, TAIL))[:, : int(frames.max())].transpose(0, 1).float()
-        inputs = nn.functional.dropout(inputs, DROPOUT, self.training)
-        drive = inputs @ quantise(self.input_weights, BITS)
         recurrent = quantise(self.recurrent_weights, BITS)
 
         frequency, time_constants = self.settings()
@@ -82,9 +88,7 @@ class RafNetwork(Network):
             u = self._within_rails(u - half * self._coupling(v))
             spikes = surrogate((v > 1).float(), torch.sigmoid(2 * (v - 1)))  # no reset
             trains.append(spikes)
-        listening = torch.arange(len(trains))[:, None] < frames
-        counts = (torch.stack(trains) * listening[:, :, None]).sum(dim=0)
-        return (4 * counts / frames[:, None]).mm(quantise(self.output_weights, BITS))
+        return torch.stack(trains)
 
     def batches(self, examples: Examples) -> list[Examples]:
         """In random order, each with words of about one length, since the longest sets a batch's cost."""
