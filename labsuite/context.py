@@ -1,5 +1,6 @@
 """A running procedure's link to the runner: its data, its clock, and pause and abort."""
 
+import logging
 import math
 import time
 from collections.abc import Mapping
@@ -12,6 +13,8 @@ from labsuite.declarations import Figure
 from labsuite.errors import InputError, LabsuiteError, unknown
 from labsuite.listener import Listener
 from labsuite.store.recorder import Recorder
+
+log = logging.getLogger(__name__)
 
 
 class Context:
@@ -36,16 +39,29 @@ class Context:
 
     def emit(self, topic: str, record: Any) -> None:
         if topic == "results":
+            if self._bench:
+                self._confirm(record)
             self.recorder.row(record)
         elif topic == "batch results":
+            self._confirm(record)
             self.recorder.batch(record)
         elif topic == "progress":
             self._listener.progress(float(record))
         if self.pause_requested:  # so that even a procedure with no checkpoint of its own can pause
             self.should_stop()
 
+    def _confirm(self, result: object) -> None:
+        """What was measured on a bench that has failed meanwhile goes to the log, and not among the data."""
+        try:
+            if self._bench:
+                self._bench.confirm()
+        except LabsuiteError:
+            log.warning("not stored as data, since the bench failed while it was measured: %.2000s", result)
+            raise
+
     def keep(self, item: Waveform | Events | Fit) -> None:
         if isinstance(item, Waveform):
+            self._confirm(f"waveform {item.name}")
             self.recorder.waveform(item)
         elif isinstance(item, Events):
             self.recorder.events(item)
@@ -57,6 +73,7 @@ class Context:
     def report(self, name: str, value: Estimate | float | None) -> None:
         if name not in self.figures:
             raise LabsuiteError(str(unknown("summary figure", name, self.figures)))
+        self._confirm(f"{name} = {value}")
         number, uncertainty = value if isinstance(value, tuple) else (value, None)
         if number is None or not math.isfinite(number):
             self.results.pop(name, None)

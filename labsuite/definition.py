@@ -54,7 +54,7 @@ def define(procedure: str | type[PyMeasureProcedure]) -> Definition:
         name=name,
         procedure_class=cls,
         description=plugins.summary_line(cls),
-        bench=cls.BENCH if issubclass(cls, Procedure) else None,
+        bench=getattr(cls, "BENCH", None) if issubclass(cls, Procedure) else None,
         parameters={
             key: _strict(value) for key, value in members.items() if isinstance(value, pymeasure.Parameter)
         },

@@ -38,6 +38,8 @@ class Driver:
     identity: ClassVar[str] = ""
     #: Every wait goes through this clock.
     clock: Clock = Clock()
+    #: Counts its exchanges. After any, the bench verifies its outputs before it stores another result.
+    exchanges = 0
 
     @classmethod
     def connect(cls, address: str, transport: Transport, clock: Clock, options: Mapping[str, Any]) -> Self:
@@ -52,7 +54,7 @@ class Driver:
         """Bring the instrument to a known state. Every output of the bench is off by now."""
 
     def verify(self) -> None:
-        """After measuring, raise if the instrument no longer does what it was told, as after a restart."""
+        """Raise if the instrument no longer does what it was told, as after a restart."""
 
     def make_safe(self) -> None:
         """Stop whatever else drives the chip. Called after the outputs are off, and even if that failed."""

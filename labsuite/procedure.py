@@ -62,7 +62,7 @@ class Procedure(PyMeasureProcedure):
     #: The simulated bench that it runs on by default; None if it needs no instruments.
     BENCH: ClassVar[str | None] = None
     #: Columns as `name (unit)`. A row may use either the whole label or the name.
-    DATA_COLUMNS: Sequence[str] = ()  # type: ignore[assignment]
+    DATA_COLUMNS: list[str] = []
     SUMMARY: Mapping[str, Figure] = {}
     #: The first is the main plot. With none, the second column is plotted against the first.
     PLOTS: Sequence[View] = ()

@@ -228,6 +228,7 @@ class Scpi(Driver, Instrument):
         if not re.fullmatch(r"[ -~]*", command):
             raise InputError(f"{command!r} is not one line of printable ASCII, so it was not sent")
         cause = ""
+        self.exchanges += 1
         for last in (False, True):
             try:
                 if not self._in_step:

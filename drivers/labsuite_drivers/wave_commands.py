@@ -1,5 +1,6 @@
 """The commands that set a wave on a Keysight generator, without their subsystem's prefix."""
 
+import math
 from dataclasses import replace
 
 from labsuite import Wave
@@ -27,9 +28,8 @@ def transition(old: Wave, new: Wave) -> list[str]:
             f"VOLT:OFFS {middle!r}",
         ]
     if old.shape == "dc":
-        # The frequency that lived on unseen may be too high for the new width, so the width goes last.
-        *width, shape, frequency = _timing(replace(old, frequency=0), new)
-        shaped = [shape, frequency, *width]
+        # A frequency and a width lived on unseen, and may suit neither the new shape nor each other.
+        shaped = ["FUNC SIN", *_timing(replace(old, frequency=math.inf), new)]
         return [f"VOLT:OFFS {middle!r}", *shaped, f"VOLT {max(float(new.high - new.low), SMALLEST_SWING)!r}"]
     # The level that moves outwards goes first, so that the two never cross.
     levels = [f"VOLT:HIGH {float(new.high)!r}", f"VOLT:LOW {float(new.low)!r}"]

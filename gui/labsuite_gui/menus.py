@@ -28,9 +28,7 @@ class Menus:
         self.pause = self._add(run, "Pause", "Ctrl+P", lambda: jobs.resume() if jobs.held else jobs.pause())
         self.abort = self._add(run, "&Abort", "Ctrl+.", jobs.abort)
         self._add(run, "All outputs &off", "F12", window.all_off)
-        self._add(
-            view, "Show &all data", "Ctrl+0", lambda: [canvas.show_all() for canvas in window.plots.canvases]
-        )  # type: ignore[func-returns-value]
+        self._add(view, "Show &all data", "Ctrl+0", window.plots.show_all)
         self.live = self._add(view, "Back to the live run", "Ctrl+L", window.show_live)
         self._add(view, "&Find a past run", "Ctrl+F", self._find)
         self.dark = self._add(view, "&Dark theme", "Ctrl+D", lambda: window.set_dark(self.dark.isChecked()))
@@ -44,7 +42,8 @@ class Menus:
         self.off_button.setToolTip("Abort the run, hold the queue, and ramp every output down (F12)")
         self.off_button.clicked.connect(window.all_off)
         set_tone(self.off_button, "danger")
-        bar = QToolBar("Tools", objectName="tools", movable=False)
+        bar = QToolBar("Tools", movable=False)
+        bar.setObjectName("tools")
         bar.toggleViewAction().setVisible(False)  # the off button cannot be hidden
         bar.addWidget(self.off_button)
         bar.addWidget(window.bench.badge)

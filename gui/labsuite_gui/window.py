@@ -90,7 +90,8 @@ class Window(QMainWindow):
             ("Bench", self.bench, area.RightDockWidgetArea),
             ("Runs", self.tabs, area.BottomDockWidgetArea),
         ):
-            docks.append(QDockWidget(title, self, objectName=title))
+            docks.append(QDockWidget(title, self))
+            docks[-1].setObjectName(title)
             docks[-1].setWidget(panel)
             self.addDockWidget(place, docks[-1])
         docks[-1].setTitleBarWidget(QWidget())  # its tabs are its title
@@ -120,8 +121,9 @@ class Window(QMainWindow):
     def set_dark(self, dark: bool) -> None:
         self.settings.dark = dark
         apply_theme(self, theme := DARK if dark else LIGHT)
-        for part in (*self.plots.canvases, self.bench):
-            part.set_theme(theme)
+        self.bench.set_theme(theme)
+        for canvas in self.plots.canvases:
+            canvas.set_theme(theme)
 
     def log(self, text: str, level: int = logging.INFO) -> None:
         kind = f"{logging.getLevelName(level).lower()}: " * (level >= logging.WARNING)
@@ -212,7 +214,7 @@ class Window(QMainWindow):
         if self.tabs.currentWidget() is self.messages:
             self.tabs.setTabText(self.tabs.currentIndex(), "Log")
         if self.live and (changed := self.live.catch_up()) and self._shows_live:
-            self.plots.refresh(changed)
+            self.plots.catch_up(changed)
             for canvas in self.plots.canvases:
                 canvas.widget.viewport().repaint()  # now, so that its cost is counted
         self.bench.catch_up()

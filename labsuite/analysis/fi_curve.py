@@ -83,11 +83,11 @@ def fit_fi_curve(
         return None
     refractory, log_charging, log_gap, power = map(float, [*found.x, exponent][:4])
     covariance = np.zeros((4, 4))
-    spread = np.linalg.pinv(found.jac)
+    spread = np.linalg.pinv(np.asarray(found.jac))
     covariance[:free, :free] = spread @ spread.T * 2 * found.cost / (len(amperes) - free)
 
     def estimate(value: float, gradient: list[float]) -> Estimate:
-        return Estimate(value, float(np.sqrt(max(gradient @ covariance @ gradient, 0.0))))
+        return Estimate(value, float(np.sqrt(np.maximum(gradient @ covariance @ gradient, 0))))
 
     log_span = float(np.log(span / REFERENCE_CURRENT))
     charging, gap = shortest * float(np.exp(log_charging + power * log_span)), span * float(np.exp(log_gap))

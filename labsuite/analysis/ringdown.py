@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 
 from labsuite.data import Array, Estimate, Waveform
 
@@ -123,10 +123,11 @@ class _Oscillator:
             return np.asarray(y - basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ y)[0])
 
         reach = 2 * math.sqrt(abs(square)) + 1  # a unit step of either variable turns the phase alike
-        found = least_squares(residual, [0.0, 0.0], method="lm", x_scale=1.0, max_nfev=45, ftol=1e-7)
-        self.rate, self.square = rate + float(found.x[0]), square + float(found.x[1]) * reach
+        # MINPACK's own differences take half the time of those of `least_squares`.
+        x, _, found, *_ = leastsq(residual, np.zeros(2), full_output=True, ftol=1e-7, maxfev=135, diag=[1, 1])
+        self.rate, self.square = rate + float(x[0]), square + float(x[1]) * reach
         self.weights = np.linalg.lstsq(self.basis(t, self.rate, self.square), y)[0]
-        self.cost = float(found.cost)
+        self.cost = float(found["fvec"] @ found["fvec"]) / 2
 
     def __call__(self, t: Array) -> Array:
         return np.asarray(self.basis(t, self.rate, self.square) @ self.weights)
@@ -154,7 +155,7 @@ def _fit(values: Array, start: float, dt: float) -> Ringdown:
     count = min(min(len(values), 16 * length) // block, MOST_SAMPLES)
     y = scaled[: count * block].reshape(count, block).mean(axis=1)
     unit = min(length, count * block)  # samples in one unit of `t`
-    t = np.arange(count) * (block / unit)
+    t: Array = np.arange(count, dtype=np.float64) * (block / unit)
     guesses = [(0.5, (angle * unit) ** 2)] + ([(2.0, 9.0), (3.0, -4.0)] if angle * unit < 10 else [])
     model = min((_Oscillator(t, y, *guess) for guess in guesses), key=lambda fit: fit.cost)
 

@@ -70,7 +70,8 @@ def find_spikes(values: ArrayLike, dt: float, t0: float = 0.0, *, min_height: fl
         return Spikes()
     marks = edges.falls if len(edges.falls) > 1 else edges.rises
     if few_codes:
-        real = noise.is_logic(edges.rises, edges.falls, len(raw))
+        # A caller who names a height knows the converter's step; then two levels are a clean pulse.
+        real = min_height > 0 or noise.is_logic(edges.rises, edges.falls, len(raw))
     else:
         real = noise.has_edges(trace, step, swing) or (
             len(marks) > 1 and noise.repeats(trace.values, float(marks[-1] - marks[0]) / (len(marks) - 1))

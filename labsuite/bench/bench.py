@@ -49,6 +49,7 @@ class Bench:
         self.stations: dict[str, Station] = {}
         self._outputs: dict[str, list[Output]] = {}
         self._in_use: set[Output] = set()
+        self._confirmed_at = 0
         for instrument in file.order:
             try:
                 self.stations[instrument] = station = Station(instrument, file.instruments[instrument])
@@ -136,6 +137,24 @@ class Bench:
         for station in self.stations.values():
             if not station.plain:
                 station.driver.verify()
+
+    def confirm(self) -> None:
+        """Raise if an output that is on has dropped out: one instrument cannot see another's fault.
+
+        It sends nothing unless an instrument has been spoken to since the last time.
+        """
+        if self._exchanges() == self._confirmed_at:
+            return
+        try:
+            with self.clock.shielded():  # an abort must not cost the reading in hand
+                for name, station in self.stations.items():
+                    if not station.plain and any(output._on for output in self._outputs[name]):
+                        station.driver.verify()
+        finally:
+            self._confirmed_at = self._exchanges()
+
+    def _exchanges(self) -> int:
+        return sum(s.driver.exchanges for s in self.stations.values() if s.connected and not s.plain)
 
     def make_safe(self) -> None:
         """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""

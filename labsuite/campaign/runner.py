@@ -217,4 +217,4 @@ class CampaignRunner:
             raise LabsuiteError(f"chip {chip.id}, {job.label}: {describe(runner.error)}") from runner.error
         if run.status == "aborted" or runner.signalled:
             raise Aborted
-        return runner.error
+        return runner.error if isinstance(runner.error, ChipError) else None

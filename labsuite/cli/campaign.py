@@ -67,14 +67,13 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
         runner = CampaignRunner(request, out, bar, resume=resume)
         with bar:
             result = runner.run()
+    error = str(runner.error) if runner.error else None
     try:
         page = write_campaign_report(result)
         if junit:
-            write_junit(result, junit, runner.error and str(runner.error))
+            write_junit(result, junit, error)
         if as_json:
-            print_json(
-                campaign_as_json(result) | {"report": str(page), "error": runner.error and str(runner.error)}
-            )
+            print_json(campaign_as_json(result) | {"report": str(page), "error": error})
         else:
             print_campaign(result)
             say(f"Report  {page}")

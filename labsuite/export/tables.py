@@ -58,7 +58,7 @@ _TABLES = {
 def _columns(run: Run, table: str) -> Columns:
     if table not in _TABLES:
         raise unknown("table", table, _TABLES)
-    return _TABLES[table](run)  # type: ignore[operator,no-any-return]
+    return _TABLES[table](run)
 
 
 def _frame(run: Run, table: str, columns: Mapping[str, Any], place: Mapping[str, str]) -> pd.DataFrame:

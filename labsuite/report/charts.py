@@ -73,12 +73,12 @@ def _draw_batch(axes: Axes, variants: Mapping[str, Sequence[Run]], plot: Plot) -
                 look = (
                     {"linewidths": 0.5, "alpha": 0.3} if mean else {"linewidths": 1, "label": prefix or label}
                 )
-                axes.add_collection(LineCollection(lines, colors=colour(prefix or label), **look))  # type: ignore[arg-type]
+                axes.add_collection(LineCollection(lines, colors=colour(prefix or label), **look))
         if mean:
             averaged = True
             centre, deviation = mean
             group = {plot.group: runs[0].points[plot.group]} if plot.group in runs[0].points else {}
-            for curve in curves(centre | group, units, plot):  # type: ignore[operator]
+            for curve in curves(centre | group, units, plot):
                 kept, label = envelope_indices(curve.y, 500), prefix or curve.label
                 x, y, sigma = curve.x[kept], curve.y[kept], deviation[plot.y][curve.rows][kept]
                 low = np.maximum(y - sigma, y / 10) if plot.log_y else y - sigma

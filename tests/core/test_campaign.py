@@ -9,12 +9,12 @@ from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
-import fakes
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+import fakes
 import labsuite
 from labsuite import InputError
 from labsuite.campaign.runner import CampaignRunner
@@ -47,7 +47,9 @@ def plan(text=PLAN):
 def batch(tmp_path_factory, cli):
     folder = tmp_path_factory.mktemp("batch")
     (folder / "plan.toml").write_text(PLAN)
-    result = cli("campaign", folder / "plan.toml", "--out", folder / "out", "--junit", folder / "junit.xml", "--json")
+    result = cli(
+        "campaign", folder / "plan.toml", "--out", folder / "out", "--junit", folder / "junit.xml", "--json"
+    )
     return folder / "out", result
 
 
@@ -56,7 +58,12 @@ def test_bad_chips_fail_and_the_campaign_goes_on(batch):
     answer = json.loads(result.stdout)
     assert (result.exit_code, answer["report"], answer["simulated"]) == (1, str(out / "report.html"), True)
     assert answer["chips"] == {"A": "pass", HOSTILE: "pass", "=empty": "fail", "slow": "fail"}
-    assert [run["procedure"] for run in answer["runs"]] == ["lif.sweep", "lif.sweep", "lif.contact", "lif.sweep"]
+    assert [run["procedure"] for run in answer["runs"]] == [
+        "lif.sweep",
+        "lif.sweep",
+        "lif.contact",
+        "lif.sweep",
+    ]
     assert "no contact" in answer["runs"][2]["error"]
 
 
@@ -106,7 +113,7 @@ def test_exports_open_with_every_digit_and_their_units(batch, cli, whole):
     campaign = labsuite.load(batch[0])
     run, source = campaign.runs[0], campaign.path if whole else campaign.runs[0].path
     assert cli("export", source, "--format", "csv", "--out", "data.csv").exit_code == 0
-    table = pd.read_csv("data.csv", float_precision="round_trip")
+    table = pd.read_csv("data.csv")
     assert table[table["chip"] == "A"]["frequency (Hz)"].tolist() == run.points["frequency"].tolist()
     assert table["simulated"].all()
     assert cli("export", source, "--format", "netcdf", "--out", "data.nc").exit_code == 0
@@ -148,14 +155,21 @@ def test_a_killed_campaign_resumes_to_the_same_data(batch, cli):
     assert first.read_bytes() == kept
     assert [labsuite.load(path).status for path in Path("out/repeated").iterdir()] == ["interrupted"]
     for table in ("points", "summary"):
-        pd.testing.assert_frame_equal(*(labsuite.load(out).to_pandas(table) for out in ("out", batch[0])), check_exact=True)
+        pd.testing.assert_frame_equal(
+            *(labsuite.load(out).to_pandas(table) for out in ("out", batch[0])), check_exact=True
+        )
 
 
 def test_a_changed_plan_is_refused_with_the_difference_and_a_reworded_one_is_not(batch, cli):
     shutil.copytree(batch[0], "out")
     result = cli("campaign", plan(PLAN.replace("40 mV", "50 mV")), "--out", "out", "--resume")
     assert (result.exit_code, "step was 40 mV and is now 50 mV" in result.stderr) == (2, True)
-    assert cli("campaign", plan("# a note\n" + PLAN.replace("40 mV", "0.04")), "--out", "out", "--resume").exit_code == 1
+    assert (
+        cli(
+            "campaign", plan("# a note\n" + PLAN.replace("40 mV", "0.04")), "--out", "out", "--resume"
+        ).exit_code
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
@@ -169,7 +183,11 @@ def test_a_changed_plan_is_refused_with_the_difference_and_a_reworded_one_is_not
         ('"empty" }', '"full" }', "circuit parameter socket"),
         ("set =", "sets =", "steps.0.sets is not a known key"),
         ('"lif.sweep"', '"lif.swep"', "did you mean 'lif.sweep'"),
-        ("set =", f"grid = {{ dwell = {list(range(200))}, nplc = {list(range(200))} }}\nset =", "limited to 100,000"),
+        (
+            "set =",
+            f"grid = {{ dwell = {list(range(200))}, nplc = {list(range(200))} }}\nset =",
+            "limited to 100,000",
+        ),
     ],
 )
 def test_a_bad_plan_is_refused_before_anything_runs(old, new, message):
@@ -246,7 +264,9 @@ def test_declining_stops_the_campaign(monkeypatch, cli):
 
 def test_a_broken_bench_is_an_error_that_stops_the_campaign(monkeypatch, cli):
     fault = Path("input.compliance.broken")
-    result, questions = operate(monkeypatch, cli, lambda q: fault.touch() if "Heat" in q else "", "--junit", "junit.xml")
+    result, questions = operate(
+        monkeypatch, cli, lambda q: fault.touch() if "Heat" in q else "", "--junit", "junit.xml"
+    )
     assert (result.exit_code, len(questions), fakes.outputs_on()) == (3, 2, [])
     assert ElementTree.parse("junit.xml").find("*/*/error").get("message") == "compliance is broken"
     fault.unlink()
@@ -256,7 +276,9 @@ def test_a_broken_bench_is_an_error_that_stops_the_campaign(monkeypatch, cli):
 
 def test_a_dry_run_gives_the_bench_time_or_the_violation_and_touches_nothing(batch, cli, monkeypatch):
     cli("bench", "init", "lif")
-    monkeypatch.setattr("labsuite.bench.station.Station.reserve", lambda station: pytest.fail("a real bench was used"))
+    monkeypatch.setattr(
+        "labsuite.bench.station.Station.reserve", lambda station: pytest.fail("a real bench was used")
+    )
     answer = json.loads(cli("campaign", plan(), "--bench", "bench.toml", "--dry-run", "--json").stdout)
     one_chip = sum(labsuite.load(path).bench_time for path in batch[0].glob("runs/001_*/*.h5"))
     assert answer["bench_time"] == pytest.approx(4 * one_chip)
@@ -276,4 +298,6 @@ def test_an_outlier_is_found_and_ordinary_spread_is_not():
 
 def test_a_run_from_a_campaign_is_the_run_from_the_command_line(batch):
     alone = labsuite.run("lif.sweep", {"step": "40 mV"}, chip="A")
-    pd.testing.assert_frame_equal(alone.to_pandas(), labsuite.load(batch[0]).runs[0].to_pandas(), check_exact=True)
+    pd.testing.assert_frame_equal(
+        alone.to_pandas(), labsuite.load(batch[0]).runs[0].to_pandas(), check_exact=True
+    )

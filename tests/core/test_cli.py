@@ -5,9 +5,9 @@ import sys
 import time
 from pathlib import Path
 
-import lab_procedures
 import pytest
 
+import lab_procedures
 import labsuite
 
 LAB = lab_procedures.__file__
@@ -26,7 +26,12 @@ def test_the_first_command_shows_results_beside_the_papers_and_leaves_a_file_and
 def test_an_unmodified_pymeasure_procedure_gets_hdf5_and_clean_json(cli):
     result = cli("run", f"{LAB}:Ohm", "--set", "voltage=2 V", "--out", "ohm.h5", "--json")
     answer = json.loads(result.stdout)
-    assert [answer[key] for key in ("file", "status", "simulated", "verdict")] == ["ohm.h5", "finished", False, None]
+    assert [answer[key] for key in ("file", "status", "simulated", "verdict")] == [
+        "ohm.h5",
+        "finished",
+        False,
+        None,
+    ]
     assert json.loads(cli("show", "ohm.h5", "--json").stdout) | {"plot": "ohm.png"} == answer
     run = labsuite.load("ohm.h5")
     assert run.points["Current"].tolist() == [0, 0.002, 0.004]
@@ -35,7 +40,11 @@ def test_an_unmodified_pymeasure_procedure_gets_hdf5_and_clean_json(cli):
 
 def test_a_failing_procedure_keeps_its_rows_and_its_traceback_is_only_in_the_file(cli):
     result = cli("run", f"{LAB}:Broken", "--out", "run.h5")
-    assert (result.exit_code, "ZeroDivisionError" in result.stderr, "Traceback" in result.stderr) == (3, True, False)
+    assert (result.exit_code, "ZeroDivisionError" in result.stderr, "Traceback" in result.stderr) == (
+        3,
+        True,
+        False,
+    )
     assert "Traceback" in cli("show", "run.h5", "--log").stdout
     assert labsuite.load("run.h5").row_count == 3
 
@@ -112,10 +121,14 @@ def served(tmp_path_factory):
 
 
 def test_a_served_bench_is_driven_like_a_real_one_and_stays_marked(cli, served):
-    Path("bench.toml").write_text(served.read_text(encoding="utf-8").replace("simulated = true", ""), encoding="utf-8")
+    Path("bench.toml").write_text(
+        served.read_text(encoding="utf-8").replace("simulated = true", ""), encoding="utf-8"
+    )
     assert cli("bench", "check").stdout.count(" ok ") == 3
     settings = {"stop": "10 mV", "dwell": "0.2 s"}
-    over_tcp, in_process = (labsuite.run("lif.sweep", settings, bench=bench) for bench in ("bench.toml", "lif"))
+    over_tcp, in_process = (
+        labsuite.run("lif.sweep", settings, bench=bench) for bench in ("bench.toml", "lif")
+    )
     assert over_tcp.simulated
     assert over_tcp.points["frequency"] == pytest.approx(in_process.points["frequency"], rel=0.01)
 

@@ -25,6 +25,8 @@ def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, monke
     # On its 10 V range a 6487 ignores the interlock unless it is told not to.
     monkeypatch.setattr(Keithley6487.OPTIONS["interlock"], "default", True)
     full = request.config.getoption("--full")
-    endings = check_faults(procedure, SHORT_RUNS[procedure], sample=None if full else SAMPLE)
+    # A recording goes on while its stop command is repeated, and says so in its duration.
+    timed = ("time", "duration") if procedure == "aer.record" else ("time",)
+    endings = check_faults(procedure, SHORT_RUNS[procedure], sample=None if full else SAMPLE, ignore=timed)
     print(f"{procedure}: {endings.total()} faults, {dict(endings)}")
     assert endings.total() >= SAMPLE

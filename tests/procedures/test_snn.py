@@ -81,7 +81,12 @@ def test_mnist_follows_the_chip_the_penalty_and_the_seed(lif, mnist):
 
     usual, slow = result("a"), result("slow")
     assert result("a") == usual != result("a", seed=1)
-    assert slow["spikes_per_inference"] < 0.8 * usual["spikes_per_inference"]
+    # The inputs' spikes follow the chip alone; training can make up for a slow chip in the other layers.
+    top_rates = [labsuite.load(lif / f"{chip}.h5").summary["frequency_max"].value for chip in ("a", "slow")]
+    assert top_rates[1] < 0.9 * top_rates[0]
+    assert slow["input_spikes_per_inference"] / usual["input_spikes_per_inference"] == pytest.approx(
+        top_rates[1] / top_rates[0], rel=0.1
+    )
     joules = [each["energy_per_inference"] / each["spikes_per_inference"] for each in (usual, slow)]
     assert joules[1] > 1.3 * joules[0]
     assert result("a", spike_penalty=10)["spikes_per_inference"] < usual["spikes_per_inference"] - 50
@@ -118,8 +123,8 @@ def test_training_counts_the_spikes_that_the_simulation_fires_with_15_weights(ne
     (charges,) = (layer.detach() for layer in network.charges(quantised=True))
     assert 8 < len(charges.unique()) <= 15
     inputs = network.counts(images * (2e-9 / 255))
-    predicted = [inputs.sum(), network.counts(inputs @ charges / 1e-4).sum()]
-    fired = Simulation(neurons[:1], 1e-4, 2e-9).run(images, [charges]).spikes.sum(dim=0)
+    predicted = [inputs.sum().item(), network.counts(inputs @ charges / 1e-4).sum().item()]
+    fired = Simulation(neurons[:1], 1e-4, 2e-9).run(images, [charges]).spikes.sum(dim=0).tolist()
     assert fired[0] == pytest.approx(predicted[0], rel=0.001)
     assert fired[1] == pytest.approx(predicted[1], rel=0.1)
 
@@ -161,13 +166,15 @@ def test_bad_input_is_explained(lif, mnist, setting, message):
 
 def test_without_torch_both_load_and_name_the_install_command():
     script = """
-import sys, labsuite
-sys.modules["torch"] = None
+import importlib.util, sys, labsuite
+find_spec = importlib.util.find_spec
+importlib.util.find_spec = lambda name, *rest: None if name == "torch" else find_spec(name, *rest)
 for name in ("snn.mnist", "snn.keywords"):
     try:
         labsuite.run(name)
     except labsuite.InputError as error:
         print(error)
+assert "torch" not in sys.modules
 """
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

@@ -45,6 +45,7 @@ class SimulatedBoard(Device):
         self.running = False
         self._record_size = 3 + math.ceil(address_bits / 8)
         self._advancing = False
+        self._partial = b""
         self._awake_at = -math.inf
         self._reset()
         chip.catch_up = self.advance

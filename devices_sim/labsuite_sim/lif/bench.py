@@ -43,7 +43,7 @@ ramp = "50 mV"
 # Channel 1 to the membrane's buffer, and channel 2 to the output's.
 [instruments.scope]
 driver = "infiniivision"
-address = "TCPIP0::192.0.2.10::5025::SOCKET"
+address = "TCPIP0::127.0.0.1::5025::SOCKET"
 options = { probe = 1 }  # 10 for 10:1 probes
 """
 
@@ -77,5 +77,5 @@ options = { probe = 1 }  # 10 for 10:1 probes
         return {
             "GPIB0::21::INSTR": Keithley6487(wiring, "supply"),
             "GPIB0::22::INSTR": Keithley6487(wiring, "input"),
-            "TCPIP0::192.0.2.10::5025::SOCKET": InfiniiVision(wiring, {1: "membrane", 2: "output"}),
+            "TCPIP0::127.0.0.1::5025::SOCKET": InfiniiVision(wiring, {1: "membrane", 2: "output"}),
         }

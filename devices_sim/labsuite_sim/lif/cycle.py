@@ -33,9 +33,8 @@ class Cycle:
 
     def voltage(self, node: str, times: Samples) -> Samples:
         turns = times * self.frequency
-        return np.interp(
-            (turns - np.floor(turns)) * self.times[-1], self.times, self.volts[NODES.index(node)]
-        )
+        into_cycle = (turns - np.floor(turns)) * self.times[-1]
+        return np.asarray(np.interp(into_cycle, self.times, self.volts[NODES.index(node)]))
 
 
 def solve_cycle(nodes: Nodes) -> Cycle:
@@ -44,11 +43,11 @@ def solve_cycle(nodes: Nodes) -> Cycle:
     The reset wipes out almost all memory, so the first whole cycle is usually the limit cycle.
     """
     solver = LSODA(
-        lambda _, state: nodes.rates(*_volts(state, nodes.supply)),
+        lambda _, state: np.array(nodes.rates(*_volts(state, nodes.supply))),
         0.0,
-        [0.0, nodes.supply, 0.0, 0.0],
+        np.array([0.0, nodes.supply, 0.0, 0.0]),
         _PATIENCE,
-        jac=lambda _, state: nodes.jacobian(*_volts(state, nodes.supply)),
+        jac=lambda _, state: np.array(nodes.jacobian(*_volts(state, nodes.supply))),
         first_step=1e-12,
         rtol=1e-5,
         atol=[1e-5, 1e-5, 1e-5, 1e-4 * _FEMTOCOULOMB],

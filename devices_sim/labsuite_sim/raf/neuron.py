@@ -98,7 +98,7 @@ class Neuron(Circuit):
             return super().voltage(node, drives, times)
         vdd, (u, v) = self._vdd(drives), self._solve(drives, times)
         if node == "spike":  # no reset: the comparator only watches
-            return vdd * (v > self.threshold).astype(float)
+            return np.where(v > self.threshold, vdd, 0.0)
         state, half = (u, self.u) if node == "u" else (v, self.v)
         rms = _EXCESS_NOISE * math.sqrt(Boltzmann * self.temperature / half.c_state)
         noise = seeded("state noise", self.noise_key, node, float(times[0])).normal(0, rms, len(times))

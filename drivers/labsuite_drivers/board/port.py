@@ -75,7 +75,7 @@ class Port:
 
     def _read_some(self, at_least: int) -> bool:
         try:
-            size = max(self._serial.in_waiting, at_least)
+            size = max(self._serial.in_waiting, at_least)  # type: ignore[attr-defined]
             data = self._serial.read(size) if size else b""
         except OSError as error:  # pyserial's own errors are of this kind
             self._failure = error

@@ -19,7 +19,7 @@ class Board(Component):
 
     def __init__(self, options: Options) -> None:
         self.options = options
-        super().__init__(
+        super().__init__(  # type: ignore[no-untyped-call]
             {
                 "uart_rx": In(1, init=1),
                 "uart_tx": Out(1, init=1),

@@ -34,9 +34,9 @@ class QueuePanel(QWidget):
         self.list.itemClicked.connect(self._clicked)
         self.list.itemSelectionChanged.connect(self._enable)
         self.up, self.down, self.remove = QPushButton("Earlier"), QPushButton("Later"), QPushButton("Remove")
-        self.up.clicked.connect(lambda: self.selected and jobs.move(self.selected, -1))
-        self.down.clicked.connect(lambda: self.selected and jobs.move(self.selected, 1))
-        self.remove.clicked.connect(lambda: self.selected and jobs.remove(self.selected))
+        self.up.clicked.connect(lambda: jobs.move(self.selected, -1) if self.selected else None)
+        self.down.clicked.connect(lambda: jobs.move(self.selected, 1) if self.selected else None)
+        self.remove.clicked.connect(lambda: jobs.remove(self.selected) if self.selected else None)
         buttons = QVBoxLayout()
         buttons.setSpacing(3)
         for button in (self.up, self.down, self.remove):

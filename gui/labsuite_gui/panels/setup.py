@@ -65,12 +65,12 @@ class SetupPanel(QWidget):
             self.picker.addItem(Path(name).name, name)
         self.picker.setCurrentIndex(self.picker.findData(name))
         self.choice = None  # so that building the forms is not taken for an edit
+        choice: Choice | None
         try:
             choice = load_choice(name)
+            about = choice.description
         except InputError as error:
             choice, about = None, str(error)
-        else:
-            about = choice.description
         self.description.setText(about)
         set_tone(self.description, "dim" if choice else "bad")
         remembered = self._settings.fields.get(name, {})

@@ -23,7 +23,8 @@ class SummaryPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.title, self.state, self.cause = label("Nothing measured yet", "dim"), label(), label(tone="bad")
-        self.figures = QTableWidget(0, 3, showGrid=False)
+        self.figures = QTableWidget(0, 3)
+        self.figures.setShowGrid(False)
         self.figures.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.figures.verticalHeader().hide()
         self.figures.verticalHeader().setMinimumSectionSize(self.fontMetrics().lineSpacing() + 4)
@@ -95,7 +96,7 @@ class SummaryPanel(QWidget):
         self.figures.insertRow(row := self.figures.rowCount())
         for column, text in enumerate((title_of(name), mark + measured, published)):
             item = QTableWidgetItem(text)
-            item.setToolTip(f"<p>{'<br>'.join(map(escape, filter(None, about)))}</p>")
+            item.setToolTip(f"<p>{'<br>'.join(escape(str(line)) for line in about if line)}</p>")
             if column:
                 item.setTextAlignment(_RIGHT)
             if mark and column == 1:

@@ -44,7 +44,7 @@ class PlotArea(QSplitter):
         if not same_view:
             self.waveform.show_waveforms([])
             self.curves.following = self.raster.following = True
-        self.refresh(("rows", "waveforms", "events"))
+        self.catch_up(("rows", "waveforms", "events"))
 
     def show_capture(self, name: str, waveforms: Sequence[Waveform]) -> None:
         self.runs = []
@@ -55,7 +55,7 @@ class PlotArea(QSplitter):
         self._arrange([self.waveform])
         self.waveform.show_waveforms(waveforms, name)
 
-    def refresh(self, changed: Collection[str]) -> None:
+    def catch_up(self, changed: Collection[str]) -> None:
         run = self.runs[-1]
         kinds = {type(view) for view in run.plots}
         has_waveforms = bool(run.waveforms if isinstance(run, Run) else run.waveform_rows)
@@ -78,6 +78,10 @@ class PlotArea(QSplitter):
                 lambda events: self.raster.show_events(events, run.event_count, run.simulated),
                 replaces="events",
             )
+
+    def show_all(self) -> None:
+        for canvas in self.canvases:
+            canvas.show_all()
 
     def _arrange(self, shown: list[Canvas]) -> None:
         if shown != [canvas for canvas in self.canvases if not canvas.isHidden()] or not shown:

@@ -54,7 +54,7 @@ class Canvas(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.theme = LIGHT
-        self.axes = {side: UnitAxis(side, maxTickLength=4) for side in ("bottom", "left")}
+        self.axes: dict[str, Any] = {side: UnitAxis(side, maxTickLength=4) for side in ("bottom", "left")}
         self.widget: Any = pg.PlotWidget(axisItems=self.axes, enableMenu=False)
         self.item: Any = self.widget.getPlotItem()
         self.view: Any = self.item.getViewBox()

@@ -46,7 +46,7 @@ class Record(Procedure):
     )
     supply_compliance = Quantity("Supply compliance", "A", default=2.5e-3, minimum=1e-9, maximum=10)
 
-    DATA_COLUMNS = ("time (s)", "events", "lost_fifo", "lost_link")
+    DATA_COLUMNS = ["time (s)", "events", "lost_fifo", "lost_link"]
     SUMMARY = {
         "events": Figure("", "Events stored"),
         "event_rate": Figure("Hz", "Events stored or lost, per second"),
@@ -56,7 +56,7 @@ class Record(Procedure):
         "late_spikes": Figure("", "Input spikes that left late or not at all"),
         "duration": Figure("s", "Length of the recording by the board's clock"),
     }
-    PLOTS = (Raster(title="Address events"),)
+    PLOTS = [Raster(title="Address events")]
 
     def check(self) -> None:
         self._writes = parse_registers(self.registers)

@@ -2,7 +2,7 @@
 
 from labsuite import Figure, Quantity
 from labsuite_procedures.contact import check_contact
-from labsuite_procedures.lif.setup import COMPLIANCE, Powered, out_of_chip
+from labsuite_procedures.lif.base import COMPLIANCE, Powered, out_of_chip
 
 
 class Contact(Powered):

@@ -7,7 +7,8 @@ import numpy as np
 from labsuite import Estimate, Figure, InputError, Integer, Plot, Quantities, Traces, Waveform
 from labsuite.analysis.spikes import find_spikes
 from labsuite.data import Array, Points
-from labsuite_procedures.lif.setup import Firing, cells, mean_of, out_of_chip, with_uncertainties
+from labsuite_procedures.estimates import cells, column_mean, lowest, mean_of, with_uncertainties
+from labsuite_procedures.lif.base import Firing, out_of_chip
 
 #: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.
 _RAMP = (0.15, 0.4)
@@ -64,8 +65,8 @@ class Membrane(Firing):
             self.emit("results", {"input_voltage": voltage, **row})
 
     def analyse(self, points: Points) -> None:
-        self.report_mean("reset_voltage", points, "reset_voltage")
-        self.report_extreme("peak_voltage_min", points, "peak_voltage")
+        self.report("reset_voltage", column_mean(points, "reset_voltage"))
+        self.report("peak_voltage_min", lowest(points, "peak_voltage"))
         # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
         known = np.isfinite(points["slope"])
         if len(np.unique(points["input_voltage"][known])) > 2:
@@ -83,9 +84,9 @@ def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:
     spikes = find_spikes(values, membrane.dt, min_height=8 * membrane.scale)
     resets, slopes = [], []
     for peak, following in pairwise(spikes.indices):
-        lowest = peak + int(smooth[peak:following].argmin())
-        resets.append(reset := smooth[lowest])
-        ramp = values[lowest : following + 1]
+        bottom = peak + int(smooth[peak:following].argmin())
+        resets.append(reset := smooth[bottom])
+        ramp = values[bottom : following + 1]
         first, last = (int(np.argmax(ramp >= reset + share * (ramp[-1] - reset))) for share in _RAMP)
         if last - first > 3:
             slopes.append(np.polyfit(np.arange(last - first), ramp[first:last], 1)[0] / membrane.dt)

@@ -2,7 +2,8 @@
 
 from labsuite import Figure, Plot, Quantities, Traces
 from labsuite.data import Points
-from labsuite_procedures.lif.setup import Firing, cells, out_of_chip, spike_shape, with_uncertainties
+from labsuite_procedures.estimates import cells, column_mean, highest, lowest, with_uncertainties
+from labsuite_procedures.lif.base import Firing, out_of_chip, spike_shape
 
 
 class Spikes(Firing):
@@ -45,6 +46,6 @@ class Spikes(Firing):
             self.emit("results", {"input_voltage": voltage, **row})
 
     def analyse(self, points: Points) -> None:
-        self.report_mean("spike_width", points, "spike_width")
-        self.report_extreme("spike_height_min", points, "spike_height")
-        self.report_extreme("spike_height_max", points, "spike_height", highest=True)
+        self.report("spike_width", column_mean(points, "spike_width"))
+        self.report("spike_height_min", lowest(points, "spike_height"))
+        self.report("spike_height_max", highest(points, "spike_height"))

@@ -8,8 +8,9 @@ from labsuite import Ammeter, Choice, Estimate, Figure, File, Fit, InputError, I
 from labsuite.analysis.fi_curve import FiCurve, fit_fi_curve
 from labsuite.data import Points
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import cells, column_mean, highest, lowest, with_uncertainties
+from labsuite_procedures.lif.base import Firing, out_of_chip, spike_shape
 from labsuite_procedures.lif.postlayout import read_postlayout
-from labsuite_procedures.lif.setup import Firing, cells, out_of_chip, spike_shape, with_uncertainties
 from labsuite_procedures.settling import read_settled
 
 _PLATEAU_FROM = 100e-12
@@ -128,14 +129,18 @@ class Sweep(Firing):
 
     def analyse(self, points: Points) -> None:
         current, frequency = points["input_current"], points["frequency"]
-        self.report_extreme("frequency_min", points, "frequency")
-        self.report_extreme("frequency_max", points, "frequency", highest=True)
-        if (row := self.report_extreme("energy_per_spike_min", points, "energy_per_spike")) is not None:
+        self.report("frequency_min", lowest(points, "frequency"))
+        self.report("frequency_max", highest(points, "frequency"))
+        if least := lowest(points, "energy_per_spike"):
+            self.report("energy_per_spike_min", least)
+            row = np.nanargmin(points["energy_per_spike"])
             # The minimum is known to a step of the sweep, which dwarfs the meter's noise.
             step = abs(np.gradient(current)[row]) if len(current) > 1 else math.nan
             self.report("input_current_at_min", Estimate(current[row], step / math.sqrt(12)))
-        self.report_mean("energy_per_spike_plateau", points, "energy_per_spike", current > _PLATEAU_FROM)
-        self.report_mean("spike_width", points, "spike_width")
+        self.report(
+            "energy_per_spike_plateau", column_mean(points, "energy_per_spike", current > _PLATEAU_FROM)
+        )
+        self.report("spike_width", column_mean(points, "spike_width"))
 
         if curve := fit_fi_curve(current, frequency):
             for name in ("refractory", "charging", "threshold", "exponent"):

@@ -12,6 +12,7 @@ import numpy as np
 
 from labsuite import Estimate, Oscilloscope, Probe, Trigger, Waveform
 from labsuite.analysis.spikes import Spikes, find_spikes
+from labsuite.data import Array
 from labsuite.errors import NoTriggerError
 from labsuite_procedures.scaling import capture_scaled
 
@@ -23,6 +24,8 @@ _BARELY_RESOLVED = 5.0
 _SPARE = 1.5
 #: Spikes are at least this share of the screen high.
 _SMALLEST = 0.04
+#: A rate or a width that has changed by more than this factor is searched for afresh.
+_JUMP = 2.0
 _ATTEMPTS = 24
 
 
@@ -37,8 +40,8 @@ class Train(NamedTuple):
 class SpikeScope:
     """Records at least `count` spikes on the first probe, with about `resolution` samples across each.
 
-    A neuron that fires less often than `lowest_frequency` may count as silent. The scales are remembered, so a
-    signal that has changed little costs one capture.
+    A neuron that fires less often than `lowest_frequency` may count as silent. The scales are remembered,
+    so a signal that has changed little costs one capture.
     """
 
     def __init__(
@@ -55,8 +58,18 @@ class SpikeScope:
         self._level = self._first_level = level
         self._count, self._resolution, self._slowest = count, resolution, 1 / lowest_frequency
         self._duration, self._points = _FIRST_LOOK, _FEWEST_POINTS
+        self._last = np.full(2, math.nan)
 
     def record(self) -> Train:
+        train = self._search()
+        if (np.abs(np.log(_timing(train) / self._last)) > math.log(_JUMP)).any():
+            # On the old timebase, a much faster train can pass for a slow one with wide spikes.
+            self._duration, self._points = _FIRST_LOOK, _FEWEST_POINTS
+            train = self._search()
+        self._last = _timing(train)
+        return train
+
+    def _search(self) -> Train:
         searching, moved, seen = self._duration == _FIRST_LOOK, False, False
         for _ in range(_ATTEMPTS):
             try:
@@ -122,6 +135,12 @@ class SpikeScope:
         enough = len(train.spikes) >= self._count or length > 0.8 * longest
         planned = width * self._points / self._duration
         return enough and width / trace.dt > max(2, 0.7 * min(self._resolution, planned))
+
+
+def _timing(train: Train) -> Array:
+    """The rate and the width; NaN where there is none."""
+    widths = train.spikes.widths[np.isfinite(train.spikes.widths)]
+    return np.array([train.frequency.value or math.nan, np.median(widths) if len(widths) else math.nan])
 
 
 def _without_rate(train: Train, *, silent: bool) -> Train:

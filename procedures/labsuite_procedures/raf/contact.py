@@ -10,12 +10,12 @@ class Contact(Powered):
 
     bias_current = Quantity("Bias current", "A", default="1 nA", minimum="20 pA")
 
-    DATA_COLUMNS = ("bias_current (A)", "supply_current (A)")
+    DATA_COLUMNS = ["bias_current (A)", "supply_current (A)"]
     SUMMARY = {
         "idle_current": Figure("A", "Supply current without bias"),
         "supply_current": Figure("A", "Supply current with the bias"),
     }
-    PLOTS = (Plot("bias_current", "supply_current", title="Contact"),)
+    PLOTS = [Plot("bias_current", "supply_current", title="Contact")]
 
     def check(self) -> None:
         self.check_bias([self.bias_current])

@@ -7,8 +7,8 @@ import numpy as np
 from labsuite import Figure, Plot, Quantities
 from labsuite.data import Points
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import cells, highest, lowest, power_of, regress, with_uncertainties
 from labsuite_procedures.raf.base import Kicked
-from labsuite_procedures.raf.figures import columns, extreme, power_of, regress
 
 
 class Decay(Kicked):
@@ -19,16 +19,13 @@ class Decay(Kicked):
         "Switching frequencies", "Hz", default="2 kHz, 10 kHz, 40 kHz, 200 kHz, 1 MHz", minimum=1
     )
 
-    DATA_COLUMNS = (
+    DATA_COLUMNS = [
         "bias_current (A)",
         "switching_frequency (Hz)",  # the mean of the next two
         "switching_frequency_u (Hz)",
         "switching_frequency_v (Hz)",
-        "time_constant (s)",
-        "time_constant_uncertainty (s)",
-        "frequency (Hz)",
-        "frequency_uncertainty (Hz)",
-    )
+        *with_uncertainties("time_constant (s)", "frequency (Hz)"),
+    ]
     SUMMARY = {
         "time_constant_min": Figure("s", "Shortest time constant", published=1e-3, basis="fitted"),
         "time_constant_max": Figure("s", "Longest time constant", published=0.5, basis="fitted"),
@@ -38,7 +35,7 @@ class Decay(Kicked):
             "", "The largest π·f·τ that the transconductors' output impedance allows"
         ),
     }
-    PLOTS = (
+    PLOTS = [
         Plot(
             "switching_frequency",
             "time_constant",
@@ -47,7 +44,7 @@ class Decay(Kicked):
             log_y=True,
             group="bias_current",
         ),
-    )
+    ]
 
     def check(self) -> None:
         self.check_tuning(self.bias_currents, self.switching_frequencies)
@@ -71,12 +68,12 @@ class Decay(Kicked):
             }
             self.emit(
                 "results",
-                {"bias_current": bias} | row | columns(time_constant=v.time_constant, frequency=v.frequency),
+                {"bias_current": bias} | row | cells(time_constant=v.time_constant, frequency=v.frequency),
             )
 
     def analyse(self, points: Points) -> None:
-        self.report("time_constant_min", extreme(points, "time_constant", np.nanargmin))
-        self.report("time_constant_max", extreme(points, "time_constant", np.nanargmax))
+        self.report("time_constant_min", lowest(points, "time_constant"))
+        self.report("time_constant_max", highest(points, "time_constant"))
         # 1/τ = (ratio_u·clock_u + ratio_v·clock_v)/2 + π·f/Q + the junctions' leakage
         rate, several_biases = 1 / points["time_constant"], len(set(self.bias_currents)) > 1
         terms = [points["switching_frequency_u"] / 2, points["switching_frequency_v"] / 2, np.ones_like(rate)]

@@ -7,8 +7,8 @@ import numpy as np
 from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity
 from labsuite.data import Points
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import cells, power_of, regress
 from labsuite_procedures.raf.base import Kicked
-from labsuite_procedures.raf.figures import columns, power_of, regress
 from labsuite_procedures.raf.kick import Ring
 
 _CYCLES = 12  # so few that the amplitude hardly falls
@@ -22,26 +22,26 @@ class Linearity(Kicked):
     switching_frequency = Quantity("Switching frequency", "Hz", default="20 kHz", minimum=1)
     points = Integer("Amplitudes at each bias", default=8, minimum=1, maximum=1000)
 
-    DATA_COLUMNS = (
+    DATA_COLUMNS = [
         "bias_current (A)",
         "amplitude (V)",
         "frequency (Hz)",
         "frequency_uncertainty (Hz)",
         "relative_transconductance",
-    )
+    ]
     SUMMARY = {
         "swing": Figure("V", "Largest amplitude about the common mode"),
         "gm_variation": Figure("", "Share of the transconductance that is lost, over a cycle, at that swing"),
         "saturation_voltage": Figure("V", "V_s of the current g_m·V_s·tanh(v/V_s) that fits the loss"),
     }
-    PLOTS = (
+    PLOTS = [
         Plot(
             "amplitude",
             "relative_transconductance",
             title="Linearity of the transconductors",
             group="bias_current",
         ),
-    )
+    ]
 
     def check(self) -> None:
         self.check_tuning(self.bias_currents, [self.switching_frequency])
@@ -66,7 +66,7 @@ class Linearity(Kicked):
                 self._emit(bias, ring, reference)
 
     def _emit(self, bias: float, ring: Ring, reference: float) -> None:
-        row = {"bias_current": bias, "amplitude": _felt_amplitude(ring)} | columns(frequency=ring.v.frequency)
+        row = {"bias_current": bias, "amplitude": _felt_amplitude(ring)} | cells(frequency=ring.v.frequency)
         self.emit("results", row | {"relative_transconductance": row["frequency"] / reference})
 
     def analyse(self, points: Points) -> None:
@@ -77,15 +77,16 @@ class Linearity(Kicked):
             loss = amplitude**2 / 4 - curvature * amplitude**4 / 12
             if not (weights := regress([np.ones_like(gain), -loss], gain)):
                 return
-            curvature, error = weights[1]
+            intercept, bend = weights
+            curvature, error = bend
         if error is None:  # two points fit any curve
             return
         swing, largest = float(np.nanmax(amplitude)), float(np.nanmax(loss))
         self.report("swing", swing)
         self.report("gm_variation", Estimate(curvature * largest, error * largest))
-        self.report("saturation_voltage", power_of(weights[1], -0.5))
+        self.report("saturation_voltage", power_of(bend, -0.5))
         line = np.linspace(0, swing)
-        curve = weights[0].value - curvature * line**2 / 4 + curvature**2 * line**4 / 12
+        curve = intercept.value - curvature * line**2 / 4 + curvature**2 * line**4 / 12
         self.keep(Fit("amplitude", "relative_transconductance", line, curve, "V_s·tanh(v/V_s)"))
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity
 from labsuite.data import Points
+from labsuite_procedures.estimates import cells, highest, lowest, regress
 from labsuite_procedures.raf.base import Tuned
-from labsuite_procedures.raf.figures import columns, extreme, regress
 
 
 class Power(Tuned):
@@ -20,13 +20,13 @@ class Power(Tuned):
     switching_frequency = Quantity("Switching frequency", "Hz", default="10 kHz", minimum=1)
     readings = Integer("Readings at each bias", default=5, minimum=2, maximum=10_000)
 
-    DATA_COLUMNS = ("bias_current (A)", "supply_current (A)", "power (W)", "power_uncertainty (W)")
+    DATA_COLUMNS = ["bias_current (A)", "supply_current (A)", "power (W)", "power_uncertainty (W)"]
     SUMMARY = {
         "power_slope": Figure("W/A", "Power per bias current", published=16.5, basis="fitted"),
         "power_min": Figure("W", "Lowest power", published=1.6e-9, basis="fitted"),
         "power_max": Figure("W", "Highest power", published=132.6e-9, basis="fitted"),
     }
-    PLOTS = (Plot("bias_current", "power", title="Power"),)
+    PLOTS = [Plot("bias_current", "power", title="Power")]
 
     def check(self) -> None:
         self.check_tuning(self.bias_currents, [self.switching_frequency])
@@ -36,12 +36,12 @@ class Power(Tuned):
             self.tune(bias, self.switching_frequency)
             current, error = self.supply_meter.read_current(self.readings)
             power = Estimate(current * self.supply_voltage, error and error * self.supply_voltage)
-            self.emit("results", {"bias_current": bias, "supply_current": current} | columns(power=power))
+            self.emit("results", {"bias_current": bias, "supply_current": current} | cells(power=power))
 
     def analyse(self, points: Points) -> None:
         bias = points["bias_current"]
-        self.report("power_min", extreme(points, "power", np.nanargmin))
-        self.report("power_max", extreme(points, "power", np.nanargmax))
+        self.report("power_min", lowest(points, "power"))
+        self.report("power_max", highest(points, "power"))
         if weights := regress([bias, np.ones_like(bias)], points["power"]):
             slope, intercept = weights
             self.report("power_slope", slope)

@@ -5,8 +5,8 @@ import numpy as np
 from labsuite import Figure, Fit, Plot, Quantities, Quantity
 from labsuite.data import Points
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import cells, highest, lowest, regress, with_uncertainties
 from labsuite_procedures.raf.base import Kicked
-from labsuite_procedures.raf.figures import columns, extreme, regress
 
 
 class Resonance(Kicked):
@@ -20,20 +20,17 @@ class Resonance(Kicked):
     )
     switching_frequency = Quantity("Switching frequency", "Hz", default="100 kHz", minimum=1)
 
-    DATA_COLUMNS = (
+    DATA_COLUMNS = [
         "bias_current (A)",
-        "frequency (Hz)",
-        "frequency_uncertainty (Hz)",
-        "time_constant (s)",
-        "time_constant_uncertainty (s)",
-    )
+        *with_uncertainties("frequency (Hz)", "time_constant (s)"),
+    ]
     SUMMARY = {
         "frequency_min": Figure("Hz", "Lowest resonance frequency", published=100, basis="fitted"),
         "frequency_max": Figure("Hz", "Highest resonance frequency", published=500e3, basis="fitted"),
         "frequency_slope": Figure("Hz/A", "Frequency per bias current"),
         "linearity_error": Figure("", "Largest relative distance from that straight line through zero"),
     }
-    PLOTS = (Plot("bias_current", "frequency", title="Resonance frequency", log_x=True, log_y=True),)
+    PLOTS = [Plot("bias_current", "frequency", title="Resonance frequency", log_x=True, log_y=True)]
 
     def check(self) -> None:
         self.check_tuning(self.bias_currents, [self.switching_frequency])
@@ -45,13 +42,13 @@ class Resonance(Kicked):
             v = self.ring_down(format_quantity(bias, "A")).v
             self.emit(
                 "results",
-                {"bias_current": bias} | columns(frequency=v.frequency, time_constant=v.time_constant),
+                {"bias_current": bias} | cells(frequency=v.frequency, time_constant=v.time_constant),
             )
 
     def analyse(self, points: Points) -> None:
         bias, frequency = points["bias_current"], points["frequency"]
-        self.report("frequency_min", extreme(points, "frequency", np.nanargmin))
-        self.report("frequency_max", extreme(points, "frequency", np.nanargmax))
+        self.report("frequency_min", lowest(points, "frequency"))
+        self.report("frequency_max", highest(points, "frequency"))
         if weights := regress([bias], frequency, scale=frequency):
             (slope,) = weights
             self.report("frequency_slope", slope)

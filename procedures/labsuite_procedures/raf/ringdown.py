@@ -4,8 +4,8 @@ import math
 
 from labsuite import Estimate, Figure, Probe, Quantity, Traces, Wave
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import cells, with_uncertainties
 from labsuite_procedures.raf.base import Kicked
-from labsuite_procedures.raf.figures import columns
 from labsuite_procedures.raf.kick import CHANNELS, fit_state
 
 
@@ -15,14 +15,11 @@ class Ringdown(Kicked):
     bias_current = Quantity("Bias current", "A", default="1 pA", minimum="0.1 pA")
     switching_frequency = Quantity("Switching frequency", "Hz", default="10 kHz", minimum=1)
 
-    DATA_COLUMNS = (
+    DATA_COLUMNS = [
         "bias_current (A)",
         "switching_frequency (Hz)",
-        "frequency (Hz)",
-        "frequency_uncertainty (Hz)",
-        "time_constant (s)",
-        "time_constant_uncertainty (s)",
-    )
+        *with_uncertainties("frequency (Hz)", "time_constant (s)"),
+    ]
     SUMMARY = {
         "frequency": Figure("Hz", "Frequency of the ring"),
         "time_constant": Figure("s", "Time for the ring to fall to 1/e"),
@@ -30,7 +27,7 @@ class Ringdown(Kicked):
         "amplitude": Figure("V", "Amplitude of v at the kick"),
         "noise": Figure("V", "Rms noise of v at rest, without the oscilloscope's own"),
     }
-    PLOTS = (Traces(("u", "v"), title="Ring-down of the two states"),)
+    PLOTS = [Traces(("u", "v"), title="Ring-down of the two states")]
 
     def check(self) -> None:
         self.check_tuning([self.bias_current], [self.switching_frequency])
@@ -41,7 +38,7 @@ class Ringdown(Kicked):
         waveforms, v = self.ring_down(format_quantity(self.bias_current, "A"))
         u = fit_state(waveforms["u"])
         settings = {"bias_current": self.bias_current, "switching_frequency": self.switching_frequency}
-        self.emit("results", settings | columns(frequency=v.frequency, time_constant=v.time_constant))
+        self.emit("results", settings | cells(frequency=v.frequency, time_constant=v.time_constant))
         self.report("frequency", v.frequency)
         self.report("time_constant", v.time_constant)
         self.report("amplitude", v.amplitude)

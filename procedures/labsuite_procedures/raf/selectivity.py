@@ -9,8 +9,8 @@ from labsuite import Estimate, Figure, Fit, Integer, Plot, Probe, Quantity, Wave
 from labsuite.analysis.spikes import find_spikes
 from labsuite.data import Array, Points
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import cells, regress
 from labsuite_procedures.raf.base import Kicked
-from labsuite_procedures.raf.figures import columns, regress
 from labsuite_procedures.raf.kick import CHANNELS
 from labsuite_procedures.scaling import capture_scaled
 
@@ -26,7 +26,7 @@ class Selectivity(Kicked):
     span = Quantity("Width of the sweep, in bandwidths", default=5, minimum=0.1, maximum=100)
     points = Integer("Input frequencies", default=31, minimum=1, maximum=10_000)
 
-    DATA_COLUMNS = ("input_frequency (Hz)", "amplitude (V)", "amplitude_uncertainty (V)", "spike_rate (Hz)")
+    DATA_COLUMNS = ["input_frequency (Hz)", "amplitude (V)", "amplitude_uncertainty (V)", "spike_rate (Hz)"]
     SUMMARY = {
         "peak_frequency": Figure("Hz", "Input frequency with the largest answer"),
         "peak_amplitude": Figure("V", "Amplitude of v there"),
@@ -35,10 +35,10 @@ class Selectivity(Kicked):
         "firing_frequency_max": Figure("Hz", "Highest input frequency that made it fire"),
         "threshold": Figure("V", "Level of v, above the common mode, at which the comparator switches"),
     }
-    PLOTS = (
+    PLOTS = [
         Plot("input_frequency", "amplitude", title="Amplitude of v"),
         Plot("input_frequency", "spike_rate", title="Spikes"),
-    )
+    ]
 
     def check(self) -> None:
         self.check_tuning([self.bias_current], [self.switching_frequency])
@@ -72,7 +72,7 @@ class Selectivity(Kicked):
             rate = spikes.frequency.value if spikes.frequency else 0.0
             self.keep(v, output)
             self.emit(
-                "results", {"input_frequency": frequency, "spike_rate": rate} | columns(amplitude=amplitude)
+                "results", {"input_frequency": frequency, "spike_rate": rate} | cells(amplitude=amplitude)
             )
         if len(thresholds) > 1:
             error = np.std(thresholds, ddof=1) / math.sqrt(len(thresholds))
@@ -80,9 +80,8 @@ class Selectivity(Kicked):
 
     def analyse(self, points: Points) -> None:
         frequency, amplitude = points["input_frequency"], points["amplitude"]
-        if len(
-            firing := frequency[points["spike_rate"] > 0]
-        ):  # a band that outruns the sweep has no known edge
+        if len(firing := frequency[points["spike_rate"] > 0]):
+            # A band that outruns the sweep has no known edge.
             self.report("firing_frequency_min", firing.min() if firing.min() > frequency.min() else None)
             self.report("firing_frequency_max", firing.max() if firing.max() < frequency.max() else None)
         if (known := amplitude > 0).sum() >= 5:
@@ -90,12 +89,14 @@ class Selectivity(Kicked):
 
     def _fit_peak(self, frequency: Array, amplitude: Array) -> None:
         guess = np.array([frequency[amplitude.argmax()], amplitude.max(), np.ptp(frequency) / self.span])
-        fit = least_squares(lambda x: _band_pass(frequency, *(x * guess)) - amplitude, np.ones(3))
-        scatter = math.sqrt(2 * fit.cost / (len(frequency) - 3))
-        values, errors = (
-            np.abs(fit.x) * guess,
-            scatter * guess * np.sqrt(np.diag(np.linalg.pinv(fit.jac.T @ fit.jac))),
-        )
+
+        def residuals(x: Array) -> Array:
+            return _band_pass(frequency, *(x * guess)) - amplitude
+
+        fit = least_squares(residuals, np.ones(3))
+        scatter, jacobian = math.sqrt(2 * fit.cost / (len(frequency) - 3)), np.asarray(fit.jac)
+        values = np.abs(fit.x) * guess
+        errors = scatter * guess * np.sqrt(np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
         if (
             scatter > 0.05 * amplitude.max()
             or errors[2] > 0.2 * values[2]

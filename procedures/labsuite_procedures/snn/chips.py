@@ -1,6 +1,5 @@
 """The result files that a network takes its neuron from."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -8,9 +7,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import labsuite
-from labsuite import InputError, Run
+from labsuite import InputError, Procedure, Run
+from labsuite.store.reader import load_run
 
-log = logging.getLogger(__name__)
+log = Procedure.log
 
 
 class Measurement(NamedTuple):
@@ -33,11 +33,11 @@ def measure_simulated_chips(needed: Sequence[Measurement]) -> Iterator[Run]:
 
 def load_runs(chips: Path) -> Iterator[Run]:
     if not chips.is_dir():
-        yield labsuite.load(chips)
+        yield load_run(chips)
         return
     for path in sorted(chips.rglob("*.h5")):
         try:
-            yield labsuite.load(path)
+            yield load_run(path)
         except InputError as error:
             log.warning("Left out: %s", error)
 

@@ -76,7 +76,7 @@ def read_idx(path: Path, dimensions: int) -> NDArray[np.uint8]:
     if len(values) != size:
         found = "more" if len(values) > size else f"only {len(values)}"
         raise InputError(f"{path} claims to hold {size} bytes but has {found}; download it again")
-    return np.frombuffer(values, np.uint8).reshape(shape)
+    return np.frombuffer(bytearray(values), np.uint8).reshape(shape)  # PyTorch wants it writable
 
 
 def shrink(images: NDArray[np.uint8], side: int) -> NDArray[np.uint8]:

@@ -74,7 +74,7 @@ class LifNetwork(Network):
 
         def count(unhindered: Tensor) -> Tensor:
             # The first spike comes with no refractory period before it.
-            return unhindered * (window + refractory) / (window + unhindered * refractory)
+            return torch.div(unhindered * (window + refractory), window + unhindered * refractory)
 
         spikes = count(unhindered.detach().clamp(min=0)).floor_()
         if not current.requires_grad:

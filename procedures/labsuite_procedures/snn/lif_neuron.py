@@ -1,17 +1,16 @@
 """The integrate-and-fire neuron of Algorithm 2, fitted to each chip's `lif.sweep`."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from labsuite import InputError, Run
+from labsuite import InputError, Procedure, Run
 from labsuite.analysis.fi_curve import FiCurve, fit_fi_curve
 from labsuite.data import Array
 from labsuite_procedures.snn.chips import Measurement
 
-log = logging.getLogger(__name__)
+log = Procedure.log
 SWEEP = Measurement("lif.sweep", ("frequency_max", "energy_per_spike_min"), simulated_chips=5)
 #: A worse fit than this is not the chip's neuron. Healthy chips stay near 5 %.
 MAX_MISFIT = 0.25

@@ -32,7 +32,7 @@ class Layer:
         slope = (current - self._leak).mul_(self._gain)
         self._membrane.addcmul_(slope, (1 - self._resting).clamp_(min=0))
         excess = (self._membrane - 1).clamp_(min=0)
-        spikes = excess.sign()
+        spikes: Tensor = excess.sign()
         # The refractory period starts at the crossing, within the step. From the step's end, a period
         # would be a whole number of steps: 250 or 333 kHz, and nothing between.
         rest = self._refractory - excess.div_(slope.clamp_(min=1e-12))

@@ -57,7 +57,9 @@ def test_the_example_in_the_specification(rig):
     body = bytearray(reply[1:-5])
     body[14] = rig.simulated
     assert reply[-5:-1] == zlib.crc32(reply[1:-5]).to_bytes(4, "little")
-    assert rig.read(rig.in_waiting) == b"\xc0" + body + zlib.crc32(body).to_bytes(4, "little") + b"\xc0"
+    body += zlib.crc32(body).to_bytes(4, "little")
+    escaped = body.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc")
+    assert rig.read(rig.in_waiting) == b"\xc0" + escaped + b"\xc0"
 
 
 def test_registers_are_written_and_read_back(rig):

@@ -3,9 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 from labsuite import (
     Ammeter,
     Estimate,
@@ -18,8 +15,8 @@ from labsuite import (
     Role,
     VoltageSource,
 )
-from labsuite.data import Array, Points
 from labsuite.units import format_quantity
+from labsuite_procedures.estimates import mean_of
 from labsuite_procedures.lif.timebase import SpikeScope, Train
 
 #: The lowest that a 6487 offers.
@@ -95,44 +92,6 @@ class Firing(Powered):
                 format_quantity(input_voltage, "V"),
             )
         return train
-
-    def report_extreme(self, name: str, points: Points, column: str, *, highest: bool = False) -> int | None:
-        """Report the lowest or highest value of a column, with its uncertainty, and return its row."""
-        if not np.isfinite(values := points[column]).any():
-            return None
-        row = int(np.nanargmax(values) if highest else np.nanargmin(values))
-        self.report(name, Estimate(values[row], points[f"{column}_uncertainty"][row]))
-        return row
-
-    def report_mean(
-        self, name: str, points: Points, column: str, rows: NDArray[np.bool_] | bool = True
-    ) -> None:
-        """Report a column's mean, with the mean uncertainty, since its rows share their errors."""
-        if (rows := rows & np.isfinite(points[column])).any():
-            self.report(
-                name, Estimate(*(points[each][rows].mean() for each in (column, f"{column}_uncertainty")))
-            )
-
-
-def cells(**estimates: Estimate) -> dict[str, float]:
-    """The cells of a row: each value, and its uncertainty beside it."""
-    row = {}
-    for name, (value, uncertainty) in estimates.items():
-        row[name], row[f"{name}_uncertainty"] = value, math.nan if uncertainty is None else uncertainty
-    return row
-
-
-def with_uncertainties(*labels: str) -> list[str]:
-    """The columns for `cells`: `frequency (Hz)` is followed by `frequency_uncertainty (Hz)`."""
-    return [column for label in labels for column in (label, label.replace(" (", "_uncertainty ("))]
-
-
-def mean_of(values: Array, step: float = 0.0) -> Estimate:
-    """The mean of the known values and its standard error, which for multiples of `step` has a floor."""
-    known = values[np.isfinite(values)]
-    if len(known) < 2:
-        return Estimate(float(known[0]) if len(known) else math.nan)
-    return Estimate(float(known.mean()), math.sqrt(known.var(ddof=1) / len(known) + step**2 / 12))
 
 
 def spike_shape(train: Train) -> dict[str, Estimate]:

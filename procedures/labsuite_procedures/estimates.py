@@ -1,29 +1,59 @@
-"""From fits to rows, and from rows to the figures of a summary."""
+"""From estimates to rows, and from rows to the figures of a summary."""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labsuite import Estimate
 from labsuite.data import Array, Points
 
 
-def columns(**estimates: Estimate | None) -> dict[str, float]:
+def with_uncertainties(*labels: str) -> list[str]:
+    """The columns for `cells`: `frequency (Hz)` is followed by `frequency_uncertainty (Hz)`."""
+    return [column for label in labels for column in (label, label.replace(" (", "_uncertainty ("))]
+
+
+def cells(**estimates: Estimate | None) -> dict[str, float]:
     """Each estimate as two cells, `name` and `name_uncertainty`; NaN where it could not be measured."""
-    row = {}
+    row: dict[str, float] = {}
     for name, estimate in estimates.items():
         value, uncertainty = estimate or (math.nan, None)
         row |= {name: value, f"{name}_uncertainty": math.nan if uncertainty is None else uncertainty}
     return row
 
 
-def extreme(points: Points, name: str, choose: Callable[[Array], np.intp]) -> Estimate | None:
-    """The cell of a column that `np.nanargmin` or `np.nanargmax` picks, with its uncertainty."""
+def lowest(points: Points, name: str) -> Estimate | None:
+    """A column's lowest value, with its uncertainty."""
+    return _cell(points, name, np.nanargmin)
+
+
+def highest(points: Points, name: str) -> Estimate | None:
+    """A column's highest value, with its uncertainty."""
+    return _cell(points, name, np.nanargmax)
+
+
+def _cell(points: Points, name: str, choose: Callable[[Array], np.intp]) -> Estimate | None:
     if np.isnan(points[name]).all():
         return None
     row = choose(points[name])
     return Estimate(float(points[name][row]), float(points[f"{name}_uncertainty"][row]))
+
+
+def column_mean(points: Points, name: str, rows: NDArray[np.bool_] | bool = True) -> Estimate | None:
+    """A column's mean, with the mean uncertainty, since its rows share their errors."""
+    if not (rows := rows & np.isfinite(points[name])).any():
+        return None
+    return Estimate(*(points[each][rows].mean() for each in (name, f"{name}_uncertainty")))
+
+
+def mean_of(values: Array, step: float = 0.0) -> Estimate:
+    """The mean of the known values and its standard error, which for multiples of `step` has a floor."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return Estimate(float(known[0]) if len(known) else math.nan)
+    return Estimate(float(known.mean()), math.sqrt(known.var(ddof=1) / len(known) + step**2 / 12))
 
 
 def regress(terms: Sequence[Array], y: Array, scale: Array | float = 1.0) -> list[Estimate] | None:
