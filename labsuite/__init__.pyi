@@ -9,6 +9,7 @@ from .campaign.results import Campaign as Campaign
 from .data import Estimate as Estimate
 from .data import Events as Events
 from .data import Fit as Fit
+from .data import Points as Points
 from .data import Waveform as Waveform
 from .declarations import Figure as Figure
 from .declarations import Plot as Plot

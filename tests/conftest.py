@@ -5,11 +5,27 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError:
+    pass  # the window's tests skip, with the reason
+else:
+    pytest_plugins = ["pytestqt.plugin"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def _approx(expected, rel=None, abs=None, *, plain=pytest.approx, **options):
+    """pytest's default of 1e-12 absolute would let any two values in fJ, fF or pA pass for equal."""
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 1e-30
+    return plain(expected, rel=rel, abs=abs, **options)
+
+
+pytest.approx = _approx
 
 
 @pytest.fixture(autouse=True)

@@ -20,8 +20,10 @@ def gui(
 
         from labsuite_gui.app import main
     except ImportError as error:
-        raise InputError(
-            f"the window needs Qt, which did not load ({error}). "
-            'In labsuite\'s folder, run: pip install ".[gui]"'
-        ) from None
+        remedy = (
+            "Install the system's Qt libraries; on Debian or Ubuntu: apt install libegl1 libxcb-cursor0"
+            if ".so" in str(error)
+            else 'In labsuite\'s folder, run: pip install ".[gui]"'
+        )
+        raise InputError(f"the window needs Qt, which did not load ({error}). {remedy}") from None
     main(files or [])

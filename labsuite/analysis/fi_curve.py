@@ -71,7 +71,7 @@ def fit_fi_curve(
     above_lowest, periods = (amperes - lowest) / span, 1 / (hertz * shortest)
 
     def errors(guess: Array) -> Array:
-        refractory, log_charging, log_gap, power = [*guess, exponent][:4]
+        refractory, log_charging, log_gap, power = [*guess, exponent or 1.0][:4]
         return np.asarray(
             np.log((refractory + np.exp(log_charging) * (above_lowest + np.exp(log_gap)) ** -power) / periods)
         )
@@ -81,7 +81,7 @@ def fit_fi_curve(
     found = least_squares(errors, start[:free], bounds=(bounds[0, :free], bounds[1, :free]))
     if not found.success:
         return None
-    refractory, log_charging, log_gap, power = map(float, [*found.x, exponent][:4])
+    refractory, log_charging, log_gap, power = map(float, [*found.x, exponent or 1.0][:4])
     covariance = np.zeros((4, 4))
     spread = np.linalg.pinv(np.asarray(found.jac))
     covariance[:free, :free] = spread @ spread.T * 2 * found.cost / (len(amperes) - free)

@@ -21,7 +21,7 @@ END = b"\xc0"
 
 def little(value: int, size: int) -> bytes:
     """A counter's low bytes."""
-    return (value % 256**size).to_bytes(size, "little")
+    return (value % (1 << 8 * size)).to_bytes(size, "little")
 
 
 def frame(content: bytes) -> bytes:

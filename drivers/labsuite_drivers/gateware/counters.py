@@ -16,7 +16,7 @@ class Counter(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        carries = []
+        carries: list[Signal] = []
         for low in range(0, len(self.value), LIMB_BITS):
             limb, full = self.value[low : low + LIMB_BITS], Signal(name=f"full_{low}")
             with m.If(Cat(self.step, *carries).all()):

@@ -79,8 +79,9 @@ class Canvas(QWidget):
         self.view.disableAutoRange()
         self.view.sigRangeChangedManually.connect(self._zoomed)
         self.view.sigResized.connect(self._redraw_soon)
-        self.widget.scene().sigMouseMoved.connect(self._moved)
-        self.widget.scene().sigMouseClicked.connect(self._pressed)
+        scene: Any = self.widget.scene()
+        scene.sigMouseMoved.connect(self._moved)
+        scene.sigMouseClicked.connect(self._pressed)
         self.widget.setAcceptDrops(False)  # so that a dropped file reaches the window
         self.widget.setToolTip("Scroll to zoom, drag to pan, double-click to show all")
         self.controls.setContentsMargins(6, 3, 6, 3)

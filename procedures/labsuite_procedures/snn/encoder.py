@@ -23,7 +23,7 @@ def encode(sound: Array, rate: int) -> NDArray[np.uint8]:
     padded = np.pad(sound - sound.mean(), hop)
     frames = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop)[::hop]
     spectrum = np.abs(np.fft.rfft(frames * get_window("hann", 2 * hop))) ** 2
-    power = spectrum @ _bands(np.fft.rfftfreq(2 * hop, 1 / rate)).T
+    power = spectrum @ _bands(np.arange(hop + 1.0, dtype=np.float64) * rate / (2 * hop)).T
     above = (power[:, :, None] > power.max() * 10 ** (THRESHOLDS / 10)).reshape(len(power), CHANNELS)
     word = above[above.any(axis=1).argmax() :][:MAX_FRAMES]  # without the silence before it
     spikes[: len(word)] = word

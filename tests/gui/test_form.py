@@ -1,0 +1,63 @@
+import pytest
+
+import labsuite
+from labsuite import plugins
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("1.5n", 1.5e-9), ("10 nA", 1e-8), ("1.23456789e-12", 1.23456789e-12)]
+)
+def test_a_field_takes_units_and_keeps_every_digit(window, text, value):
+    stored = labsuite.load(window.finish("lif.contact", least_current=text))
+    assert stored.parameters["least_current"] == value
+    assert window.setup.forms["Parameters"].editors["least_current"].text() == text
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("stop", "ten"), ("stop", "3 A"), ("stop", ""), ("readings", "2.9")]
+)
+def test_a_bad_value_stays_is_explained_in_place_and_cannot_run(window, name, text):
+    window.type(**{name: text})
+    form = window.setup.forms["Parameters"]
+    assert form.editors[name].text() == text
+    assert form.problems[name].isVisible() and form.problems[name].text()
+    window.setup.submit()
+    assert not window.setup.run_button.isEnabled() and not window.jobs.jobs
+
+
+def test_a_value_beyond_the_bench_s_limits_shows_before_the_start(window):
+    window.type(stop="2 V")
+    window.until(lambda: "beyond the bench's limit" in window.setup.estimate.text())
+
+
+def test_every_procedure_and_plan_gets_a_form_that_fits_a_small_screen(window):
+    for name in (*plugins.names("procedures"), *plugins.names("plans")):
+        window.setup.choose(name)
+        assert window.setup.run_button.isEnabled(), name
+        size = window.minimumSizeHint()
+        assert size.width() <= 1366 and size.height() <= 700, name
+
+
+def test_parameters_theme_and_layout_are_remembered(open_window):
+    first = open_window()
+    first.setup.choose("raf.ringdown")
+    first.type(bias_current="12.5 pA")
+    first.menus.dark.trigger()
+    first.bench.parentWidget().close()
+    first.close()
+    second = open_window()
+    assert second.setup.picker.currentText() == "raf.ringdown"
+    assert second.setup.forms["Parameters"].texts() == {"bias_current": "12.5 pA"}
+    assert second.palette().window().color().lightness() < 100
+    assert not second.bench.isVisible()
+
+
+def test_a_shortcut_starts_the_run(window):
+    from qtpy.QtCore import Qt
+
+    window.setup.choose("lif.contact")
+    window.activateWindow()
+    window.until(window.isActiveWindow)
+    window.qtbot.keyClick(window, "R", Qt.KeyboardModifier.ControlModifier)
+    window.until_idle()
+    assert [job.status for job in window.jobs.jobs] == ["finished"]

@@ -1,0 +1,75 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import labsuite
+
+
+@pytest.fixture
+def runs():
+    return [
+        labsuite.run("lif.sweep", {"step": "50.5 mV"}, chip=chip, sim={"c_mem": "4 fF"})
+        for chip in ("A7", "<i>B")
+    ]
+
+
+def listed(window):
+    items = map(window.browser.list.topLevelItem, range(window.browser.list.topLevelItemCount()))
+    return [item for item in items if not item.isHidden()]
+
+
+def test_a_reopened_file_shows_its_curve_and_the_waveform_behind_a_point(runs, window):
+    run, curves, waveform = runs[0], window.plots.curves, window.plots.waveform
+    window.drop(run.path)
+    assert curves.drawn[0].y.tolist() == run.points["frequency"].tolist()
+    x, y = run.points["input_current"][1], run.points["frequency"][1]
+    assert curves.describe(x, y).endswith("kHz")
+    window.click_at(curves, x, y)
+    window.until_idle()
+    assert np.array_equal(waveform.waveforms[0].samples, run.waveforms_at(1)["output"].samples)
+    assert len(waveform.marks.items[0].data) == run.points["spikes"][1]
+
+
+def test_runs_are_searched_overlaid_and_reloaded(runs, window):
+    window.until_idle()
+    window.tabs.setCurrentWidget(window.browser)
+    window.browser.list.selectAll()
+    window.until_idle()
+    assert len(window.plots.curves.drawn) == 2
+    assert "chip <i>B" in window.plots.curves.caption.toPlainText().replace("\xa0", " ")
+    window.qtbot.keyClicks(window.browser.search, "sweep a7")
+    (found,) = listed(window)
+    window.browser.list.clearSelection()
+    found.setSelected(True)
+    window.setup.choose("raf.power")
+    window.press(window.browser.reload_button)
+    window.until_idle()
+    again = labsuite.load(window.finish())
+    assert again.points["frequency"].tolist() == runs[0].points["frequency"].tolist()
+
+
+def test_a_plot_is_saved_as_png_and_svg(runs, window):
+    window.drop(runs[0].path)
+    for name in ("plot.png", "plot.svg"):
+        window.menus.save_plot(window.plots.curves, Path(name))
+    window.until_idle()
+    assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
+    assert "SIMULATED" in "".join(ElementTree.parse("plot.svg").getroot().itertext())
+
+
+def test_a_capture_without_times_asks_for_the_step(window):
+    np.savetxt("trace.csv", (np.arange(1000) % 100 < 10) + np.random.default_rng(0).normal(0, 0.01, 1000))
+    window.drop(Path("trace.csv"))
+    window.qtbot.keyClicks(window.alarm.entry, "1 ms")
+    window.press(window.alarm.yes)
+    window.until_idle()
+    assert window.plots.waveform.analyses[0].frequency.value == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["run.h5", "capture.csv", "procedure.py"])
+def test_a_bad_file_is_named(window, name):
+    Path(name).write_bytes(b"\x89HDF\r\n\x1a\n and nothing more" if name == "run.h5" else b"no = = good")
+    window.drop(Path(name))
+    assert window.alarm.isVisible() and name in window.alarm.text.text()

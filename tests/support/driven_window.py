@@ -1,0 +1,52 @@
+"""The real window, with a user's gestures."""
+
+from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
+from qtpy.QtGui import QDropEvent
+
+from labsuite_gui.window import Window
+
+
+class DrivenWindow(Window):
+    def __init__(self, settings_file, qtbot):
+        super().__init__(settings_file)
+        self.qtbot = qtbot
+        self.show()
+        self.bench.speed.setCurrentText("Fastest")
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def until_idle(self):
+        self.until(lambda: not (self.jobs.busy or self.background.busy or self.browser.scanner.busy))
+
+    def press(self, button):
+        assert button.isVisible() and button.isEnabled()
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def type(self, tab="Parameters", **texts):
+        for name, text in texts.items():
+            editor = self.setup.forms[tab].editors[name]
+            editor.clear()
+            self.qtbot.keyClicks(editor, text)
+
+    def run(self, procedure=None, **texts):
+        if procedure:
+            self.setup.choose(str(procedure))
+        self.type(**texts)
+        self.press(self.setup.run_button)
+
+    def finish(self, procedure=None, **texts):
+        self.run(procedure, **texts)
+        self.until_idle()
+        return self.jobs.jobs[-1].path
+
+    def click_at(self, canvas, x, y):
+        place = canvas.widget.mapFromScene(canvas.view.mapViewToScene(QPointF(x, y)))
+        self.qtbot.mouseClick(canvas.widget.viewport(), Qt.MouseButton.LeftButton, pos=place)
+
+    def drop(self, *paths):
+        data = QMimeData()
+        data.setUrls([QUrl.fromLocalFile(str(path.absolute())) for path in paths])
+        button, keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+        self.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, data, button, keys))
+        self.until_idle()
