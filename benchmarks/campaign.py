@@ -21,9 +21,8 @@ def cost(*arguments: object, out: Path) -> tuple[float, float]:
             peak = max(peak, process.memory_info().rss)
         time.sleep(0.02)
     seconds, bench_time = time.perf_counter() - started, labsuite.load(out).bench_time or 0
-    print(
-        f"{out.stem}: {seconds:.1f} s, 1/{bench_time / seconds:.0f} of {bench_time:.0f} s, {peak / 1e6:.0f} MB"
-    )
+    ratio = bench_time / seconds
+    print(f"{out.stem}: {seconds:.1f} s, 1/{ratio:.0f} of {bench_time:.0f} s, {peak / 1e6:.0f} MB")
     return seconds, peak
 
 

@@ -1,6 +1,7 @@
 """Storing rows and waveforms, and loading rows, beside PyMeasure, QCoDeS, Bluesky and bare h5py.
 
-Each time is a whole run: for labsuite, the journal, its syncs and the conversion to HDF5. The best of three counts.
+Each time is a whole run: for labsuite, the journal, its syncs and the conversion to HDF5.
+The best of three counts.
 """
 
 import contextlib

@@ -9,6 +9,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -85,12 +86,20 @@ def redraws(window: Window) -> None:
         )
 
 
-def in_window(window: Window, request: Request) -> None:
+def in_window(window: Window, request: Request) -> Path | None:
     loop = QEventLoop()
     window.jobs.job_ended.connect(loop.quit)
     window.jobs.add(Job("benchmark", request))
     loop.exec()
     window.jobs.job_ended.disconnect(loop.quit)
+    if window.jobs.jobs[-1].status != "finished":
+        raise SystemExit(window.alarm.text.text())
+    return window.jobs.jobs[-1].path
+
+
+def duration(path: Path) -> float:
+    run = labsuite.load(path)
+    return (datetime.fromisoformat(run.end_time) - datetime.fromisoformat(run.start_time)).total_seconds()
 
 
 def drag(window: Window) -> None:
@@ -101,15 +110,15 @@ def drag(window: Window) -> None:
     }
     for name, (request, realtime) in cases.items():
         window.bench.speed.setCurrentText("Real time" if realtime else "Fastest")
-        headless, shown = [], []
-        for _ in range(1 if realtime else 5):
-            started = time.perf_counter()
-            labsuite.run(request.procedure, request.parameters, realtime=realtime)
-            between = time.perf_counter()
-            in_window(window, request)
-            headless.append(between - started)
-            shown.append(time.perf_counter() - between)
-        print(f"{name}: {min(headless):.2f} s headless, {min(shown) / min(headless) - 1:+.1%} in the window")
+        pairs = [
+            (
+                labsuite.run(request.procedure, request.parameters, realtime=realtime).path,
+                in_window(window, request),
+            )
+            for _ in range(1 if realtime else 5)
+        ]
+        headless, shown = (statistics.median(map(duration, paths)) for paths in zip(*pairs, strict=True))
+        print(f"{name}: {headless:.2f} s headless, {shown / headless - 1:+.1%} in the window")
 
 
 def memory(window: Window) -> None:

@@ -1,6 +1,5 @@
 """How a progress bar or a window follows a run."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ class Listener:
     def started(self, path: Path) -> None:
         """The file exists, and the bench is about to be connected."""
 
-    def row(self, names: tuple[str, ...], values: Sequence[Any]) -> None: ...
+    def row(self, names: tuple[str, ...], values: list[Any]) -> None: ...
 
     def rows(self, columns: Points) -> None: ...
 

@@ -3,7 +3,6 @@
 import threading
 from array import array
 from collections import deque
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -82,18 +81,15 @@ class LiveRun:
     def waveforms_at(self, row: int) -> dict[str, Waveform]:
         return {waveform.name: waveform for owner, waveform in self._waveforms.copy() if owner == row}
 
-    def add_row(self, names: tuple[str, ...], values: Sequence[Any]) -> None:
-        with self._lock:
-            if names is not self._names:
+    def add_row(self, names: tuple[str, ...], values: list[Any]) -> None:
+        if names is not self._names:
+            with self._lock:
                 self._hand_over_rows()
                 self._names = names
-            try:
-                self._numbers.fromlist([*values])  # all or nothing
-            except TypeError:
-                self._hand_over_rows()
-                self._arrived.append(
-                    {name: _as_column(value) for name, value in zip(names, values, strict=True)}
-                )
+        try:
+            self._numbers.fromlist(values)  # all or nothing, and in one step, so it needs no lock
+        except TypeError:
+            self.add({name: _as_column(value) for name, value in zip(names, values, strict=True)})
 
     def add(self, item: Points | tuple[int, Waveform] | Events | Fit) -> None:
         with self._lock:
@@ -101,10 +97,10 @@ class LiveRun:
             self._arrived.append(item)
 
     def _hand_over_rows(self) -> None:
-        if self._numbers:
-            table = np.frombuffer(self._numbers).reshape(-1, len(self._names))
+        if taken := self._numbers[:]:
+            del self._numbers[: len(taken)]  # more may have come meanwhile
+            table = np.frombuffer(taken).reshape(-1, len(self._names))
             self._arrived.append(dict(zip(self._names, table.T, strict=True)))
-            self._numbers = array("d")
 
     def catch_up(self) -> set[str]:
         """Take in what has arrived, and say which of `rows`, `waveforms` and `events` changed."""

@@ -28,7 +28,7 @@ class _Commands(TyperGroup):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        handler = WarningHandler(logging.WARNING)
+        handler = WarningHandler()
         logging.getLogger("labsuite").addHandler(handler)
         try:
             return super().invoke(ctx)

@@ -50,9 +50,20 @@ def show_message(level: int, text: str) -> None:
 class WarningHandler(logging.Handler):
     """Shows the suite's warnings, during a run or outside one."""
 
+    #: In a campaign, the chip and step that are being measured.
+    place = ""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            if not getattr(record, "file_only", False):
-                show_message(record.levelno, record.getMessage())
+            text = record.getMessage()
+            if getattr(record, "file_only", False) or text in self._shown:
+                return
+            if getattr(record, "once", False):  # it is about the settings, and the same for every chip
+                self._shown.add(text)
+            show_message(record.levelno, f"{self.place}: {text}" if self.place else text)
         except Exception:  # a closed terminal must not stop a shutdown
             self.handleError(record)

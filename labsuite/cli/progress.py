@@ -7,7 +7,7 @@ from typing import Self
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from labsuite.campaign.runner import CampaignListener
-from labsuite.cli.console import console, say, show_message
+from labsuite.cli.console import WarningHandler, console, say, show_message
 from labsuite.listener import Listener
 from labsuite.runner import Runner
 from labsuite.store.reader import Run
@@ -53,10 +53,12 @@ class CampaignBar(ProgressBar, CampaignListener):
             announce_simulation(runner.bench.name)
             self._announced = True
         self._done, self._total = done, total
-        self._bar.update(self._task, description=f"chip {runner.request.chip}: {label}")
+        WarningHandler.place = f"chip {runner.request.chip}, {label}"
+        self._bar.update(self._task, description=WarningHandler.place)
         self.progress(0)
 
     def run_ended(self, run: Run) -> None:
+        WarningHandler.place = ""
         if run.status == "finished":
             self.progress(100)
 

@@ -9,7 +9,7 @@ import json
 import os
 import struct
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -75,23 +75,32 @@ class Journal:
             checksum = crc32(part, checksum)
         self._append([*parts, _U32.pack(checksum)])
 
-    def layout(self, names: Sequence[str], codes: str) -> tuple[struct.Struct, int, int]:
-        """Declare rows of these columns and struct codes. A row is `pack(length, kind, *values)`."""
+    def layout(self, names: Sequence[str], codes: str) -> Callable[[Sequence[Any]], None]:
+        """Declare rows of these columns and struct codes, and return the function that appends one."""
         with self._lock:
             self._layouts += 1
             self.note({"type": "layout", "kind": self._layouts, "names": list(names), "codes": codes})
-            return struct.Struct(f"<II{codes}"), struct.calcsize(f"<{codes}"), self._layouts
+            cells = struct.Struct(f"<{codes}")
+            head = _HEAD.pack(cells.size, self._layouts)
+        size, start = _HEAD.size + cells.size + _U32.size, crc32(head, _RESIDUE)
+        # Looked up once, and with no `with`: the system call is only half the cost of a row.
+        pack, seal, write = cells.pack, struct.Struct(f"<{len(head)}s{cells.size}sI").pack, self._write
+        acquire, release = self._lock.acquire, self._lock.release
 
-    def row(self, packed: bytes) -> None:
-        record = packed + _U32.pack(crc32(packed, _RESIDUE))
-        with self._lock:
-            # The common case is one system call; `_append` deals with everything else.
+        def append(values: Sequence[Any]) -> None:
+            packed = pack(*values)
+            record = seal(head, packed, crc32(packed, start))
+            acquire()
             try:
-                written = 0 if self._sync_error else self._write(record)
+                written = 0 if self._sync_error else write(record)
+                if written != size:
+                    self._append([record[written:]], already=written)
             except OSError:
-                written = 0
-            if written != len(record):
-                self._append([record[written:]], already=written)
+                self._append([record])
+            finally:
+                release()
+
+        return append
 
     def _append(self, parts: Sequence[bytes | memoryview], already: int = 0) -> None:
         with self._lock:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
+_ROWS_READ_AT_ONCE = 100_000
+
 
 @dataclass(frozen=True)
 class Result:
@@ -54,7 +56,7 @@ class Message(NamedTuple):
 
 
 class Run:
-    """One stored run. It holds no open file; waveforms and events are read when asked for."""
+    """One stored run. It holds no open file; waveforms, events and long columns are read when asked for."""
 
     def __init__(self, path: Path, copy: IO[bytes] | None = None) -> None:
         self.path = path
@@ -79,10 +81,10 @@ class Run:
             #: Seconds on the bench's clock.
             self.bench_time: float | None = root.get("bench_time")
             self.plots: list[View] = [view_from_json(plot) for plot in json.loads(root["plots"])]
-            self.points: dict[str, NDArray[Any]] = {
-                name: read_column(node) for name, node in _items(file["points"])
-            }
+            self.row_count = max((len(column) for column in file["points"].values()), default=0)
             self.units = _units(file["points"])
+            if self.row_count <= _ROWS_READ_AT_ONCE:  # opening the file again would cost more
+                self.points = _columns(file)
             self.parameters = _read_tree(file["parameters"])
             self.parameter_units = _units(file["parameters"])
             self.summary = {name: _result(node) for name, node in _items(file["summary"])}
@@ -101,9 +103,11 @@ class Run:
     def _open(self) -> Any:
         return _opened(self._source, self.path)
 
-    @property
-    def row_count(self) -> int:
-        return len(next(iter(self.points.values()), ()))
+    @cached_property
+    def points(self) -> dict[str, NDArray[Any]]:
+        """The columns, by name."""
+        with self._open() as file:
+            return _columns(file)
 
     @property
     def problems(self) -> list[str]:
@@ -239,6 +243,10 @@ def _attributes(node: h5py.HLObject) -> dict[str, Any]:
 
 def _items(group: h5py.Group) -> Iterator[tuple[str, Any]]:
     return ((node.attrs.get("long_name", link), node) for link, node in group.items())
+
+
+def _columns(file: h5py.File) -> dict[str, NDArray[Any]]:
+    return {name: read_column(node) for name, node in _items(file["points"])}
 
 
 def _units(group: h5py.Group) -> dict[str, str]:

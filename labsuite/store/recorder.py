@@ -1,7 +1,7 @@
 """Writes a run's rows, waveforms and events to its journal, and tells a listener of each."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ from labsuite.units import split_label
 
 _CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
 _CODES |= dict.fromkeys((np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32), "q")
+#: A row's labels and types, its columns' names, and what appends it if it holds only numbers.
+_Layout = tuple[list[str], list[type], tuple[str, ...], Callable[[Sequence[Any]], None] | None]
 
 
 def column_units(labels: Sequence[str]) -> dict[str, str]:
@@ -36,7 +38,8 @@ class Recorder:
         self._labels = list(dict.fromkeys(labels))
         self.units = column_units(self._labels)
         self._names = {name: name for name in self.units} | dict(zip(self._labels, self.units, strict=True))
-        self._layouts: dict[tuple[object, ...], tuple[Any, int, int, tuple[str, ...]]] = {}
+        self._layouts: dict[tuple[object, ...], _Layout] = {}
+        self._latest: _Layout = [], [], (), None
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self.journal = Journal(path)
@@ -72,37 +75,31 @@ class Recorder:
 
     def row(self, record: Mapping[str, Any]) -> None:
         try:
-            values = tuple(record.values())
+            values = [*record.values()]
         except AttributeError:
-            raise LabsuiteError(
-                f"a row must map column names to values, not be a {type(record).__name__}"
-            ) from None
-        key = (*record, *map(type, values))
+            kind = type(record).__name__
+            raise LabsuiteError(f"a row must map column names to values, not be a {kind}") from None
+        labels, types, names, append = self._latest
+        if [*record] != labels or [*map(type, values)] != types:
+            labels, types, names, append = self._latest = self._layout(record)
         try:
-            pack, length, kind, names = self._layouts[key]
-        except KeyError:
-            pack, length, kind, names = self._layouts[key] = self._new_layout(record)
-        try:
-            packed = pack and pack(length, kind, *values)
+            if append:
+                append(values)
         except struct.error:  # an integer beyond 64 bits
-            packed = None
-        if packed:
-            self.journal.row(packed)
-        else:
-            values = tuple(
-                to_cell(value, self.units[name]) for name, value in zip(names, values, strict=True)
-            )
+            append = None
+        if not append:
+            values = [to_cell(value, self.units[name]) for name, value in zip(names, values, strict=True)]
             self.journal.note({"type": "row", "cells": dict(zip(names, values, strict=True))})
         self.rows += 1
         self._listener.row(names, values)
 
-    def _new_layout(self, record: Mapping[str, Any]) -> tuple[Any, int, int, tuple[str, ...]]:
-        names = self._column_names(record)
-        codes = "".join(_CODES.get(type(value), "") for value in record.values())
-        if not names or len(codes) != len(names):
-            return None, 0, 0, names
-        packer, length, kind = self.journal.layout(names, codes)
-        return packer.pack, length, kind, names
+    def _layout(self, record: Mapping[str, Any]) -> _Layout:
+        types = [type(value) for value in record.values()]
+        if (key := (*record, *types)) not in self._layouts:
+            names, codes = self._column_names(record), "".join(_CODES.get(each, "") for each in types)
+            append = self.journal.layout(names, codes) if names and len(codes) == len(names) else None
+            self._layouts[key] = list(record), types, names, append
+        return self._layouts[key]
 
     def _column_names(self, record: Mapping[str, Any]) -> tuple[str, ...]:
         for label in record:

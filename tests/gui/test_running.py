@@ -40,13 +40,12 @@ def test_one_click_gives_a_live_curve_and_then_the_summary(window):
 
 def test_nothing_is_sent_or_stored_on_the_window_s_thread(window, monkeypatch):
     threads = set()
+
+    def noting(original):
+        return lambda *arguments: threads.add(threading.current_thread()) or original(*arguments)
+
     for owner, name in ((labsuite.Scpi, "_send"), (Journal, "__init__"), (Path, "replace")):
-
-        def noted(*arguments, original=getattr(owner, name)):
-            threads.add(threading.current_thread())
-            return original(*arguments)
-
-        monkeypatch.setattr(owner, name, noted)
+        monkeypatch.setattr(owner, name, noting(getattr(owner, name)))
     window.finish("lif.contact")
     window.press(window.bench.test_button)
     window.press(window.menus.off_button)

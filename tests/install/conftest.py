@@ -19,7 +19,7 @@ class Environment:
         venv.create(folder)
         paths = sysconfig.get_paths("venv", vars={"base": folder, "platbase": folder})
         self.scripts, self.packages = Path(paths["scripts"]), Path(paths["purelib"])
-        # As a plain path, the folder's own .pth files are not read, so an editable labsuite stays out of sight.
+        # That folder's own .pth files are not read, so an editable labsuite stays out of sight.
         (self.packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
 
     def install(self, *what):

@@ -64,7 +64,7 @@ def test_the_fit_follows_the_curve_and_serves_a_campaign(paper):
     fitted = np.interp(paper.points["input_current"], fit.x_values, fit.y_values)
     np.testing.assert_allclose(fitted, paper.points["frequency"], rtol=0.02)
     assert [each.label for each in Sweep.fit(paper.points)] == [fit.label]
-    assert 0.5 < paper.summary["fi_exponent"].value < 1
+    assert 0.5 < paper.summary["fit_exponent"].value < 1
 
 
 def test_measured_settling_gives_the_same_curve_in_a_third_of_the_time(paper):

@@ -59,10 +59,10 @@ class Sweep(Firing):
         "input_current_at_min": Figure("A", "Input at the least energy", published=1.5e-9, basis="fitted"),
         "energy_per_spike_plateau": Figure("J", "Mean energy above 100 pA", published=2e-15, basis="fitted"),
         "spike_width": Figure("s", "Mean width at half height", published=1e-6, basis="fitted"),
-        "fi_refractory": Figure("s", "f-I fit: refractory time"),
-        "fi_charging": Figure("s", "f-I fit: charging time at 1 nA"),
-        "fi_threshold": Figure("A", "f-I fit: threshold current"),
-        "fi_exponent": Figure("", "f-I fit: exponent, 1 if ideal"),
+        "fit_refractory": Figure("s", "f-I fit: refractory time"),
+        "fit_charging": Figure("s", "f-I fit: charging time at 1 nA"),
+        "fit_threshold": Figure("A", "f-I fit: threshold current"),
+        "fit_exponent": Figure("", "f-I fit: exponent, 1 if ideal"),
     }
     PLOTS = [
         Plot("input_current", "frequency", title="Firing rate"),
@@ -137,14 +137,13 @@ class Sweep(Firing):
             # The minimum is known to a step of the sweep, which dwarfs the meter's noise.
             step = abs(np.gradient(current)[row]) if len(current) > 1 else math.nan
             self.report("input_current_at_min", Estimate(current[row], step / math.sqrt(12)))
-        self.report(
-            "energy_per_spike_plateau", column_mean(points, "energy_per_spike", current > _PLATEAU_FROM)
-        )
+        plateau = current > _PLATEAU_FROM
+        self.report("energy_per_spike_plateau", column_mean(points, "energy_per_spike", plateau))
         self.report("spike_width", column_mean(points, "spike_width"))
 
         if curve := fit_fi_curve(current, frequency):
             for name in ("refractory", "charging", "threshold", "exponent"):
-                self.report(f"fi_{name}", getattr(curve, name))
+                self.report(f"fit_{name}", getattr(curve, name))
             self.keep(_drawn(curve, points))
         if (silent := int((frequency == 0).sum())) == len(frequency):
             self.log.warning("The neuron never fired. Run lif.contact, and check output_channel")

@@ -84,6 +84,7 @@ class Tuned(Powered):
                 format_quantity(self._lowest_bias, "A"),
                 "below" if self._lowest_bias <= _BIAS_OFFSET else "at the edge of",
                 100 * _BIAS_OFFSET / self._lowest_bias,
+                extra={"once": True},
             )
         super().startup()
 

@@ -57,7 +57,7 @@ class Mnist(NetworkProcedure):
         "energy_per_inference": Figure("J", "Every spike in the window, the inputs' too; no synapses"),
         "spikes_per_inference": Figure("", "Of all layers"),
         "input_spikes_per_inference": Figure("", "Of the input layer alone"),
-        "fi_misfit": Figure("", "Rms relative error of the neurons' rates against the sweeps"),
+        "neuron_misfit": Figure("", "Rms relative error of the neurons' rates against the sweeps"),
     }
     PLOTS = [
         Plot("epoch", "validation_accuracy", title="Accuracy, spiking and quantised"),
@@ -111,7 +111,7 @@ class Mnist(NetworkProcedure):
         self.checkpoint(1)
 
     def _describe(self, chips: list[LifNeuron]) -> None:
-        self.report("fi_misfit", float(np.sqrt(np.mean([chip.curve.misfit**2 for chip in chips]))))
+        self.report("neuron_misfit", float(np.sqrt(np.mean([chip.curve.misfit**2 for chip in chips]))))
         typical = sorted(chips, key=lambda chip: chip.curve.charge)[len(chips) // 2]
         if len(chips) == 1:
             self.log.info("Neuron of one chip, so with no mismatch: %s", typical.curve.formula)
