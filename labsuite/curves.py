@@ -1,5 +1,6 @@
 """What a declared plot shows, for any drawing library."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from labsuite.units import format_quantity
 
 #: Okabe and Ito's colours, which stay distinct with every common kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#8C564B")
+_ACRONYM = re.compile(r"\b(inl|dnl|lsb|esop|fifo|ch\d)\b", re.IGNORECASE)
 
 
 class Curve(NamedTuple):
@@ -28,7 +30,9 @@ class Curve(NamedTuple):
 def title_of(name: str) -> str:
     """`Input current` for the column `input_current`."""
     words = name.replace("_", " ")
-    return words.capitalize() if words.islower() and len(words) > 2 else words
+    if not words.islower() or len(words) <= 2:
+        return words
+    return _ACRONYM.sub(lambda match: match[0].upper(), words.capitalize())
 
 
 def cell_text(value: object, unit: str) -> str:

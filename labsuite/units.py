@@ -93,6 +93,12 @@ def format_quantity(
     return f"{rounded / divisor:.{max(digits, 6)}g} {prefixed}".strip()
 
 
+def format_brief(value: float | None, unit: str, uncertainty: float | None) -> str:
+    """For a narrow column: an uncertainty below the fourth digit is left out."""
+    slight = (uncertainty or 0) < 1e-3 * abs(value or 0)
+    return format_quantity(value, unit, None if slight else uncertainty)
+
+
 def format_exact(value: float, unit: str = "") -> str:
     """Text that `parse_quantity` reads back as the very same float."""
     exponent = _exponent(value, unit)

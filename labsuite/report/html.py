@@ -12,10 +12,10 @@ from labsuite.campaign.results import Campaign, Entry, by_step
 from labsuite.curves import title_of
 from labsuite.export.target import replacing
 from labsuite.report.charts import chart
-from labsuite.report.statistics import Spread
+from labsuite.report.statistics import FEWEST_FOR_OUTLIERS, Spread
 from labsuite.request import file_stem
 from labsuite.store.reader import Run
-from labsuite.units import format_duration, format_quantity, format_value
+from labsuite.units import format_brief, format_duration, format_quantity, format_value
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ def write_report(result: Run | Campaign, path: Path, figures: Path) -> None:
     )
     environment.globals |= {
         "quantity": format_quantity,
+        "brief": format_brief,
+        "fewest_for_outliers": FEWEST_FOR_OUTLIERS,
         "duration": format_duration,
         "exact": format_value,
         "title_of": title_of,

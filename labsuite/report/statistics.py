@@ -11,7 +11,7 @@ from labsuite.store.reader import Result, Run
 #: Iglewicz and Hoaglin's rule: a score beyond 3.5, in units of the scaled median absolute deviation.
 _OUTLIER_SCORE = 3.5
 _MAD_TO_SIGMA = 1.4826
-_FEWEST_FOR_OUTLIERS = 8
+FEWEST_FOR_OUTLIERS = 8
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Spread:
         return float(self.uncertainties[0]) if len(self.values) else None
 
     def outliers(self) -> list[tuple[str, float]]:
-        if len(self.values) < _FEWEST_FOR_OUTLIERS:
+        if len(self.values) < FEWEST_FOR_OUTLIERS:
             return []
         distance = np.abs(self.values - np.median(self.values))
         # Where most chips give the very same value, the mean deviation stands in for the median one.

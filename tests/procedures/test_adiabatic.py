@@ -82,8 +82,8 @@ def test_the_energy_meets_the_paper():
     assert within(result, "frequency_at_min", 500e3, 0.25)
     assert within(result, "saving", 9, 0.1)
     assert within(result, "non_adiabatic_conduction", 3.99e-12, 0.02)
-    assert result.summary["efficiency_min"].value > 90
-    assert result.points["efficiency"][0] > 99
+    assert result.summary["efficiency_min"].value > 0.90
+    assert result.points["efficiency"][0] > 0.99
 
 
 @pytest.mark.parametrize(("corner", "published"), [("WP", 490e-15), ("WS", 620e-15)])

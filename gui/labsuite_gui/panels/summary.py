@@ -12,7 +12,7 @@ from labsuite.campaign.results import Campaign, by_step
 from labsuite.curves import title_of
 from labsuite.report.statistics import Spread
 from labsuite.store.reader import Result, Run
-from labsuite.units import format_quantity
+from labsuite.units import format_brief, format_quantity
 from labsuite_gui.theme import label, set_tone
 
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -86,9 +86,7 @@ class SummaryPanel(QWidget):
 
     def _add_figure(self, name: str, result: Result) -> None:
         in_full, passed = format_quantity(result.value, result.unit, result.uncertainty), result.passed
-        # An uncertainty below the fourth digit would only crowd out the name; the tool tip has it.
-        slight = (result.uncertainty or 0) < 1e-3 * abs(result.value or 0)
-        measured = format_quantity(result.value, result.unit) if slight else in_full
+        measured = format_brief(result.value, result.unit, result.uncertainty)
         published = "" if result.published is None else format_quantity(result.published, result.unit)
         basis = result.basis and f"The simulated chip's value is {result.basis}."
         about = (f"{name} = {in_full}", result.description, result.limit and f"Limits: {result.limit}", basis)

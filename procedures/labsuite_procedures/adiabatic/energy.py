@@ -43,15 +43,15 @@ class Energy(Probed):
         "static_energy (J)",
         "non_adiabatic_energy (J)",
         "non_adiabatic_conduction (J)",
-        "efficiency (%)",
+        "efficiency",
     ]
     SUMMARY = {
         "esop_min": Figure("J", "Least energy per synaptic operation", published=470e-15, basis="fitted"),
         "frequency_at_min": Figure("Hz", "Resonance at that minimum", published=500e3, basis="fitted"),
         "saving": Figure("", "Non-adiabatic over adiabatic energy there", published=9, basis="fitted"),
         "non_adiabatic_conduction": Figure("J", "Mean over the sweep", published=3.99e-12, basis="predicted"),
-        "efficiency_min": Figure("%", "Conduction loss saved; published: above 90 %"),
-        "efficiency_max": Figure("%", "Conduction loss saved; published: above 99 %"),
+        "efficiency_min": Figure("", "Share of the conduction loss saved; published: above 0.9"),
+        "efficiency_max": Figure("", "Share of the conduction loss saved; published: above 0.99"),
         "static_power": Figure("W", "With no spikes"),
     }
     PLOTS = [
@@ -94,7 +94,7 @@ class Energy(Probed):
                     "static_energy": static,
                     "non_adiabatic_energy": abrupt.value + static,
                     "non_adiabatic_conduction": abrupt.value - logic.value,
-                    "efficiency": 100 * (abrupt.value - adiabatic.value) / (abrupt.value - logic.value),
+                    "efficiency": (abrupt.value - adiabatic.value) / (abrupt.value - logic.value),
                 },
             )
 
@@ -124,5 +124,5 @@ class Energy(Probed):
         spread = np.std(conduction, ddof=1) / math.sqrt(len(conduction)) if len(conduction) > 1 else None
         self.report("non_adiabatic_conduction", Estimate(conduction.mean(), spread))
         for name, row in (("min", points["efficiency"].argmin()), ("max", points["efficiency"].argmax())):
-            error = 100 * math.sqrt(2) * errors[row] / conduction[row]
+            error = math.sqrt(2) * errors[row] / conduction[row]
             self.report(f"efficiency_{name}", Estimate(points["efficiency"][row], error))

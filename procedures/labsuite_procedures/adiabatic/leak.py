@@ -26,7 +26,9 @@ class Leak(Probed):
         "time_constant": Figure(
             "s", "Of the leak; Eq. 6 is for a clock of 100 µs", published=1.992e-3, basis="predicted"
         ),
-        "capacitance_ratio": Figure("", "C_soma / C_syn, from the decay per clock", published=51 / 2.56),
+        "capacitance_ratio": Figure(
+            "", "C_soma / C_syn, from the decay per clock", published=51 / 2.56, basis="fitted"
+        ),
         "resting_potential": Figure("V", "Where the decay ends"),
     }
     PLOTS = [

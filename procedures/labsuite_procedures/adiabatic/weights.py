@@ -29,7 +29,9 @@ class Weights(Probed):
     SUMMARY = {
         "step_full_scale": Figure("V", "Step at weight 256 (Eq. 5)", published=86.03e-3, basis="predicted"),
         "step_per_code": Figure("V", "One LSB: the mean step between codes"),
-        "capacitance_ratio": Figure("", "C_soma / C_syn, from the full-scale step", published=51 / 2.56),
+        "capacitance_ratio": Figure(
+            "", "C_soma / C_syn, from the full-scale step", published=51 / 2.56, basis="fitted"
+        ),
         "inl_max": Figure("LSB", "Largest distance from the line through the end points"),
         "dnl_max": Figure("LSB", "Largest error of the step between two neighbouring codes"),
     }

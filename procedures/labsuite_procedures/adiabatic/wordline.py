@@ -29,8 +29,8 @@ class Wordline(Probed):
         "series_resistance": Figure("ohm", "Of the gates and the inductor"),
         "hold_correction": Figure("V", "What a half period leaves for the HOLD phase"),
         "swing_loss": Figure("J", "Conduction loss of one swing of the whole word-line"),
-        "lsb_capacitance": Figure("F", "Mean over the word-line", published=10e-15),
-        "soma_capacitance": Figure("F", "Of neuron 255", published=51e-12),
+        "lsb_capacitance": Figure("F", "Mean over the word-line", published=10e-15, basis="fitted"),
+        "soma_capacitance": Figure("F", "Of neuron 255", published=51e-12, basis="fitted"),
     }
     PLOTS = [
         Traces(("wordline",), title="Charge and recovery, each completed by HOLD"),
