@@ -115,9 +115,9 @@ def drag(window: Window) -> None:
                 labsuite.run(request.procedure, request.parameters, realtime=realtime).path,
                 in_window(window, request),
             )
-            for _ in range(1 if realtime else 5)
+            for _ in range(1 if realtime else 9)
         ]
-        headless, shown = (statistics.median(map(duration, paths)) for paths in zip(*pairs, strict=True))
+        headless, shown = (min(map(duration, paths)) for paths in zip(*pairs, strict=True))
         print(f"{name}: {headless:.2f} s headless, {shown / headless - 1:+.1%} in the window")
 
 

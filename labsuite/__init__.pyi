@@ -6,6 +6,7 @@ from .bench.sources import CurrentSource as CurrentSource
 from .bench.sources import VoltageSource as VoltageSource
 from .board import EventBoard as EventBoard
 from .campaign.results import Campaign as Campaign
+from .clock import VirtualClock as VirtualClock
 from .data import Estimate as Estimate
 from .data import Events as Events
 from .data import Fit as Fit
@@ -20,6 +21,8 @@ from .errors import BenchError as BenchError
 from .errors import ChipError as ChipError
 from .errors import InputError as InputError
 from .errors import LabsuiteError as LabsuiteError
+from .errors import NoTriggerError as NoTriggerError
+from .errors import UnsafeError as UnsafeError
 from .parameters import Choice as Choice
 from .parameters import File as File
 from .parameters import Flag as Flag

@@ -72,6 +72,7 @@ QLabel[tone="strong"] {{ font-weight: bold; }}
 QLabel[tone="simulated"], QLabel[tone="real"] {{ color: white; font-weight: bold; }}
 QLabel[tone="simulated"] {{ background: #8a2d86; }}
 QLabel[tone="real"] {{ background: #0b6b3a; }}
+QCheckBox::indicator:unchecked {{ border: 1px solid {dim}; border-radius: 2px; background: {base}; }}
 QLineEdit[tone="bad"] {{ border: 2px solid {bad}; border-radius: 2px; }}
 QPushButton[tone="primary"], QPushButton[tone="danger"] {{
     color: white; font-weight: bold; border: 0; border-radius: 4px; padding: 6px 16px;

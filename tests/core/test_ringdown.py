@@ -32,6 +32,7 @@ def test_95_percent_intervals_hold_the_truth(smoothing):
         pairs = (found.frequency, frequency), (found.time_constant, tau)
         held.append([abs(got.value - truth) < 1.96 * got.uncertainty for got, truth in pairs])
     coverage = np.mean(held, axis=0)
+    print(f"coverage of frequency and time constant: {coverage}")
     assert ((coverage >= 0.90) & (coverage <= 0.99)).all(), coverage
 
 

@@ -61,3 +61,12 @@ def test_a_shortcut_starts_the_run(window):
     window.qtbot.keyClick(window, "R", Qt.KeyboardModifier.ControlModifier)
     window.until_idle()
     assert [job.status for job in window.jobs.jobs] == ["finished"]
+
+
+def test_a_path_can_be_browsed_for(window, tmp_path):
+    from qtpy.QtWidgets import QFileDialog, QMenu
+
+    editor = window.setup.forms["Parameters"].editors["postlayout"]
+    editor.findChild(QMenu).actions()[0].trigger()
+    editor.findChild(QFileDialog).fileSelected.emit(str(tmp_path / "table.csv"))
+    assert window.setup.job().request.parameters == {"postlayout": str(tmp_path / "table.csv")}

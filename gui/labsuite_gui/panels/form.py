@@ -5,10 +5,20 @@ from html import escape
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
-from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QScrollArea, QWidget
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QMenu,
+    QScrollArea,
+    QStyle,
+    QWidget,
+)
 
 from labsuite.errors import InputError
-from labsuite.parameters import Choice, Field, Flag, resolve
+from labsuite.parameters import Choice, Field, File, Flag, resolve
 from labsuite_gui.theme import label, set_tone
 
 
@@ -65,6 +75,8 @@ class Form(QScrollArea):
                 getattr(field, "placeholder", "optional" if field.optional else field.units)
             )
             editor.textChanged.connect(self._changed)
+            if isinstance(field, File):
+                _offer_browsing(editor)
         editor.setMinimumWidth(70)
         return editor
 
@@ -129,6 +141,24 @@ class Form(QScrollArea):
             self._layout.setRowVisible(self.problems[name], bool(problem))
             set_tone(self.editors[name], "bad" if problem else "")
         self.edited.emit()
+
+
+def _offer_browsing(editor: QLineEdit) -> None:
+    def browse(mode: QFileDialog.FileMode) -> None:
+        dialog = QFileDialog(editor)
+        dialog.setFileMode(mode)
+        dialog.setModal(False)  # "All outputs off" must stay within reach
+        dialog.fileSelected.connect(editor.setText)
+        dialog.finished.connect(dialog.deleteLater)
+        dialog.show()
+
+    menu = QMenu(editor)
+    menu.addAction("Choose a file…", lambda: browse(QFileDialog.FileMode.ExistingFile))
+    menu.addAction("Choose a folder…", lambda: browse(QFileDialog.FileMode.Directory))
+    icon = editor.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)
+    action = editor.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
+    action.triggered.connect(lambda: menu.popup(editor.mapToGlobal(editor.rect().bottomLeft())))
+    editor.setPlaceholderText("path")
 
 
 def _text_of(editor: QLineEdit | QComboBox | QCheckBox) -> str:

@@ -49,13 +49,16 @@ class SummaryPanel(QWidget):
         self, title: str, status: str, cause: str = "", *, simulated: bool = False, verdict: str | None = None
     ) -> None:
         self.title.setText(title[:100] + " · SIMULATED" * simulated)
-        self.state.setText(" · ".join(filter(None, (status.capitalize(), verdict and verdict.upper()))))
+        ending = "stopped" if (status, verdict) == ("failed", "fail") else status  # by a fault of the chip
+        self.state.setText(" · ".join(filter(None, (ending.capitalize(), verdict and verdict.upper()))))
         set_tone(self.state, _TONES.get(verdict or status, "warn"))
         self.cause.setText(cause if len(cause) < 400 else cause[:400] + "…")
         self.state.setVisible(bool(status))
         self.cause.setVisible(bool(cause))
         self.report_button.hide()
         self.figures.setRowCount(0)
+        self.figures.horizontalHeader().hide()
+        self.figures.hideColumn(2)
         self.figures.setHorizontalHeaderLabels(["", "Measured", "Published"])
 
     def show_run(self, run: Run) -> None:
@@ -91,6 +94,9 @@ class SummaryPanel(QWidget):
         basis = result.basis and f"The simulated chip's value is {result.basis}."
         about = (f"{name} = {in_full}", result.description, result.limit and f"Limits: {result.limit}", basis)
         mark = {None: "", True: "✓ ", False: "✗ "}[passed]
+        self.figures.horizontalHeader().show()
+        if published:
+            self.figures.showColumn(2)
         self.figures.insertRow(row := self.figures.rowCount())
         for column, text in enumerate((title_of(name), mark + measured, published)):
             item = QTableWidgetItem(text)

@@ -48,7 +48,7 @@ class PlotArea(QSplitter):
 
     def show_capture(self, name: str, waveforms: Sequence[Waveform]) -> None:
         self.runs = []
-        self.waveform.point.setEnabled(False)
+        self.waveform.point.hide()
         for key in ("waveforms", "events"):
             self._background.cancel(key)
         self.curves.show_runs([])
@@ -110,7 +110,7 @@ class PlotArea(QSplitter):
             with QSignalBlocker(point := self.waveform.point):
                 point.setMaximum(max(run.row_count, found[0] + 1))
                 point.setValue(found[0] + 1)
-                point.setEnabled(True)
+                point.show()
             self.waveform.show_waveforms(found[1], caption, run.simulated)
 
         if isinstance(run, LiveRun):

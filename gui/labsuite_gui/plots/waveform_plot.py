@@ -108,8 +108,10 @@ def _describe(waveform: Waveform, analysis: TraceAnalysis | None, *, with_unit: 
     if not analysis or not (analysis.ringdown or analysis.spikes):
         return name
     count = len(analysis.spikes)
+    # A sine or a square wave is high for half the time, and "spikes" would suggest that a neuron fires.
+    duty = np.nan_to_num(analysis.spikes.widths).max(initial=0) * (analysis.frequency or (0,))[0]
     facts = [
-        "" if analysis.ringdown else f"{count} spike{'s' * (count > 1)}",
+        "" if analysis.ringdown else f"{count} {'cycle' if duty > 0.45 else 'spike'}{'s' * (count > 1)}",
         analysis.frequency and format_quantity(analysis.frequency.value, "Hz"),
         analysis.time_constant and f"τ {format_quantity(analysis.time_constant.value, 's', digits=3)}",
     ]
