@@ -13,7 +13,7 @@ from labsuite.request import Request
 from labsuite.runner import Runner
 from labsuite_sim.lif.bench import LifBench
 
-FIXTURE = Path(__file__).with_name("traffic_version_1.jsonl")
+FIXTURE = Path(__file__).with_name("released") / "traffic_1.jsonl"
 SWEEP = {"points": 2, "stop": "20 mV"}
 
 

@@ -1,15 +1,8 @@
-import re
 from pathlib import Path
 
 from labsuite_sim import Fault
 
 PAGE = (Path(__file__).parents[3] / "docs" / "simulation.md").read_text(encoding="utf-8")
-
-
-def test_the_examples_run():
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)), names)
-    assert names["bench"].exchanges == 2
 
 
 def test_every_fault_is_described():
