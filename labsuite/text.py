@@ -1,6 +1,7 @@
 """The one place that decodes the text files that users bring."""
 
 import codecs
+import logging
 import os
 import re
 import stat
@@ -9,6 +10,7 @@ from typing import BinaryIO
 
 from labsuite.errors import InputError
 
+log = logging.getLogger(__name__)
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,6 +27,7 @@ _ZERO_BYTES = {
     (True, False, True, False): "utf-16-be",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7fµμ°±]\w{0,20}")
 _LINE_END = re.compile("\r{0,2}\n|[\r\x85\u2028\u2029]")
 # µ before a unit, as DOS and as Japanese, Chinese and Korean Windows write it.
 _MICRO = re.compile(rb"(?<![A-Za-z\x80-\xff])(\xe6|\x83\xca|\xa6\xcc|\xa5\xec)[sVAFHW](?![a-z])")
@@ -35,7 +38,11 @@ def read_text(path: str | os.PathLike[str], *, what: str, limit: int) -> str:
     """The text of a file of at most `limit` bytes, with `\\n` line ends; `what` names it in errors."""
     with open_file(path, what=what, limit=limit) as file:
         data = file.read(limit)
-    return decode(data, encoding_of(data), name=f"{what} {path}")
+    text = decode(data, encoding := encoding_of(data), name=f"{what} {path}")
+    if not encoding.startswith("utf") and (word := _FOREIGN_WORD.search(text)):
+        message = "%s %s is not UTF-8 and was read as %s; if %r is wrong, save it as UTF-8"
+        log.warning(message, what, path, encoding, word[0], extra={"once": True})
+    return text
 
 
 def open_file(path: str | os.PathLike[str], *, what: str, limit: int) -> BinaryIO:

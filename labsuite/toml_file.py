@@ -33,6 +33,8 @@ def parse_toml(text: str, model: type[M], origin: str) -> M:
 def _hint(text: str, message: str) -> str:
     if "in a string" in message or "hex value" in message:
         return "; put a Windows path in single quotes"
+    if "\xa0" in text:
+        return "; the file holds no-break spaces, as text pasted from a document does: retype them"
     if any(quote in text for quote in "“”„‘’"):
         return "; use straight quotes, not typographic ones"
     return (

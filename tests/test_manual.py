@@ -1,4 +1,4 @@
-"""Follows each page from top to bottom. A block that starts with `# name.py` or `# name.toml` is saved as that file."""
+"""Follows each page from top to bottom. A block that starts with `# name.py` or `.toml` is saved so."""
 
 import re
 import shlex
@@ -58,7 +58,8 @@ def test_its_commands_and_examples_work(page, cli, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_its_links_lead_somewhere(page):
     for target, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (path := page.parent / (target or page.name)).exists(), target
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
         if heading:
             titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]

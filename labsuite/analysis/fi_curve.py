@@ -55,7 +55,7 @@ def fit_fi_curve(
 ) -> FiCurve | None:
     """Fit the points that fire, by their relative errors; a given `exponent` is held fixed.
 
-    None if too few currents fire, or if the rate does not rise with the current.
+    None if too few currents fire, if the rate does not rise with the current, or if any exponent would do.
     """
     from scipy.optimize import least_squares
 
@@ -89,6 +89,8 @@ def fit_fi_curve(
     def estimate(value: float, gradient: list[float]) -> Estimate:
         return Estimate(value, float(np.sqrt(np.maximum(gradient @ covariance @ gradient, 0))))
 
+    if covariance[3, 3] > (power / 2) ** 2:
+        return None
     log_span = float(np.log(span / REFERENCE_CURRENT))
     charging, gap = shortest * float(np.exp(log_charging + power * log_span)), span * float(np.exp(log_gap))
     return FiCurve(

@@ -28,6 +28,7 @@ class ProgressBar(Listener):
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
+        self._bar.update(self._task, visible=error is None)  # a run that never began leaves no empty bar
         self._bar.stop()
 
     def progress(self, percent: float) -> None:

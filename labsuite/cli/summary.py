@@ -127,4 +127,5 @@ def print_campaign(campaign: Campaign) -> None:
             say(f"Chip {entry.run.chip} fails {entry.label}: {problem}", "red")
     verdicts = list(campaign.verdicts.values())
     passed = f"{verdicts.count('pass')} of {len(verdicts)} chips pass; " if campaign.has_limits else ""
-    say(f"{passed}{len(campaign.runs)} runs; {format_duration(campaign.bench_time)} of bench time")
+    runs_made = f"{len(campaign.runs)} run{'s' * (len(campaign.runs) != 1)}"
+    say(f"{passed}{runs_made}; {format_duration(campaign.bench_time)} of bench time")

@@ -52,3 +52,14 @@ def test_any_typing_slip_gives_a_bench_or_an_input_error(place, length, typed):
         assert parse_toml(text[:place] + typed + text[place + length :], BenchFile, "bench file").instruments
     except InputError as error:
         assert str(error).startswith("bench file")
+
+
+def test_a_guessed_code_page_is_not_silent(caplog):
+    path = Path(fakes.write_bench())
+    clean = path.read_text().replace("uA", "µA")
+    path.write_bytes(clean.encode("cp1252"))
+    select_bench(path)
+    assert not caplog.text
+    path.write_bytes(f"# Стенд\n{clean}".encode("cp1251"))
+    select_bench(path)
+    assert "save it as UTF-8" in caplog.text

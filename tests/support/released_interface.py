@@ -1,4 +1,4 @@
-"""Everything that a user's program or plan can name. `python tests/support/released_interface.py` lists it."""
+"""Everything that a user's program or plan can name. Run as a script, it prints the list."""
 
 import inspect
 
