@@ -2,10 +2,10 @@
 
 from amaranth import Cat, Elaboratable, Module, Signal
 from amaranth.lib.cdc import FFSynchronizer
-from amaranth.lib.fifo import SyncFIFOBuffered
 
 from labsuite_drivers.board.protocol import MOST_EVENTS, STAMP_BITS, TIME_BITS
 from labsuite_drivers.gateware.counters import Counter
+from labsuite_drivers.gateware.fifo import Fifo
 from labsuite_drivers.gateware.options import Options
 
 #: A few events are sent each time that this many low bits of the counter wrap, which is every 4 ms.
@@ -30,21 +30,22 @@ class EventInput(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.fifo = fifo = SyncFIFOBuffered(width=len(self.record), depth=self.options.depth)
+        m.submodules.fifo = fifo = Fifo(len(self.record), self.options.depth)
         m.submodules.sent = sent = Counter(32)
         m.submodules.dropped = dropped = Counter(32)
         request, flush, lap = Signal(), Signal(), Signal()
         m.submodules.synchroniser = FFSynchronizer(self.request, request)
 
         # The address needs no synchroniser: it has been steady since before the request rose.
+        arrives = request & ~self.acknowledge & self.running
         m.d.sync += [
             self.acknowledge.eq(request),
-            fifo.w_data.eq(Cat(self.now, 0, self.address)),
-            fifo.w_en.eq(request & ~self.acknowledge & self.running),
-            dropped.step.eq(fifo.w_en & ~fifo.w_rdy),
+            fifo.entry.eq(Cat(self.now, 0, self.address)),
+            fifo.push.eq(arrives & ~fifo.full),
+            dropped.step.eq(arrives & fifo.full),
         ]
-        m.d.comb += [self.record.eq(fifo.r_data), self.waiting.eq(fifo.r_rdy)]
-        m.d.comb += [fifo.r_en.eq(self.pop), sent.step.eq(self.pop)]
+        m.d.comb += [self.record.eq(fifo.oldest), self.waiting.eq(fifo.waiting)]
+        m.d.comb += [fifo.pop.eq(self.pop), sent.step.eq(self.pop)]
         m.d.comb += [self.sent.eq(sent.value), self.dropped.eq(dropped.value)]
 
         batch, level = min(self.options.depth // 4, MOST_EVENTS), Signal.like(fifo.level)

@@ -2,9 +2,9 @@
 
 from amaranth import Elaboratable, Module, Mux, Signal, signed
 from amaranth.lib.cdc import FFSynchronizer
-from amaranth.lib.fifo import SyncFIFOBuffered
 
 from labsuite_drivers.board.protocol import TIME_BITS
+from labsuite_drivers.gateware.fifo import Fifo
 from labsuite_drivers.gateware.options import Options
 
 
@@ -23,7 +23,7 @@ class SpikeOutput(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.fifo = fifo = SyncFIFOBuffered(width=len(self.entry), depth=self.depth)
+        m.submodules.fifo = fifo = Fifo(len(self.entry), self.depth)
         acknowledge = Signal()
         m.submodules.synchroniser = FFSynchronizer(self.acknowledge, acknowledge)
         current, fetched = Signal.like(self.entry), Signal()
@@ -33,9 +33,9 @@ class SpikeOutput(Elaboratable):
         behind, free = Signal(), Signal(range(self.depth + 1))
 
         m.d.comb += [
-            fifo.r_en.eq(fetched),
-            fifo.w_en.eq(Mux(self.looping, fetched, self.push)),
-            fifo.w_data.eq(Mux(self.looping, current, self.entry)),
+            fifo.pop.eq(fetched),
+            fifo.push.eq(Mux(self.looping, fetched, self.push)),
+            fifo.entry.eq(Mux(self.looping, current, self.entry)),
             self.address.eq(current[TIME_BITS:]),
         ]
         m.d.sync += [free.eq(self.depth - fifo.level), self.room.eq(Mux(self.looping, 0, free))]
@@ -43,8 +43,8 @@ class SpikeOutput(Elaboratable):
         m.d.sync += [fetched.eq(0), self.late.eq(0)]
 
         with m.FSM():
-            with m.State("fetch"), m.If(self.running & fifo.r_rdy):
-                m.d.sync += [current.eq(fifo.r_data), fetched.eq(1)]
+            with m.State("fetch"), m.If(self.running & fifo.waiting):
+                m.d.sync += [current.eq(fifo.oldest), fetched.eq(1)]
                 m.next = "subtract"
             with m.State("subtract"), m.If(~self.tick):
                 m.d.sync += change.eq(delay)
