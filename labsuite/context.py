@@ -28,6 +28,7 @@ class Context:
         self.clock = bench.clock if bench else Clock()
         self.seed = seed
         self.pause_requested = False
+        self.asking = False
         self.uses_simulated_data = False
         self.results: dict[str, Estimate] = {}
 
@@ -100,6 +101,10 @@ class Context:
 
     def ask(self, message: str) -> None:
         unattended = self._bench is not None and not self._bench.shared and not self._listener.attended
-        if not unattended and not self._listener.ask(message):
-            self.clock.abort_requested = True
+        try:
+            self.asking = True
+            if not unattended and not self.clock.abort_requested and not self._listener.ask(message):
+                self.clock.abort_requested = True
+        finally:
+            self.asking = False
         self.checkpoint()

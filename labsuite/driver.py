@@ -42,6 +42,10 @@ class Driver:
     exchanges = 0
 
     @classmethod
+    def check_options(cls, address: str, options: Mapping[str, Any]) -> None:
+        """Raise `InputError` for a bad option in the bench file, before any instrument is connected."""
+
+    @classmethod
     def connect(cls, address: str, transport: Transport, clock: Clock, options: Mapping[str, Any]) -> Self:
         """Open the link, changing nothing in the instrument. `options` come from the bench file."""
         raise NotImplementedError

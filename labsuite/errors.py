@@ -31,6 +31,10 @@ class NoTriggerError(BenchError):
 class UnsafeError(BenchError):
     """An output could not be turned off."""
 
+    @classmethod
+    def about(cls, instruments: Iterable[str], cause: str) -> "UnsafeError":
+        return cls(f"OUTPUT MAY STILL BE ON: turn off {' and '.join(instruments)} by hand ({cause})")
+
 
 class StoreError(LabsuiteError):
     """The result file could not be written."""

@@ -160,13 +160,17 @@ class Link(Adapter):
                 self.connection.read_termination = self._attributes["read_termination"]
 
 
-def open_instrument(cls: type[T], address: str, transport: Transport, options: Mapping[str, Any]) -> T:
-    """Open a plain PyMeasure class, which keeps its own link settings unless `options` name others."""
+def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Only those that are given, checked."""
     for name in options:
         if name not in LINK_OPTIONS:
             raise unknown("option", name, LINK_OPTIONS)
-    given = resolve({name: LINK_OPTIONS[name] for name in options}, options, "option")
-    attributes = visa_attributes(address, given)
+    return resolve({name: LINK_OPTIONS[name] for name in options}, options, "option")
+
+
+def open_instrument(cls: type[T], address: str, transport: Transport, options: Mapping[str, Any]) -> T:
+    """Open a plain PyMeasure class, which keeps its own link settings unless `options` name others."""
+    attributes = visa_attributes(address, plain_options(options))
     with _opening(address):
         instrument = cast(Any, cls)(address, visa_library=transport.visa_library)
         adapter = instrument.adapter

@@ -1,9 +1,11 @@
 """How a progress bar or a window follows a run."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
 from labsuite.data import Events, Fit, Points, Waveform
+from labsuite.errors import Aborted
 
 
 class Listener:
@@ -36,8 +38,27 @@ class Listener:
         """The run has come to rest, with its outputs held, or goes on."""
 
     def ask(self, message: str) -> bool:
-        """Block until the operator confirms or declines."""
-        try:
-            return input(f"{message} [Y/n] ").strip().lower() in ("", "y", "yes")
-        except EOFError:
-            return False
+        """Block until the operator confirms or declines. With nobody to ask, it raises `Aborted`."""
+        while True:
+            _forget_typed_keys()
+            try:
+                answer = input(f"{message} [Y/n] ").strip().lower()
+            except EOFError:
+                raise Aborted from None
+            if answer in ("", "y", "yes", "n", "no"):
+                return not answer.startswith("n")
+
+
+def _forget_typed_keys() -> None:
+    """An Enter from minutes ago must not confirm that the next chip is in its socket."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

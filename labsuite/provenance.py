@@ -14,6 +14,7 @@ from typing import Any
 
 from labsuite.context import Context
 from labsuite.listener import Listener
+from labsuite.procedure import Procedure
 from labsuite.store.columns import storable
 
 
@@ -43,12 +44,13 @@ def as_json(value: object) -> Any:
 
 
 class _RunLog(logging.Handler):
-    def __init__(self, context: Context, listener: Listener) -> None:
+    def __init__(self, context: Context, listener: Listener, any_thread_of: str | None) -> None:
         super().__init__(logging.INFO)
+        self._any_thread_of = any_thread_of
         self._context, self._listener, self._thread = context, listener, threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread != self._thread:
+        if record.thread != self._thread and record.name != self._any_thread_of:
             return
         try:
             entry = {"time": self._context.clock.now(), "level": record.levelname}
@@ -60,12 +62,14 @@ class _RunLog(logging.Handler):
 
 
 @contextmanager
-def logging_to(context: Context, listener: Listener, procedure_module: str) -> Iterator[None]:
+def logging_to(context: Context, listener: Listener, procedure_class: type) -> Iterator[None]:
     """Store and show this thread's warnings, and the suite's and the procedure's notes too."""
-    for name in ("labsuite", procedure_module):
+    module = procedure_class.__module__
+    for name in ("labsuite", module):
         if not logging.getLogger(name).level:
             logging.getLogger(name).setLevel(logging.INFO)
-    handler = _RunLog(context, listener)
+    # A plain procedure may have threads of its own. For one of ours, another thread may be rehearsing it.
+    handler = _RunLog(context, listener, None if issubclass(procedure_class, Procedure) else module)
     logging.root.addHandler(handler)
     try:
         yield

@@ -2,10 +2,18 @@
 
 import math
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
+from pyvisa import ResourceManager
+from pyvisa_sim.highlevel import SimVisaLibrary
+from serial import Serial
+
+from labsuite.errors import InputError
 from labsuite.request import Request
 from labsuite.runner import Runner
 
@@ -22,9 +30,31 @@ def rehearse(request: Request, started: Callable[[Runner], None] = lambda runner
             )
         )
         started(runner)
-        run = runner.run()
+        with _no_real_links():
+            run = runner.run()
     if runner.error:
         raise runner.error
     if run.status == "aborted":
         raise KeyboardInterrupt
     return run.bench_time or 0.0
+
+
+@contextmanager
+def _no_real_links() -> Iterator[None]:
+    """A procedure may open an instrument behind the bench's back. Other threads may be running real runs."""
+    thread = threading.current_thread()
+
+    def guarded(opens: Callable[..., object]) -> Callable[..., object]:
+        def checked(owner: object, *arguments: object, **options: object) -> object:
+            simulated = isinstance(getattr(owner, "visalib", None), SimVisaLibrary)
+            if threading.current_thread() is thread and not simulated:
+                raise InputError("the procedure opens an instrument itself, so it can have no dry run")
+            return opens(owner, *arguments, **options)
+
+        return checked
+
+    with (
+        patch.object(ResourceManager, "open_resource", guarded(ResourceManager.open_resource)),
+        patch.object(Serial, "open", guarded(Serial.open)),
+    ):
+        yield

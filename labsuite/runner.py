@@ -1,11 +1,11 @@
 """Runs one procedure. The command line, campaigns and the window all go through here."""
 
 import logging
-import threading
+import os
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from pathlib import Path
 from typing import Any
-
-from pymeasure.instruments import Instrument
 
 from labsuite.bench.bench import Bench
 from labsuite.bench.selection import is_simulated_bench, select_bench
@@ -17,18 +17,17 @@ from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, Unsaf
 from labsuite.limits import Limit
 from labsuite.listener import Listener
 from labsuite.parameters import resolve
+from labsuite.plain import Interrupter, instrument_shutdowns
 from labsuite.procedure import Procedure
 from labsuite.provenance import as_json, logging_to, timestamp, versions
 from labsuite.request import Request, new_file_name
-from labsuite.signals import interrupt, on_stop_signals
+from labsuite.signals import on_stop_signals
 from labsuite.store.reader import Run
 from labsuite.store.recorder import Recorder
 from labsuite.store.recovery import read_points
 from labsuite.traffic.recording import as_recorded
 
 log = logging.getLogger(__name__)
-#: Seconds that a plain PyMeasure procedure gets to notice `should_stop` after an abort.
-GRACE = 2.0
 
 
 class Runner:
@@ -47,14 +46,17 @@ class Runner:
         #: Whether a signal or Ctrl-C ended the run.
         self.signalled = False
         self._errors: list[BaseException] = []
-        #: The thread of a plain PyMeasure procedure, while that may be broken into.
-        self._interruptible: threading.Thread | None = None
-        self._breaking_in = threading.Lock()
+        self._interrupter = Interrupter(self._context.should_stop)
         for role in definition.roles.values():
             self._context.bench.check_role(role.kind, *role.player(self._context.bench))
-        self._procedure = self._instantiate()
-        if isinstance(self._procedure, Procedure):
-            self._procedure.check()
+        try:
+            self._procedure = self._instantiate()
+            if isinstance(self._procedure, Procedure):
+                self._procedure.check()
+        except LabsuiteError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise LabsuiteError(f"{definition.name} cannot start: {describe(error)}") from error
         self.definition = as_instantiated(definition, self._procedure)
         self._context.figures = self.definition.summary
         self.limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
@@ -72,6 +74,8 @@ class Runner:
         if not isinstance(request.seed, int) or not 0 <= request.seed < 2**63:
             raise InputError(f"the seed must be a whole number, 0 or above, not {request.seed!r}")
         chosen = request.bench or own
+        if request.dry_run and not issubclass(self.definition.procedure_class, Procedure):
+            raise InputError(f"{self.definition.name} opens its own instruments, so it can have no dry run")
         if request.dry_run and not (own or (chosen and is_simulated_bench(chosen))):
             raise InputError(f"{self.definition.name} has no simulated bench for a dry run")
         if chosen is None:
@@ -99,12 +103,10 @@ class Runner:
         procedure = cls.__new__(cls)
         procedure.parse_columns = Procedure.parse_columns
         procedure.__init__()
-        procedure._context = context = self._context
-        procedure.emit, procedure.should_stop, procedure.is_last = (
-            context.emit,
-            context.should_stop,
-            lambda: True,
-        )
+        procedure._context = self._context
+        procedure.emit = self._context.emit
+        procedure.should_stop = self._interrupter.should_stop
+        procedure.is_last = lambda: True
         for name, value in self.parameters.items():
             setattr(procedure, name, value)
         return procedure
@@ -121,10 +123,8 @@ class Runner:
 
     def abort(self) -> None:
         first, self.clock.abort_requested = not self.clock.abort_requested, True
-        if first and self._interruptible:
-            grace = threading.Timer(GRACE, self._break_in)
-            grace.daemon = True
-            grace.start()
+        if first:
+            self._interrupter.start_grace()
 
     def set_speed(self, speed: float) -> None:
         """How many times faster than real time a simulated bench runs."""
@@ -137,7 +137,7 @@ class Runner:
         with on_stop_signals(self._on_signal):
             path = request.out or new_file_name(request.folder, definition.name, request.chip)
             context.recorder = Recorder(path, self._opening_state(), definition.labels, self._listener)
-            with logging_to(context, self._listener, definition.procedure_class.__module__):
+            with logging_to(context, self._listener, definition.procedure_class):
                 self._attempt(lambda: self._listener.started(path))
                 self._measure()
                 if not self._errors and not self.clock.abort_requested:
@@ -146,7 +146,7 @@ class Runner:
             return context.recorder.finish()
 
     def _measure(self) -> None:
-        bench, procedure = self.bench, self._procedure
+        bench, procedure, folder = self.bench, self._procedure, Path.cwd()
         try:
             if bench:
                 bench.on_output = self._listener.output
@@ -167,6 +167,8 @@ class Runner:
                     self._attempt(self._record_bench)
                     self._attempt(bench.make_safe)
                     self._attempt(bench.close)
+            with suppress(OSError):
+                os.chdir(folder)  # a procedure may have left the folder that the file's name starts from
 
     def _shut_down(self) -> None:
         procedure = self._procedure
@@ -174,51 +176,40 @@ class Runner:
         procedure.status = procedure.FAILED if self._errors else stopped
         self.resume()
         with self.clock.shielded():
+            errors = len(self._errors)
             self._attempt(procedure.shutdown)
-            # A plain procedure owns its instruments, and its shutdown may have missed or never reached them.
-            for name, instrument in reversed(list(vars(procedure).items())):
-                if isinstance(instrument, Instrument) and not getattr(instrument, "isShutdown", False):
-                    self._attempt(instrument.shutdown, unsafe=name)
+            for shutdown in instrument_shutdowns(procedure, tidied=len(self._errors) == errors):
+                self._attempt(shutdown)
 
     def _step(self, step: Callable[[], object], *, interruptible: bool = False) -> None:
         if self._errors or self._context.should_stop():
             return
 
         def guarded() -> None:
-            try:
-                # Ours stop at their next wait, so a signal never cuts their exchange with an instrument.
-                if interruptible and not isinstance(self._procedure, Procedure):
-                    self._interruptible = threading.current_thread()
+            # Ours stop at their next wait, so a signal never cuts their exchange with an instrument.
+            plain = not isinstance(self._procedure, Procedure)
+            with self._interrupter.allowed() if interruptible and plain else nullcontext():
                 step()
-            finally:
-                with self._breaking_in:
-                    self._interruptible = None
 
         self._attempt(guarded)
 
-    def _attempt(self, step: Callable[[], object], *, unsafe: str = "") -> None:
+    def _attempt(self, step: Callable[[], object]) -> None:
         try:
             step()
         except (Aborted, KeyboardInterrupt) as stop:
             self.signalled |= isinstance(stop, KeyboardInterrupt)
             self.abort()
         except BaseException as error:
-            if unsafe:
-                error = UnsafeError(f"OUTPUT MAY STILL BE ON: turn off {unsafe} by hand ({describe(error)})")
             self._errors.append(error)
             log.error("%s", describe(error), exc_info=error, extra={"file_only": True})
 
     def _on_signal(self) -> None:
         self.signalled = True
-        if self.clock.abort_requested and self._interruptible:
-            self._interruptible = None
-            raise Aborted
+        if self.clock.abort_requested:
+            self._interrupter.interrupt_now()
         self.abort()
-
-    def _break_in(self) -> None:
-        with self._breaking_in:
-            if self._interruptible:
-                interrupt(self._interruptible)
+        if self._context.asking:
+            raise Aborted
 
     def _analyse(self) -> None:
         if getattr(type(self._procedure), "analyse", Procedure.analyse) is not Procedure.analyse:

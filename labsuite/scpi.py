@@ -77,6 +77,10 @@ class Scpi(Driver, Instrument):
         return resolve({**LINK_OPTIONS, **cls.OPTIONS}, {**defaults, **options}, "option")
 
     @classmethod
+    def check_options(cls, address: str, options: Mapping[str, Any]) -> None:
+        cls._resolve(address, options)
+
+    @classmethod
     def connect(cls, address: str, transport: Transport, clock: Clock, options: Mapping[str, Any]) -> Self:
         configuration = cls._resolve(address, options)
         driver = cls(Link(address, transport, visa_attributes(address, configuration)))

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QPlainTextEdit, QTabWidget,
 from labsuite import plugins
 from labsuite.bench.bench import Bench
 from labsuite.campaign.results import Campaign
-from labsuite.errors import InputError, describe
+from labsuite.errors import InputError, UnsafeError, describe
 from labsuite.store.reader import Run, load_run
 from labsuite_gui.background import Background
 from labsuite_gui.jobs import Job, JobQueue
@@ -46,6 +46,8 @@ class Window(QMainWindow):
         self.queue, self.progress, self.browser = QueuePanel(self.jobs), Progress(self.jobs), Browser(self)
         self.messages, self.tabs = QPlainTextEdit(readOnly=True, maximumBlockCount=2000), QTabWidget()
         self.question, self.alarm, self.closing_question = Notice(), Notice(), Notice()
+        #: For an output that may still be on. No other message replaces it.
+        self.danger = Notice()
         self.opener = Opener(self)
         self.live: LiveRun | None = None
         #: The earlier chips' runs of each step of the campaign in progress.
@@ -75,7 +77,7 @@ class Window(QMainWindow):
         layout = QVBoxLayout(middle)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(1)
-        for widget in (self.closing_question, self.alarm, self.question, self.plots):
+        for widget in (self.danger, self.closing_question, self.alarm, self.question, self.plots):
             layout.addWidget(widget, int(widget is self.plots))
         self.setCentralWidget(middle)
         for title, page in (("Queue", self.queue), ("Past runs", self.browser), ("Log", self.messages)):
@@ -134,6 +136,8 @@ class Window(QMainWindow):
     def all_off(self) -> None:
         """An aborted run makes its own bench safe; connecting afterwards finds whatever else is on."""
         self.jobs.abort()
+        if self.settings.bench_files and not (self._last_bench or self.bench.picker.currentData()):
+            self.alarm.alarm("No real bench is chosen, so none was turned off. Choose it, and press again.")
         for bench in filter(None, (self._last_bench, self.bench.name)):
             self.jobs.inspect(bench)
 
@@ -198,12 +202,13 @@ class Window(QMainWindow):
         if error:
             self.log(describe(error), logging.ERROR)
         elif bench:
-            self.log(f"Bench {bench.name}: every instrument answers, and every output is off")
+            kind = "Simulated bench" if bench.simulated else "Bench"
+            self.log(f"{kind} {bench.name}: {bench.inspection_result()}")
         self._report(error)
 
     def _report(self, error: BaseException | None) -> None:
         if error:
-            self.alarm.alarm(describe(error))
+            (self.danger if isinstance(error, UnsafeError) else self.alarm).alarm(describe(error))
             self._closing = False  # it may say that an output is still on
 
     def _tick(self) -> None:

@@ -46,6 +46,8 @@ class Bench:
         self.shared = shared and simulation is None
         #: Called with an output's name and its state: `off`, `unknown`, or text that starts with `on`.
         self.on_output: Callable[[str, str], None] = lambda name, state: None
+        #: In a dry run, the real bench's instruments that the simulated one lacks.
+        self.without_twin: set[str] = set()
         self.stations: dict[str, Station] = {}
         self._outputs: dict[str, list[Output]] = {}
         self._in_use: set[Output] = set()
@@ -75,6 +77,8 @@ class Bench:
 
     def check_role(self, kind: Any, name: str, channel: int = 1) -> Output | None:
         """Raise `InputError` unless the instrument can play the role. It need not be connected."""
+        if name in self.without_twin:
+            raise InputError(f"{name} has no twin on the simulated bench, so this run cannot be rehearsed")
         if name not in self.stations:
             raise InputError(
                 f"bench {self.name} has no instrument {name!r}; it has {', '.join(self.stations)}"
@@ -105,9 +109,13 @@ class Bench:
                 station.connect(self.transport, self.clock)
             except LabsuiteError as error:
                 problems.append(error)
-        self._take_down(list(self.stations), on_arrival=True)
+        left_on = self._take_down(on_arrival=True)
         if problems:
-            raise type(problems[0])("; ".join(map(str, problems))) from problems[0]
+            causes = "; ".join(map(str, problems))
+            drivers = [s.name for s in self.stations.values() if not s.connected and s.has_outputs]
+            if left_on and drivers:  # a run was cut short, and probably left these on too
+                raise UnsafeError.about(drivers, causes) from problems[0]
+            raise type(problems[0])(causes) from problems[0]
 
     def inspect(self) -> LabsuiteError | None:
         """Connect, which makes the bench safe, and close. Each station keeps its identity or problem."""
@@ -118,6 +126,13 @@ class Bench:
         finally:
             self.close()
         return None
+
+    def inspection_result(self) -> str:
+        """What an `inspect` without an error has shown."""
+        unknown = ", ".join(name for name, s in self.stations.items() if s.plain and not s.entry.off)
+        if unknown:
+            return f"Every instrument answers. Nothing was turned off on {unknown}, for want of `off`."
+        return "Every instrument answers, and every output is off."
 
     def prepare(self) -> None:
         """Bring every instrument to its known state."""
@@ -158,13 +173,14 @@ class Bench:
 
     def make_safe(self) -> None:
         """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""
-        self._take_down(list(self.stations))
+        self._take_down()
 
-    def _take_down(self, names: list[str], *, on_arrival: bool = False) -> None:
+    def _take_down(self, *, on_arrival: bool = False) -> bool:
+        """Returns whether, on arrival, any output was found on."""
         failures: dict[str, str] = {}
+        left_on = False
         with self.clock.shielded():
-            for name in reversed(names):
-                station = self.stations[name]
+            for name, station in reversed(self.stations.items()):
                 if not station.connected:
                     continue
                 steps: list[Callable[[], object]] = []
@@ -172,6 +188,7 @@ class Bench:
                     with suppress(Exception):  # whatever is wrong with the link shows again in the next step
                         if on_arrival and output._found_on():
                             log.warning("%s was left on; turning it off", output._name)
+                            left_on = True
                     if not isinstance(output, Properties) or output._on or station.entry.off:
                         steps.append(output._force_off)
                 if not station.plain:
@@ -184,8 +201,8 @@ class Bench:
                     except Exception as error:
                         failures.setdefault(name, describe(error))
         if failures:
-            causes = "; ".join(f"{name}: {cause}" for name, cause in failures.items())
-            raise UnsafeError(f"OUTPUT MAY STILL BE ON: turn off {' and '.join(failures)} by hand ({causes})")
+            raise UnsafeError.about(failures, "; ".join(f"{name}: {why}" for name, why in failures.items()))
+        return left_on
 
     def close(self) -> None:
         for station in self.stations.values():

@@ -25,13 +25,14 @@ _READ_BACK_TOLERANCE = 0.01
 class Properties(Output):
     """A name may reach into a channel, as `ch_1.frequency` does.
 
-    A property with `voltage` or `current` in its name is ramped, and returns to zero when the run ends.
+    A property in volts or amperes, by its name or its limit, is ramped and returns to zero at the end.
     """
 
     def __init__(self, bench: "Bench", station: Station) -> None:
         super().__init__(bench, station, station.name)
         self._levels: dict[str, float] = {}
         self._largest: dict[str, float] = {}
+        self._touched: set[str] = set()
 
     def unit(self, name: str) -> str:
         """The unit that the name or its limit implies; empty if unknown."""
@@ -51,16 +52,25 @@ class Properties(Output):
         self._station.check_property(name)
         if self._station.sources or self._station.wave_channels:
             raise InputError(f"{self._name} is a source: drive it as one, not through its property {name}")
+        limits = self._station.entry.limits
+        if not quantity_of(name) and name not in limits and any(level in limits for level in LEVELS):
+            # `offset` or `amplitude` would slip past a limit that was meant for them.
+            raise InputError(
+                f"{self._name}: no limit covers {name}; add one in the bench file, "
+                f'as in limits = {{ "{name}" = ["0 V", "1 V"] }}'
+            )
         for value in values:
-            for limited in (name, quantity_of(name) or name):
-                self._station.within(limited, value)
+            self._station.check_setting(name, value)
             self._largest[name] = max(self._largest.get(name, 0.0), abs(value))
 
     def set(self, name: str, value: float) -> None:
         """Set a number and read it back. The first call also applies the bench file's `on` table."""
         self.check(name, [value])
         self._bench.before_turning_on(self._station)
-        if quantity_of(name) in LEVELS:
+        if name not in self._touched and not str(self._limit(name)):
+            log.warning("%s has no limit for %s in the bench file", self._name, name)
+        self._touched.add(name)
+        if self.unit(name) in ("V", "A"):
             if name not in self._levels:
                 self._apply(name, self._limit(name).nearest(0.0))
             self._turn_on()

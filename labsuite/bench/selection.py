@@ -62,17 +62,20 @@ def _select(
     real = None
     if not is_simulated_bench(bench):
         real, text = read_bench_file(Path(bench))
+        if sim and twin is None:
+            raise InputError(f"circuit parameters apply to a simulated bench, not to bench file {bench}")
+        checked = Bench(str(bench), real, text, Transport(), Clock())  # for a dry run too
         if twin is None:
-            if sim:
-                raise InputError(f"circuit parameters apply to a simulated bench, not to bench file {bench}")
-            return Bench(str(bench), real, text, Transport(), Clock())
+            return checked
     name = twin if real and twin else str(bench)
     clock = VirtualClock(speed)
     simulation: Simulation = plugins.load("benches", name)(clock, chip=chip, seed=seed, parameters=sim)
     file = parse_toml(simulation.BENCH_FILE, BenchFile, f"bench {name}")
     if real:
         file = _under_limits_of(real, file)
-    return Bench(name, file, simulation.BENCH_FILE, simulation.transport(), clock, simulation=simulation)
+    chosen = Bench(name, file, simulation.BENCH_FILE, simulation.transport(), clock, simulation=simulation)
+    chosen.without_twin = set(real.instruments if real else ()) - set(file.instruments)
+    return chosen
 
 
 def _under_limits_of(real: BenchFile, twin: BenchFile) -> BenchFile:

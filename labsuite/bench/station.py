@@ -12,11 +12,12 @@ from filelock import FileLock, Timeout
 from pymeasure.instruments import Instrument
 
 from labsuite import plugins
-from labsuite.bench.file import UNITS, InstrumentEntry
+from labsuite.bench.file import UNITS, InstrumentEntry, quantity_of
 from labsuite.clock import Clock
 from labsuite.driver import Driver, Transport
 from labsuite.errors import BenchError, InputError, LimitError, describe, unknown
 from labsuite.limits import Limit
+from labsuite.link import open_instrument, plain_options
 from labsuite.units import format_quantity
 
 
@@ -36,12 +37,18 @@ class Station:
         for limited in entry.limits:
             if limited not in UNITS:
                 self._check_limit_name(limited)
-        for setting in (*entry.on, *entry.off):
+        for setting, value in (*entry.on.items(), *entry.off.items()):
             if not self.plain:
                 raise InputError(
                     "`on` and `off` are for plain PyMeasure classes; this driver switches itself"
                 )
             self.check_property(setting)
+            if type(value) in (int, float):
+                self.check_setting(setting, float(value))
+        if self.plain:
+            plain_options(entry.options)
+        else:
+            self.driver_class.check_options(entry.address, entry.options)
 
     def _check_limit_name(self, name: str) -> None:
         # A limit that nothing would ever consult is worse than none.
@@ -62,6 +69,11 @@ class Station:
         if "." not in name and name not in self.properties:
             raise unknown(f"{self.name} property", name, self.properties)
 
+    def check_setting(self, name: str, value: float) -> None:
+        """Raise `LimitError` unless both the property's own limit and its quantity's allow the value."""
+        for limited in (name, quantity_of(name) or name):
+            self.within(limited, value)
+
     def limit(self, name: str) -> Limit:
         return self.entry.limits.get(name, Limit(unit=UNITS.get(name, "")))
 
@@ -74,6 +86,10 @@ class Station:
                 f"{self.name}: {name} {shown} is beyond the bench's limit ({str(limit) or 'finite'})"
             )
         return limit.nearest(float(value))
+
+    @property
+    def has_outputs(self) -> bool:
+        return bool(self.sources or self.wave_channels or self.entry.off)
 
     @property
     def connected(self) -> bool:
@@ -103,8 +119,6 @@ class Station:
         self.problem = None
         try:
             if self.plain:
-                from labsuite.scpi import open_instrument
-
                 driver = open_instrument(cls, address, transport, self.entry.options)
                 self._open.callback(driver.adapter.close)
                 self.identity = _plain_identity(driver)

@@ -1,6 +1,7 @@
 """Runs a campaign, chip by chip, and resumes one."""
 
 import logging
+from contextlib import closing
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -49,7 +50,8 @@ class CampaignRunner:
         self._paused = False
         self._asking = False
         self._runner: Runner | None = None
-        self._condition_prompt = ""
+        #: What the operator last did to the bench; None where it must be said again.
+        self._condition_prompt: str | None = ""
         self._manifest = Manifest(
             title=schedule.title,
             plan=schedule.text,
@@ -73,6 +75,8 @@ class CampaignRunner:
         self._resumed = (out / manifest.NAME).exists()
         if self._resumed:
             self._check_resumable(resume)
+            if any(job.prompt for job in schedule.jobs):
+                self._condition_prompt = None
 
     def _check_resumable(self, resume: bool) -> None:
         if not resume:
@@ -138,7 +142,8 @@ class CampaignRunner:
             return
         operated = not self.schedule.simulated
         if operated:
-            self._make_safe()
+            if self._condition_prompt:  # the new chip is not at the last one's temperature
+                self._condition_prompt = None
             self._ask(
                 f"The bench is safe. Insert chip {chip.id} ({number + 1} of {len(self.schedule.chips)})."
             )
@@ -148,12 +153,7 @@ class CampaignRunner:
             if operated and not job.is_contact:
                 self._enter_condition(job)
             fault = self._run(number, index, path)
-            if (
-                fault
-                and operated
-                and job.is_contact
-                and self._confirms(f"Chip {chip.id}: {fault}. Reseat it and try again?")
-            ):
+            if fault and operated and job.is_contact and self._reseats(f"Chip {chip.id}: {fault}", path):
                 fault = self._run(number, index, path)
             if fault:
                 log.warning("chip %s fails and is left out from here on: %s", chip.id, fault)
@@ -177,9 +177,12 @@ class CampaignRunner:
         except OSError as error:
             raise StoreError(f"cannot move {path} to {folder}: {error.strerror}") from error
 
-    def _make_safe(self) -> None:
-        if error := select_bench(self.schedule.request.bench or "").inspect():
-            raise error
+    def _reseats(self, problem: str, contact_file: Path) -> bool:
+        try:
+            return self._confirms(f"{problem}. Reseat it and try again?")
+        except BaseException:  # only the operator's "no" fails the chip for good
+            self._set_aside(contact_file)
+            raise
 
     def _enter_condition(self, job: Job) -> None:
         if job.prompt != self._condition_prompt:
@@ -187,11 +190,17 @@ class CampaignRunner:
             self._condition_prompt = job.prompt
 
     def _confirms(self, message: str) -> bool:
-        self._asking = True
-        try:
-            return not self.aborted and self._listener.ask(message)
-        finally:
-            self._asking = False
+        """Connecting makes the bench safe, and keeps other runs off it while hands are at the socket."""
+        with closing(select_bench(self.schedule.request.bench or "")) as bench:
+            bench.connect()
+            try:
+                self._asking = True
+                confirmed = not self.aborted and self._listener.ask(message)
+            finally:
+                self._asking = False
+        if self.aborted:
+            raise Aborted
+        return confirmed
 
     def _ask(self, message: str) -> None:
         if not self._confirms(message):

@@ -29,7 +29,7 @@ class _Commands(TyperGroup):
 
     def invoke(self, ctx: Any) -> Any:
         handler = WarningHandler()
-        logging.getLogger("labsuite").addHandler(handler)
+        logging.root.addHandler(handler)
         try:
             return super().invoke(ctx)
         except LabsuiteError as error:
@@ -40,7 +40,7 @@ class _Commands(TyperGroup):
         except KeyboardInterrupt:
             raise typer.Exit(130) from None
         finally:
-            logging.getLogger("labsuite").removeHandler(handler)
+            logging.root.removeHandler(handler)
 
 
 def _print_version(wanted: bool) -> None:

@@ -65,7 +65,7 @@ def check(
         if bench.simulated:
             say("This bench is SIMULATED.", "bold magenta")
         if not error:
-            say("Every instrument answers, and every output is off.", "green")
+            say(bench.inspection_result(), "green")
     if error:
         say(f"error: {error}", "bold red", stderr=True)
         raise typer.Exit(error.exit_status)

@@ -48,7 +48,7 @@ def show_message(level: int, text: str) -> None:
 
 
 class WarningHandler(logging.Handler):
-    """Shows the suite's warnings, during a run or outside one."""
+    """Shows warnings, during a run or outside one."""
 
     #: In a campaign, the chip and step that are being measured.
     place = ""

@@ -89,7 +89,7 @@ class Page(HTMLParser):
 def test_the_report_is_offline_marked_and_complete(batch):
     page = Page(batch[0] / "report.html")
     assert all(link.startswith(("#", "data:")) for link in page.links)
-    assert {"SIMULATED.", "2 of 4 · 50 %", "350 kHz", "fitted", "fit to the mean:"} <= set(page.texts)
+    assert {"SIMULATED.", "2 of 4", "350 kHz", "fitted", "fit to the mean:"} <= set(page.texts)
     figures = list((batch[0] / "figures").iterdir())
     assert len(figures) == 2
     assert all("SIMULATED" in "".join(ElementTree.parse(figure).getroot().itertext()) for figure in figures)

@@ -56,6 +56,10 @@ class AerBoard(Driver):
         self._started_by = math.inf
 
     @classmethod
+    def check_options(cls, address: str, options: Mapping[str, Any]) -> None:
+        resolve(OPTIONS, options, "board option")
+
+    @classmethod
     def connect(cls, address: str, transport: Transport, clock: Clock, options: Mapping[str, Any]) -> Self:
         values = resolve(OPTIONS, options, "board option")
         return cls(

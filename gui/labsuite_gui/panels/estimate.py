@@ -1,6 +1,7 @@
 """The expected bench time, from a dry run on the simulated twin."""
 
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QLabel
 
 from labsuite.campaign.schedule import Schedule
@@ -29,13 +30,21 @@ class Estimate(QLabel):
         self._timer = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
         self._timer.timeout.connect(self._start)
 
-    def ask(self, job: Job | None) -> None:
+    def ask(self, job: Job | None, *, at_once: bool = True) -> None:
+        """Unless `at_once`, it waits for a click: opening a user's file must not run their procedure."""
         self._job = job
         self._background.cancel("estimate")
         if runner := self._runner:
             runner.abort()
-        self._show("Expected bench time: …" if job else "", "dim")
-        self._timer.start()
+        if job and not at_once:
+            self._timer.stop()
+            self._show("Click here for a dry run, and the expected bench time", "dim")
+        else:
+            self._show("Expected bench time: …" if job else "", "dim")
+            self._timer.start()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.ask(self._job)
 
     def stop(self) -> None:
         self.ask(None)

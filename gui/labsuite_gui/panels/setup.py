@@ -130,7 +130,8 @@ class SetupPanel(QWidget):
     def _edited(self) -> None:
         job = self.job()
         self.run_button.setEnabled(job is not None)
-        self.estimate.ask(job if self.choice and self.choice.bench else None)
+        installed = self.picker.currentData() in (*plugins.names("procedures"), *plugins.names("plans"))
+        self.estimate.ask(job if self.choice and self.choice.bench else None, at_once=installed)
         if self.choice:
             changed = {title: form.texts() for title, form in self.forms.items()}
             self._settings.fields[self.choice.name] = {

@@ -1,12 +1,10 @@
 """Is there a working array in the socket?"""
 
-import math
-
 import numpy as np
 
-from labsuite import ChipError, Figure, Raster
+from labsuite import BenchError, ChipError, Figure, Raster
 from labsuite_procedures.adiabatic.base import Powered
-from labsuite_procedures.adiabatic.chip import FULL_SCALE
+from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS
 from labsuite_procedures.adiabatic.monitors import SPACING
 from labsuite_procedures.adiabatic.threshold import MOST_SPIKES
 
@@ -31,7 +29,9 @@ class Contact(Powered):
         # Read last, so that a supply which dropped out is not taken for a dead chip.
         self.sleep(0.02)  # for the burst's current to die away
         current = self.supply_meter.read_current(3)
-        firing = math.nan if any(events.lost.values()) else len(np.unique(events.addresses))
+        firing = len(np.unique(events.addresses))
+        if firing < NEURONS and (lost := sum(events.lost.values())):
+            raise BenchError(f"the board lost {lost} events, so the firing neurons cannot be counted")
         if firing == 0:
             raise ChipError("the chip takes its supply and its weights, but no neuron fires")
         self.keep(events)
