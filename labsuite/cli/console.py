@@ -62,6 +62,8 @@ class WarningHandler(logging.Handler):
             text = record.getMessage()
             if getattr(record, "file_only", False) or text in self._shown:
                 return
+            if record.name.startswith("pymeasure.") and record.funcName == "<module>":
+                return  # on import it misses ZMQ and IPython, for parts that are not used here
             if getattr(record, "once", False):  # it is about the settings, and the same for every chip
                 self._shown.add(text)
             show_message(record.levelno, f"{self.place}: {text}" if self.place else text)

@@ -17,6 +17,7 @@ import xarray as xr
 import fakes
 import labsuite
 from labsuite import InputError
+from labsuite.bench.selection import select_bench
 from labsuite.campaign.runner import CampaignRunner
 from labsuite.campaign.schedule import CampaignRequest, Schedule
 from labsuite.report.statistics import Spread
@@ -255,6 +256,16 @@ def test_on_a_real_bench_the_operator_is_asked_while_it_is_safe(monkeypatch, cli
         "Heat it.",
     ]
     assert "SIMULATED" not in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_no_other_run_gets_the_bench_while_hands_are_at_the_socket(monkeypatch, cli):
+    def try_to_connect(question):
+        refusals.append(str(select_bench("bench.toml").inspect()))
+        return "n"
+
+    refusals = []
+    operate(monkeypatch, cli, try_to_connect)
+    assert ["in use" in refusal for refusal in refusals] == [True]
 
 
 def test_declining_stops_the_campaign(monkeypatch, cli):

@@ -117,7 +117,7 @@ def test_outputs_left_on_are_taken_down_in_order_and_within_the_limits():
 def test_a_silent_instrument_does_not_keep_the_others_on():
     leave_on()
     Path("supply.connect.broken").touch()
-    with pytest.raises(BenchError, match=r"supply at .*: connect is broken"):
+    with pytest.raises(UnsafeError, match=r"turn off supply by hand .*supply at .*: connect is broken"):
         run()
     assert outputs_on() == ["supply"]
 
@@ -150,9 +150,9 @@ off = {{ enabled = false }}
 """
 
 
-def run_plain(execute):
+def run_plain(execute, bench=PLAIN):
     procedure = type("Test", (Procedure,), {"meter": Role(Properties, ""), "execute": execute})
-    return labsuite.run(procedure, bench=fakes.write_bench(PLAIN))
+    return labsuite.run(procedure, bench=fakes.write_bench(bench))
 
 
 def test_a_plain_instrument_is_ramped_and_switched_by_the_bench_file():
@@ -168,6 +168,7 @@ def test_a_plain_instrument_is_ramped_and_switched_by_the_bench_file():
     [
         ("source_voltage", 3, "beyond the bench's limit"),
         ("source_voltage", 1.5, "set to 1.5 and reads back 1.0"),
+        ("offset", 1, "no limit covers offset"),
         ("source_volts", 1, "did you mean 'source_voltage'"),
     ],
 )
@@ -182,3 +183,20 @@ def test_a_plain_instruments_bad_reply_is_no_reading(reply, monkeypatch):
     monkeypatch.setattr(fakes.Plain, "reply", reply)
     with pytest.raises(BenchError, match="no valid number"):
         run_plain(lambda self: self.meter.get("reading"))
+
+
+def test_a_property_whose_limit_is_in_volts_is_ramped():
+    bench = PLAIN.replace("voltage = [0, 2]", 'offset = ["0 V", "2 V"]')
+    run_plain(lambda self: self.meter.set("offset", 1), bench)
+    assert [value for _, command, value in commands() if command == "level"] == [0, 0.5, 1, 0.5, 0]
+
+
+def test_the_on_table_cannot_pass_a_limit():
+    with pytest.raises(InputError, match="beyond the bench's limit"):
+        run_plain(lambda self: None, PLAIN.replace("enabled = true", "source_voltage = 5"))
+    assert commands() == []
+
+
+def test_a_check_claims_nothing_of_an_instrument_that_it_cannot_switch(cli):
+    result = cli("bench", "check", fakes.write_bench(PLAIN.partition("on =")[0]))
+    assert "Nothing was turned off on meter" in result.stdout

@@ -1,3 +1,4 @@
+import io
 import os
 import signal
 import subprocess
@@ -125,3 +126,37 @@ def test_declining_a_question_aborts_the_run(monkeypatch):
     monkeypatch.setattr("builtins.input", lambda prompt: "n")
     run = labsuite.run(Asks, bench=fakes.write_bench())
     assert (run.status, run.row_count, outputs_on()) == ("aborted", 0, [])
+
+
+@pytest.mark.parametrize(("answers", "status"), [(["wait", "y"], "finished"), ([], "aborted")])
+def test_only_a_clear_answer_confirms(monkeypatch, answers, status):
+    class Asks(Powered):
+        def execute(self):
+            self.ask("Is the lid closed?")
+
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(answers)))
+    assert labsuite.run(Asks, bench=fakes.write_bench()).status == status
+
+
+def test_a_pymeasure_procedure_that_has_noticed_an_abort_may_finish_its_ramp(monkeypatch):
+    class Ramps(PyMeasureProcedure):
+        def execute(self):
+            runner.abort()
+            if self.should_stop():
+                for _ in range(10):
+                    time.sleep(0.1)
+                Path("ramped down").touch()
+
+    monkeypatch.setattr("labsuite.plain.GRACE", 0.5)
+    runner = Runner(Request(Ramps))
+    assert (runner.run().status, Path("ramped down").exists()) == ("aborted", True)
+
+
+def test_a_procedure_that_changes_folder_keeps_its_file():
+    class Wanders(lab_procedures.Ohm):
+        def startup(self):
+            os.chdir("elsewhere")
+
+    Path("elsewhere").mkdir()
+    labsuite.run(Wanders, out="run.h5")
+    assert (labsuite.load("run.h5").row_count, list(Path("elsewhere").iterdir())) == (3, [])

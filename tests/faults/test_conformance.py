@@ -119,6 +119,15 @@ class Forgiving(Leakage):
             return 1.0
 
 
+class Impatient(Leakage):
+    """Stores a made-up number when the meter is slow."""
+
+    def read(self):
+        started = self.now()
+        current = super().read()
+        return 1.0 if self.now() - started > 2 else current
+
+
 @pytest.mark.parametrize(
     ("procedure", "message"),
     [(Misdeclared, "needs column 'voltage'"), (Unguarded, "supply put voltage 0.5 on")],
@@ -128,6 +137,10 @@ def test_a_bad_procedure_is_caught(procedure, message):
         check_procedure(procedure)
 
 
+def test_a_number_made_up_during_compliance_is_not_stored():
+    assert set(check_faults(Forgiving, kinds=["compliance"], sample=4)) == {"ChipError"}
+
+
 def test_wrong_data_after_a_fault_is_caught():
-    with pytest.raises(AssertionError, match=r"compliance at exchange \d+ .*column current is 1, not"):
-        check_faults(Forgiving, kinds=["compliance"], sample=4)
+    with pytest.raises(AssertionError, match=r"missing at exchange \d+ .*column current is 1, not"):
+        check_faults(Impatient, kinds=["missing"])

@@ -153,3 +153,14 @@ def test_address_events_show_as_a_raster(window):
     stored = labsuite.load(window.finish("aer.record", duration="20 ms"))
     assert window.plots.raster.isVisible()
     assert len(window.plots.raster.events.times) == stored.event_count > 0
+
+
+def test_opening_a_user_s_procedure_does_not_run_it(window):
+    Path("mine.py").write_text(
+        "from labsuite_procedures.lif import contact\nclass Mine(contact.Contact):\n"
+        "    def execute(self):\n        open('ran', 'w').close()\n        super().execute()\n"
+    )
+    window.drop(Path("mine.py"))
+    assert ("Click" in window.setup.estimate.text(), Path("ran").exists()) == (True, False)
+    window.press(window.setup.estimate)
+    window.until(Path("ran").exists)

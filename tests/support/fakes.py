@@ -121,5 +121,6 @@ class Plain(Instrument):
     source_voltage = property(
         lambda _: last("plain", "level"), lambda self, v: self._source.set_level(min(v, 1))
     )
+    offset = source_voltage
     enabled = property(None, lambda self, on: self._source.set_output(on))
     reading = property(lambda self: self.reply)

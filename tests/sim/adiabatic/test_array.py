@@ -36,7 +36,8 @@ def test_every_weight_steps_the_membrane_by_equation_5():
     neurons = array(weights, comparators=0)
     neurons.spike(0, 0.0)
     plus, minus = (2.56 / 102 * (1 + sign * weights / 256) for sign in (1, -1))
-    assert neurons.crossbar.membranes == pytest.approx(1.8 * (plus / (1 + plus) - minus / (1 + minus)))
+    expected = 1.8 * (plus / (1 + plus) - minus / (1 + minus))
+    assert neurons.crossbar.membranes == pytest.approx(expected, rel=1e-6, abs=1e-15)  # weight 0 gives 0
 
 
 def test_a_recovery_adds_to_a_charge_and_lowers_the_common_mode_again():
