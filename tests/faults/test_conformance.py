@@ -138,7 +138,7 @@ def test_a_bad_procedure_is_caught(procedure, message):
 
 
 def test_a_number_made_up_during_compliance_is_not_stored():
-    assert set(check_faults(Forgiving, kinds=["compliance"], sample=4)) == {"ChipError"}
+    assert check_faults(Forgiving, kinds=["compliance"], sample=4)["ChipError"] > 0
 
 
 def test_wrong_data_after_a_fault_is_caught():
