@@ -33,6 +33,11 @@ def test_the_channels_must_differ():
         labsuite.run("lif.membrane", {"membrane_channel": 2})
 
 
+def test_an_unconnected_membrane_channel_is_named():
+    run = labsuite.run("lif.membrane", {"membrane_channel": 3})
+    assert (run.summary["reset_voltage"].value, "Check membrane_channel" in str(run.log)) == (None, True)
+
+
 def test_spikes_last_a_microsecond_and_grow_with_the_current():
     run = labsuite.run("lif.spikes")
     np.testing.assert_allclose(run.points["spike_width"], 1e-6, rtol=0.15)

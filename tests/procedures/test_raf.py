@@ -73,10 +73,19 @@ def test_it_fires_only_near_its_resonance():
     assert run.points["spike_rate"] == pytest.approx(one_a_cycle, rel=0.01)
 
 
-def test_an_overdriven_peak_gets_no_bandwidth():
-    run, found = measure("selectivity", switching_frequency="20 kHz", points=7)
+@pytest.mark.parametrize(
+    ("parameters", "warning"),
+    [
+        ({"switching_frequency": "20 kHz", "points": 7}, "lower input_swing"),
+        ({"input_swing": "500 mV"}, "v reaches the rails"),
+        ({"span": 0.1, "points": 7}, "widen span"),
+        ({"points": 2}, "needs five amplitudes"),
+    ],
+)
+def test_an_overdriven_or_unresolved_peak_gets_no_bandwidth(parameters, warning):
+    run, found = measure("selectivity", **parameters)
     assert found["bandwidth"] is None
-    assert "not that of a linear resonator" in str(run.log)
+    assert warning in str(run.log)
 
 
 @pytest.mark.parametrize(

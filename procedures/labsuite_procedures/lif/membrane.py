@@ -69,11 +69,15 @@ class Membrane(Firing):
         self.report("peak_voltage_min", lowest(points, "peak_voltage"))
         # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
         known = np.isfinite(points["slope"])
+        if (points["frequency"] > 0).any() and not np.isfinite(points["peak_voltage"]).any():
+            self.log.warning("The neuron fires, but its membrane is flat. Check membrane_channel")
         if len(np.unique(points["input_voltage"][known])) > 2:
             (capacitance, _), covariance = np.polyfit(
                 points["slope"][known], points["input_current"][known], 1, cov=True
             )
             self.report("input_capacitance", Estimate(capacitance, np.sqrt(covariance[0, 0])))
+        else:
+            self.log.warning("input_capacitance needs a ramp at three input voltages")
 
 
 def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:

@@ -15,6 +15,8 @@ from labsuite_procedures.raf.kick import CHANNELS
 from labsuite_procedures.scaling import capture_scaled
 
 _CYCLES = 10
+#: An amplitude of this share of the supply is flattened by the rails.
+_AT_THE_RAILS = 0.45
 
 
 class Selectivity(Kicked):
@@ -67,7 +69,7 @@ class Selectivity(Kicked):
             v, output = traces["v"], traces["spike"]
             amplitude, sine = _lock_in(v, frequency)
             spikes = find_spikes(output.values, output.dt, output.t0, min_height=self.supply_voltage / 2)
-            if amplitude and amplitude.value < 0.45 * self.supply_voltage:
+            if amplitude and amplitude.value < _AT_THE_RAILS * self.supply_voltage:
                 thresholds.extend(np.interp(spikes.times, v.times, sine))
             rate = spikes.frequency.value if spikes.frequency else 0.0
             self.keep(v, output)
@@ -84,7 +86,12 @@ class Selectivity(Kicked):
             # A band that outruns the sweep has no known edge.
             self.report("firing_frequency_min", firing.min() if firing.min() > frequency.min() else None)
             self.report("firing_frequency_max", firing.max() if firing.max() < frequency.max() else None)
-        if (known := amplitude > 0).sum() >= 5:
+        known = amplitude > 0
+        if (amplitude >= _AT_THE_RAILS * self.supply_voltage).any():
+            self.log.warning("v reaches the rails, which flatten the peak; lower input_swing")
+        elif known.sum() < 5:
+            self.log.warning("the peak's fit needs five amplitudes, and has %d", known.sum())
+        else:
             self._fit_peak(frequency[known], amplitude[known])
 
     def _fit_peak(self, frequency: Array, amplitude: Array) -> None:
@@ -102,9 +109,7 @@ class Selectivity(Kicked):
             or errors[2] > 0.2 * values[2]
             or not frequency[0] < values[0] < frequency[-1]
         ):
-            self.log.warning(
-                "the peak is not that of a linear resonator; lower input_swing, or switch faster"
-            )
+            self.log.warning("the peak is not that of a linear resonator; widen span, or lower input_swing")
             return
         for name, value, error in zip(
             ("peak_frequency", "peak_amplitude", "bandwidth"), values, errors, strict=True
