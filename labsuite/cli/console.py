@@ -31,7 +31,9 @@ def table(*headers: str, right: tuple[str, ...] = ()) -> "Table":
     from rich import box
     from rich.table import Table
 
-    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="bold")
+    result = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold"
+    )
     for header in headers:
         result.add_column(header, justify="right" if header in right else "left", overflow="fold")
     return result

@@ -1,4 +1,4 @@
-"""The recording's file: JSON Lines, with a header and then one line for each call. See docs/faults.md."""
+"""The recording's file: JSON Lines, with a header and then one line for each call. See docs/replay.md."""
 
 import base64
 import json
