@@ -6,8 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from labsuite.request import Request
+from labsuite.runner import Runner
 from labsuite.testing import check_faults
 from labsuite.testing.faults import KINDS
+from labsuite.testing.pins import observed
 from labsuite_drivers.keithley6487 import Keithley6487
 from labsuite_sim import Fault
 
@@ -26,7 +29,28 @@ def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, monke
     monkeypatch.setattr(Keithley6487.OPTIONS["interlock"], "default", True)
     full = request.config.getoption("--full")
     # A recording goes on while its stop command is repeated, and says so in its duration.
-    timed = ("time", "duration") if procedure == "aer.record" else ("time",)
-    endings = check_faults(procedure, SHORT_RUNS[procedure], sample=None if full else SAMPLE, ignore=timed)
+    # It also counts the events of a damaged frame as lost, which the next test holds to the exact number.
+    apart = ("time", "duration", "lost_link") if procedure == "aer.record" else ("time",)
+    endings = check_faults(procedure, SHORT_RUNS[procedure], sample=None if full else SAMPLE, ignore=apart)
     print(f"{procedure}: {endings.total()} faults, {dict(endings)}")
     assert endings.total() >= SAMPLE
+
+
+@pytest.mark.parametrize("kind", ["missing", "garbled", "truncated"])
+def test_the_events_of_a_damaged_frame_are_counted_exactly(kind):
+    def record(fault_at=None):
+        runner = Runner(Request("aer.record", SHORT_RUNS["aer.record"]))
+        if fault_at:
+            observed(runner.bench).inject(kind, fault_at)
+        run = runner.run()
+        return run, set(zip(run.events.times, run.events.addresses, strict=True)), runner.bench
+
+    _, all_events, bench = record()
+    losses = []
+    for exchange in observed(bench).traffic:
+        if exchange.answered and exchange.sent.startswith(b"\xc0"):
+            run, stored, _ = record(exchange.number)
+            losses.append(run.summary["lost_link"].value)
+            assert stored <= all_events
+            assert len(all_events - stored) == losses[-1] == run.events_lost["link"]
+    assert max(losses) > 0
