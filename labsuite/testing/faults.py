@@ -1,5 +1,6 @@
 """Injects each fault at each exchange of a run, and judges what comes of it."""
 
+import logging
 import random
 import tempfile
 from collections import Counter
@@ -8,6 +9,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -41,7 +43,9 @@ def check_faults(
     A repeated reading has other noise, so data is right if it lies within the scatter of runs without a
     fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared.
     """
-    with tempfile.TemporaryDirectory() as folder:
+    # pytest keeps each logged error, and through its traceback the run's waveforms: megabytes a fault.
+    uncaptured = mock.patch.object(logging.root, "handlers", [logging.NullHandler()])
+    with uncaptured, tempfile.TemporaryDirectory() as folder:
         request = Request(procedure, parameters or {}, folder=Path(folder))
         first = Runner(request)
         clean = [_numbers(finish(first), ignore)]

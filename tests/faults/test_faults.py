@@ -36,6 +36,12 @@ def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, monke
     assert endings.total() >= SAMPLE
 
 
+def test_a_campaign_leaves_no_tracebacks_in_the_captured_log(caplog):
+    endings = check_faults("generic.sweep", SHORT_RUNS["generic.sweep"], sample=2, kinds=["unplugged"])
+    assert endings.total() > endings["right data"]
+    assert not [record for record in caplog.records if record.exc_info]
+
+
 @pytest.mark.parametrize("kind", ["missing", "garbled", "truncated"])
 def test_the_events_of_a_damaged_frame_are_counted_exactly(kind):
     def record(fault_at=None):
