@@ -160,6 +160,7 @@ class Runner:
                 self._step(procedure.execute, interruptible=True)
                 if bench:
                     self._step(bench.verify)
+                    self._rule_out_bench_fault(bench)
                 self._shut_down()
         finally:
             if bench:
@@ -169,6 +170,16 @@ class Runner:
                     self._attempt(bench.close)
             with suppress(OSError):
                 os.chdir(folder)  # a procedure may have left the folder that the file's name starts from
+
+    def _rule_out_bench_fault(self, bench: Bench) -> None:
+        """A chip whose supply has dropped out looks dead, and must not be failed for it."""
+
+        def verify() -> None:
+            with self.clock.shielded(), suppress(ChipError):
+                bench.verify()
+
+        if self._errors and all(isinstance(error, ChipError) for error in self._errors):
+            self._attempt(verify)
 
     def _shut_down(self) -> None:
         procedure = self._procedure

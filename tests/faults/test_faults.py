@@ -36,6 +36,15 @@ def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, monke
     assert endings.total() >= SAMPLE
 
 
+@pytest.mark.parametrize("kind", ["interlock", "reset"])
+def test_a_supply_that_drops_out_does_not_fail_the_chip(kind, monkeypatch):
+    monkeypatch.setattr(Keithley6487.OPTIONS["interlock"], "default", True)
+    procedure = "adiabatic.refractory"
+    endings = check_faults(procedure, SHORT_RUNS[procedure], sample=6, kinds=[kind])
+    assert endings["BenchError"] > 0
+    assert endings["ChipError"] == 0
+
+
 def test_a_campaign_leaves_no_tracebacks_in_the_captured_log(caplog):
     endings = check_faults("generic.sweep", SHORT_RUNS["generic.sweep"], sample=2, kinds=["unplugged"])
     assert endings.total() > endings["right data"]
