@@ -18,15 +18,19 @@ SHORT_RUNS = tomllib.loads(Path(__file__).with_name("short_runs.toml").read_text
 SAMPLE = int(os.environ.get("LABSUITE_FAULTS", 4))
 
 
+@pytest.fixture
+def obeyed_interlock(monkeypatch):
+    # On its 10 V range a 6487 ignores the interlock unless it is told not to.
+    monkeypatch.setattr(Keithley6487.OPTIONS["interlock"], "default", True)
+
+
 def test_every_kind_of_fault_is_tried():
     assert set(KINDS) == set(Fault.KINDS)
 
 
 @pytest.mark.timeout(0)
 @pytest.mark.parametrize("procedure", SHORT_RUNS)
-def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, monkeypatch):
-    # On its 10 V range a 6487 ignores the interlock unless it is told not to.
-    monkeypatch.setattr(Keithley6487.OPTIONS["interlock"], "default", True)
+def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, obeyed_interlock):
     full = request.config.getoption("--full")
     # A recording goes on while its stop command is repeated, and says so in its duration.
     # It also counts the events of a damaged frame as lost, which the next test holds to the exact number.
@@ -37,8 +41,7 @@ def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, monke
 
 
 @pytest.mark.parametrize("kind", ["interlock", "reset"])
-def test_a_supply_that_drops_out_does_not_fail_the_chip(kind, monkeypatch):
-    monkeypatch.setattr(Keithley6487.OPTIONS["interlock"], "default", True)
+def test_a_supply_that_drops_out_does_not_fail_the_chip(kind, obeyed_interlock):
     procedure = "adiabatic.refractory"
     endings = check_faults(procedure, SHORT_RUNS[procedure], sample=6, kinds=[kind])
     assert endings["BenchError"] > 0
