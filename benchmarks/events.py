@@ -23,12 +23,12 @@ from numpy.typing import NDArray
 
 import labsuite
 from labsuite import Events
-from labsuite.clock import Clock, VirtualClock
+from labsuite.instruments.clock import Clock, VirtualClock
 from labsuite_drivers.board.protocol import FIRST_TICK, FrameReader, Opcode, encode_command
 from labsuite_drivers.board.recording import Recording
 from labsuite_sim import Circuit, Drives, EventChip, SimulatedBoard, Wiring
 from labsuite_sim.links.link import Rack
-from labsuite_sim.links.server import serve
+from labsuite_sim.links.serving import serve
 
 #: Events per second: 99.6 % of what 12 Mbaud carries with 16-bit addresses.
 RATE = 231_500

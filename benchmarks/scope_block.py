@@ -16,7 +16,7 @@ import numpy as np
 import pyvisa
 from numpy.typing import NDArray
 
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_sim import Circuit, Device, Drives, InfiniiVision, SimulatedBench, Wiring
 
 ADDRESS = "TCPIP0::127.0.0.1::inst0::INSTR"

@@ -22,7 +22,7 @@ from qtpy.QtWidgets import QApplication
 
 import labsuite
 from labsuite import Waveform
-from labsuite.request import Request
+from labsuite.running.request import Request
 from labsuite_gui.jobs import Job
 from labsuite_gui.window import Window
 from workloads import Rows

@@ -31,8 +31,8 @@ def run(
     Without `bench` it runs on its simulated bench. A run that fails raises its error, and Ctrl-C raises
     `KeyboardInterrupt`, once the bench is safe and the file is closed.
     """
-    from labsuite.request import Request
-    from labsuite.runner import Runner
+    from labsuite.running.request import Request
+    from labsuite.running.runner import Runner
 
     request = Request(
         procedure,

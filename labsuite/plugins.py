@@ -66,11 +66,11 @@ def _check_kind(kind: Kind, value: object) -> None:
     elif kind == "drivers":
         from pymeasure.instruments import Instrument
 
-        from labsuite.driver import Driver
+        from labsuite.instruments.driver import Driver
 
         bases = (Driver, Instrument)
     elif kind == "benches":
-        from labsuite.simulation import Simulation
+        from labsuite.instruments.simulation import Simulation
 
         bases = (Simulation,)
     else:

@@ -6,16 +6,12 @@ from contextlib import AbstractContextManager
 from typing import Any, ClassVar, overload
 
 from labsuite import Choice, InputError, Quantity
-from labsuite.clock import Clock
-from labsuite.driver import Transport
-from labsuite.errors import unknown
-from labsuite.parameters import Field
-from labsuite.simulation import Simulation
+from labsuite.toolkit import Clock, Field, Simulation, Transport, unknown
 from labsuite_sim.circuit import Circuit, Samples
 from labsuite_sim.device import Device
 from labsuite_sim.faults import Exchange, Fault
 from labsuite_sim.links.link import Rack
-from labsuite_sim.links.server import serve
+from labsuite_sim.links.serving import serve
 from labsuite_sim.links.transport import SimulatedTransport
 from labsuite_sim.seeds import seeded
 from labsuite_sim.wiring import Wiring

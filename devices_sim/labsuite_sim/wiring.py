@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labsuite.clock import Clock
+from labsuite.toolkit import Clock
 from labsuite_sim.circuit import Circuit, Drive, Drives, Samples
 from labsuite_sim.seeds import seeded
 

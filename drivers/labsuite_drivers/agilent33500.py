@@ -6,8 +6,7 @@ from dataclasses import asdict
 from pymeasure.instruments import agilent
 
 from labsuite import BenchError, InputError, Scpi, Wave
-from labsuite.strict import parse_number
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity, parse_number
 from labsuite_drivers.wave_commands import SMALLEST_SWING, restatement, transition
 
 # What every model of the series can do. Levels are those of an unloaded pin.

@@ -11,10 +11,8 @@ import numpy as np
 from pymeasure.instruments import Channel, Instrument
 from pymeasure.instruments.validators import strict_range
 
-from labsuite import BenchError, InputError, Probe, Quantity, Trigger, Waveform
-from labsuite.errors import NoTriggerError
-from labsuite.strict import parse_number, parse_numbers
-from labsuite.units import format_quantity
+from labsuite import BenchError, InputError, NoTriggerError, Probe, Quantity, Trigger, Waveform
+from labsuite.toolkit import format_quantity, parse_number, parse_numbers
 from labsuite_drivers.infiniivision_generator import WaveGenerator
 
 _CHANNELS = (1, 2, 3, 4)

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 
 from labsuite import InputError, Scpi, Wave
-from labsuite.strict import parse_number
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity, parse_number
 from labsuite_drivers.wave_commands import AFTER_RESET, SHAPES, SMALLEST_SWING, restatement, transition
 
 _TOP_FREQUENCY = {"sine": 20e6, "square": 10e6, "pulse": 10e6, "ramp": 200e3}

@@ -7,8 +7,7 @@ from typing import Literal
 from pymeasure.instruments import keithley
 
 from labsuite import BenchError, ChipError, InputError, Scpi
-from labsuite.strict import parse_numbers
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity, parse_numbers
 
 _LOWEST_COMPLIANCE, _HIGHEST_COMPLIANCE = 0.1, 105
 _IN_COMPLIANCE = 1 << 3  # of the measurement condition register

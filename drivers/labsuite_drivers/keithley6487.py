@@ -9,8 +9,7 @@ from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_discrete_set, strict_range
 
 from labsuite import BenchError, ChipError, Choice, Estimate, Flag, InputError, Scpi
-from labsuite.strict import NO_READING, parse_number, parse_numbers
-from labsuite.units import format_quantity
+from labsuite.toolkit import NO_READING, format_quantity, parse_number, parse_numbers
 
 _CURRENT_RANGES = (2e-9, 2e-8, 2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2)
 _OVERRANGE = 1.05
@@ -130,7 +129,7 @@ class Keithley6487(Scpi, Instrument):
         *state, condition = self.query(
             f"{_SOURCE_STATE};:STAT:MEAS:COND?", partial(parse_numbers, count=3), repeat=True
         )
-        self._refuse_if_restarted()
+        self.refuse_if_restarted()
         self._check_source(*state)
         if self._turned_on and int(condition) & _IN_COMPLIANCE:
             raise self._compliance_error()
@@ -173,7 +172,7 @@ class Keithley6487(Scpi, Instrument):
         return Estimate(mean, float(np.sqrt(max(np.var(readings, ddof=1) / count, step**2 / 12))))
 
     def _read_group(self, count: int, each: float) -> list[float]:
-        self._refuse_if_restarted()
+        self.refuse_if_restarted()
         *fields, on, blocked = self.query(
             f":TRIG:COUN {count};:READ?;{_SOURCE_STATE}",
             partial(parse_numbers, count=3 * count + 2),

@@ -8,8 +8,8 @@ from pathlib import Path
 from qtpy.QtCore import QStandardPaths
 from qtpy.QtWidgets import QApplication
 
-from labsuite.errors import InputError
-from labsuite.signals import on_stop_signals
+from labsuite import InputError
+from labsuite.frontend import on_stop_signals
 from labsuite_gui.window import Window
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, Qt, Signal
 
-from labsuite.errors import describe
+from labsuite.toolkit import describe
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from labsuite.errors import InputError
+from labsuite import InputError
 
 
 def gui(

@@ -4,16 +4,23 @@ import logging
 import threading
 from collections import deque
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from labsuite.campaign.runner import CampaignListener
-from labsuite.data import Events, Fit, Points, Waveform
-from labsuite.runner import Runner
-from labsuite.store.reader import Run
+from qtpy.QtCore import QObject, Signal
+
+from labsuite import Events, Fit, Points, Run, Waveform
+from labsuite.frontend import CampaignListener, Runner
 from labsuite_gui.live import LiveRun
 
-if TYPE_CHECKING:
-    from labsuite_gui.jobs import JobQueue
+
+class News(QObject):
+    """The signals that a follower sends across threads."""
+
+    #: The live run, and the label of its step if it is part of a campaign.
+    run_started = Signal(object, str)
+    run_ended = Signal(object)
+    output_changed = Signal(str, str)
+    asked = Signal(str)
+    aborting = False
 
 
 class Follower(CampaignListener):
@@ -21,8 +28,8 @@ class Follower(CampaignListener):
 
     attended = True
 
-    def __init__(self, queue: "JobQueue") -> None:
-        self._queue = queue
+    def __init__(self, news: News) -> None:
+        self._news = news
         self._answered = threading.Event()
         self._answer = False
         self.messages: deque[tuple[int, str]] = deque(maxlen=1000)
@@ -39,10 +46,10 @@ class Follower(CampaignListener):
         # Bound directly, to save a call for each row.
         self.row = live.add_row  # type: ignore[method-assign]
         self.progress(0)
-        self._queue.run_started.emit(live, label)
+        self._news.run_started.emit(live, label)
 
     def run_ended(self, run: Run) -> None:
-        self._queue.run_ended.emit(run)
+        self._news.run_ended.emit(run)
 
     def started(self, path: Path) -> None:
         self.message(logging.INFO, f"Writing {path}")
@@ -66,16 +73,16 @@ class Follower(CampaignListener):
         self.messages.append((level, text))
 
     def output(self, name: str, state: str) -> None:
-        self._queue.output_changed.emit(name, state)
+        self._news.output_changed.emit(name, state)
 
     def paused(self, paused: bool) -> None:
         self.resting = paused
 
     def ask(self, message: str) -> bool:
         self._answered.clear()
-        if self._queue.aborting:
+        if self._news.aborting:
             return False
-        self._queue.asked.emit(message)
+        self._news.asked.emit(message)
         self.resting = True
         self._answered.wait()
         self.resting = False

@@ -11,13 +11,16 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
-from labsuite.bench.selection import select_bench
-from labsuite.campaign.runner import CampaignRunner
-from labsuite.campaign.schedule import CampaignRequest
-from labsuite.errors import describe
-from labsuite.request import Request
-from labsuite.runner import Runner
-from labsuite_gui.follower import Follower
+from labsuite.frontend import (
+    CampaignRequest,
+    CampaignRunner,
+    Request,
+    Runner,
+    select_bench,
+    write_campaign_report,
+)
+from labsuite.toolkit import describe
+from labsuite_gui.follower import Follower, News
 
 _REMEMBERED_JOBS = 100
 
@@ -34,19 +37,14 @@ class Job:
     path: Path | None = None
 
 
-class JobQueue(QObject):
+class JobQueue(News):
     """Its methods and signals belong to the window's thread."""
 
     changed = Signal()
-    #: The live run, and the label of its step if it is part of a campaign.
-    run_started = Signal(object, str)
-    run_ended = Signal(object)
     #: The job; its run or campaign, if it got that far; and its error, if any.
     job_ended = Signal(object, object, object)
     #: The bench, and its error or None.
     bench_inspected = Signal(object, object)
-    output_changed = Signal(str, str)
-    asked = Signal(str)
     _call = Signal(object)
 
     def __init__(self, parent: QObject) -> None:
@@ -174,8 +172,6 @@ class JobQueue(QObject):
                 result = runner.run()
                 self.follower.run_ended(result)
             else:
-                from labsuite.report.html import write_campaign_report
-
                 self._control = CampaignRunner(
                     job.request, job.folder or Path(), self.follower, resume=job.resume
                 )

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.data import Events, Fit, Points, Waveform
-from labsuite.runner import Runner
+from labsuite import Events, Fit, Points, Waveform
+from labsuite.frontend import Runner
 
 #: What is older than these is dropped from memory; it is in the file, and shows again when the run ends.
 _WAVEFORM_BYTES = 128 << 20

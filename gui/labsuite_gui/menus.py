@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QDockWidget, QFileDialog, QMenu, QPushButton, QToolBar
 
-from labsuite.export.target import replacing
+from labsuite.frontend import replacing
+from labsuite_gui.opener import Opener
 from labsuite_gui.plots.canvas import Canvas
 from labsuite_gui.theme import set_tone
-
-if TYPE_CHECKING:
-    from labsuite_gui.window import Window
+from labsuite_gui.workspace import Workspace
 
 
 class Menus:
-    def __init__(self, window: "Window") -> None:
+    def __init__(
+        self, window: Workspace, opener: Opener, all_off: Callable[[], None], show_live: Callable[[], None]
+    ) -> None:
+        self._opener = opener
         self._window = window
         jobs = window.jobs
         file, run, view = (window.menuBar().addMenu(title) for title in ("&File", "&Run", "&View"))
@@ -27,9 +28,9 @@ class Menus:
         self._add(run, "&Run", "Ctrl+R", window.setup.submit)
         self.pause = self._add(run, "Pause", "Ctrl+P", lambda: jobs.resume() if jobs.held else jobs.pause())
         self.abort = self._add(run, "&Abort", "Ctrl+.", jobs.abort)
-        self._add(run, "All outputs &off", "F12", window.all_off)
+        self._add(run, "All outputs &off", "F12", all_off)
         self._add(view, "Show &all data", "Ctrl+0", window.plots.show_all)
-        self.live = self._add(view, "Back to the live run", "Ctrl+L", window.show_live)
+        self.live = self._add(view, "Back to the live run", "Ctrl+L", show_live)
         self._add(view, "&Find a past run", "Ctrl+F", self._find)
         self.dark = self._add(view, "&Dark theme", "Ctrl+D", lambda: window.set_dark(self.dark.isChecked()))
         self.dark.setCheckable(True)
@@ -40,7 +41,7 @@ class Menus:
         window.browser.folder_button.clicked.connect(self._choose_folder)
         self.off_button = QPushButton("All outputs off")
         self.off_button.setToolTip("Abort the run, hold the queue, and ramp every output down (F12)")
-        self.off_button.clicked.connect(window.all_off)
+        self.off_button.clicked.connect(all_off)
         set_tone(self.off_button, "danger")
         bar = QToolBar("Tools", movable=False)
         bar.setObjectName("tools")
@@ -85,7 +86,7 @@ class Menus:
         filters = (
             "Runs, captures, plans and procedures (*.h5 *.csv *.bin *.txt *.vcsv *.toml *.py);;All files (*)"
         )
-        self._dialog("Open", filters, QFileDialog.FileMode.ExistingFiles, self._window.opener.open).show()
+        self._dialog("Open", filters, QFileDialog.FileMode.ExistingFiles, self._opener.open).show()
 
     def _open_bench(self) -> None:
         bench, mode = self._window.bench, QFileDialog.FileMode.ExistingFile

@@ -3,24 +3,24 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from labsuite.campaign.results import Campaign, by_step
-from labsuite.captures.capture import read_capture
-from labsuite.captures.channel import Channel
-from labsuite.definition import procedures_in
-from labsuite.errors import InputError, describe
-from labsuite.store.reader import Run, is_run_file, load_run
-from labsuite.text import read_text
-from labsuite.toml_file import SIZE_LIMIT
-from labsuite.units import parse_quantity
-
-if TYPE_CHECKING:
-    from labsuite_gui.window import Window
+from labsuite import Campaign, InputError, Run
+from labsuite.frontend import (
+    SIZE_LIMIT,
+    Channel,
+    by_step,
+    is_run_file,
+    load_run,
+    procedures_in,
+    read_capture,
+    read_text,
+)
+from labsuite.toolkit import describe, parse_quantity
+from labsuite_gui.workspace import Workspace
 
 
 class Opener:
-    def __init__(self, window: "Window") -> None:
+    def __init__(self, window: Workspace) -> None:
         self._window = window
         self._background = window.background
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from labsuite.request import DEFAULT_FOLDER
+from labsuite.frontend import DEFAULT_FOLDER
 
 
 class Settings(BaseModel):

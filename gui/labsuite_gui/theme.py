@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import QApplication, QLabel, QWidget
 
-from labsuite.curves import COLOURS
+from labsuite.frontend import COLOURS
 
 
 @dataclass(frozen=True)

@@ -1,53 +1,33 @@
-"""The main window: it lays out the panels and connects them to the queue."""
+"""The main window: it connects the panels to the queue."""
 
 import gc
 import logging
-import time
 from pathlib import Path
 from typing import Any
 
 from pyqtgraph.util.garbage_collector import GarbageCollector
-from qtpy.QtCore import QByteArray, Qt
+from qtpy.QtCore import QByteArray
 from qtpy.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
 
-from labsuite import plugins
-from labsuite.bench.bench import Bench
-from labsuite.campaign.results import Campaign
-from labsuite.errors import InputError, UnsafeError, describe
-from labsuite.store.reader import Run, load_run
-from labsuite_gui.background import Background
-from labsuite_gui.jobs import Job, JobQueue
+from labsuite import Campaign, InputError, Run, UnsafeError
+from labsuite.frontend import Bench, load_run, plugins
+from labsuite.toolkit import describe
+from labsuite_gui.jobs import Job
 from labsuite_gui.live import LiveRun
 from labsuite_gui.menus import Menus
 from labsuite_gui.opener import Opener
 from labsuite_gui.pacer import Pacer
-from labsuite_gui.panels.bench import SPEEDS, BenchPanel
-from labsuite_gui.panels.browser import Browser
-from labsuite_gui.panels.notice import Notice
-from labsuite_gui.panels.queue import Progress, QueuePanel
-from labsuite_gui.panels.setup import SetupPanel
-from labsuite_gui.panels.summary import SummaryPanel
-from labsuite_gui.plots.area import PlotArea
+from labsuite_gui.panels.bench import SPEEDS
 from labsuite_gui.settings import Settings
-from labsuite_gui.theme import DARK, LIGHT, apply_theme
+from labsuite_gui.workspace import Workspace
 
 
-class Window(QMainWindow):
+class Window(Workspace):
     def __init__(self, settings_file: Path) -> None:
-        super().__init__()
+        super().__init__(settings := Settings.read(settings_file))
         self._settings_file = settings_file
-        self.settings = settings = Settings.read(settings_file)
         # Python may collect garbage on any thread, and Qt objects must die on this one.
         self._collector: Any = GarbageCollector()
-        self.background, self.jobs = Background(self), JobQueue(self)
-        self.setup, self.bench = SetupPanel(settings), BenchPanel(settings, self.background)
-        self.plots, self.summary = PlotArea(self.background), SummaryPanel()
-        self.queue, self.progress, self.browser = QueuePanel(self.jobs), Progress(self.jobs), Browser(self)
-        self.messages, self.tabs = QPlainTextEdit(readOnly=True, maximumBlockCount=2000), QTabWidget()
-        self.question, self.alarm, self.closing_question = Notice(), Notice(), Notice()
-        #: For an output that may still be on. No other message replaces it.
-        self.danger = Notice()
         self.opener = Opener(self)
         self.live: LiveRun | None = None
         #: The earlier chips' runs of each step of the campaign in progress.
@@ -56,8 +36,7 @@ class Window(QMainWindow):
         self._watching = True
         self._last_bench: str | None = None
         self._closing = False
-        self._lay_out()
-        self.menus = Menus(self)
+        self.menus = Menus(self, self.opener, self.all_off, self.show_live)
         self._connect()
         self._timer = Pacer(self, self._tick)
         self.set_dark(settings.dark)
@@ -67,38 +46,6 @@ class Window(QMainWindow):
         known = settings.procedure in (*plugins.names("procedures"), *plugins.names("plans"))
         self.setup.choose(settings.procedure if known else Settings().procedure)
         self.browser.set_folder(Path(settings.folder))
-
-    def _lay_out(self) -> None:
-        self.setWindowTitle("labsuite")
-        self.setAcceptDrops(True)
-        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        self.resize(1366, 700)
-        middle = QWidget()
-        layout = QVBoxLayout(middle)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(1)
-        for widget in (self.danger, self.closing_question, self.alarm, self.question, self.plots):
-            layout.addWidget(widget, int(widget is self.plots))
-        self.setCentralWidget(middle)
-        for title, page in (("Queue", self.queue), ("Past runs", self.browser), ("Log", self.messages)):
-            self.tabs.addTab(page, title)
-        area = Qt.DockWidgetArea
-        self.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
-        self.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
-        docks = []
-        for title, panel, place in (
-            ("Procedure", self.setup, area.LeftDockWidgetArea),
-            ("Summary", self.summary, area.RightDockWidgetArea),
-            ("Bench", self.bench, area.RightDockWidgetArea),
-            ("Runs", self.tabs, area.BottomDockWidgetArea),
-        ):
-            docks.append(QDockWidget(title, self))
-            docks[-1].setObjectName(title)
-            docks[-1].setWidget(panel)
-            self.addDockWidget(place, docks[-1])
-        docks[-1].setTitleBarWidget(QWidget())  # its tabs are its title
-        self.resizeDocks(docks[:2], [300, 370], Qt.Orientation.Horizontal)
-        self.resizeDocks(docks[1:], [320, 320, 140], Qt.Orientation.Vertical)
 
     def _connect(self) -> None:
         jobs = self.jobs
@@ -119,19 +66,6 @@ class Window(QMainWindow):
         jobs.bench_inspected.connect(self._inspected)
         jobs.output_changed.connect(self.bench.set_output)
         jobs.asked.connect(self._ask)
-
-    def set_dark(self, dark: bool) -> None:
-        self.settings.dark = dark
-        apply_theme(self, theme := DARK if dark else LIGHT)
-        self.bench.set_theme(theme)
-        for canvas in self.plots.canvases:
-            canvas.set_theme(theme)
-
-    def log(self, text: str, level: int = logging.INFO) -> None:
-        kind = f"{logging.getLevelName(level).lower()}: " * (level >= logging.WARNING)
-        self.messages.appendPlainText(f"{time.strftime('%H:%M:%S')}  {kind}{text}")
-        if kind:
-            self.tabs.setTabText(self.tabs.indexOf(self.messages), "Log ⚠")
 
     def all_off(self) -> None:
         """An aborted run makes its own bench safe; connecting afterwards finds whatever else is on."""

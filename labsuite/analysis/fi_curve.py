@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labsuite.data import Array, Estimate
-from labsuite.units import format_quantity
+from labsuite.values.measured import Array, Estimate
+from labsuite.values.units import format_quantity
 
 REFERENCE_CURRENT = 1e-9
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labsuite.data import Array
+from labsuite.values.measured import Array
 
 _MAD_TO_SIGMA = 1.4826
 _ENOUGH = 2048  # samples that fix a median to about 3 %

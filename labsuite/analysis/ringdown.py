@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.optimize import leastsq
 
-from labsuite.data import Array, Estimate, Waveform
+from labsuite.values.measured import Array, Estimate, Waveform
 
 Kind = Literal["ringing", "undamped", "overdamped", "clipped", "flat", "poor"]
 

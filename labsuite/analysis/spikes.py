@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labsuite.analysis import noise
-from labsuite.data import Array, Estimate
+from labsuite.values.measured import Array, Estimate
 
 Indices = NDArray[np.intp]
 

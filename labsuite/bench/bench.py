@@ -11,12 +11,13 @@ from labsuite.bench.output import Output
 from labsuite.bench.properties import Properties
 from labsuite.bench.sources import CurrentSource, Source, VoltageSource
 from labsuite.bench.station import Station
-from labsuite.clock import Clock
-from labsuite.driver import Transport
 from labsuite.errors import BenchError, InputError, LabsuiteError, UnsafeError, describe
+from labsuite.instruments.clock import Clock
+from labsuite.instruments.driver import Transport
+from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
 
 if TYPE_CHECKING:
-    from labsuite.simulation import Simulation
+    from labsuite.instruments.simulation import Simulation
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -84,18 +85,29 @@ class Bench:
                 f"bench {self.name} has no instrument {name!r}; it has {', '.join(self.stations)}"
             )
         station = self.stations[name]
+        wanted = kind.__name__ + (f" with a channel {channel}" if channel > 1 else "")
         if issubclass(kind, Output):
             guards = [guard for guard in self._outputs[name] if isinstance(guard, kind)]
             if 1 <= channel <= len(guards):
                 guard: Output = guards[channel - 1]
                 self._in_use.add(guard)
                 return guard
-        elif all(hasattr(station.driver_class, member) for member in dir(kind) if member[0] != "_"):
+        elif not lacking(station.driver_class, kind):
             return None
-        wanted = kind.__name__ + (f" with a channel {channel}" if channel > 1 else "")
         raise InputError(
             f"bench {self.name}: {name} cannot play the role {wanted} with driver {station.entry.driver}"
+            f"{_why_not(station, kind)}"
         )
+
+    def plays(self, kind: Callable[..., object], name: str, channel: int = 1) -> bool:
+        """Whether `role` would succeed, for an instrument that a procedure can do without."""
+        in_use = set(self._in_use)
+        try:
+            self.check_role(kind, name, channel)
+        except InputError:
+            return False
+        self._in_use = in_use
+        return True
 
     def connect(self) -> None:
         """Open every instrument and turn off what an earlier process left on, even if some are silent."""
@@ -241,3 +253,14 @@ class Bench:
             "circuit": self.simulation.parameters if self.simulation else {},
             "instruments": {name: station.provenance() for name, station in self.stations.items()},
         }
+
+
+def _why_not(station: Station, kind: Any) -> str:
+    protocols = {VoltageSource: SourceDriver, CurrentSource: SourceDriver, Generator: GeneratorDriver}
+    if missing := lacking(station.driver_class, protocols.get(kind, kind)):
+        return f", which lacks {', '.join(missing)}"
+    if station.plain:
+        return ", which does not derive from labsuite.Driver or labsuite.Scpi"
+    return (
+        f", which has {station.wave_channels}" if kind is Generator else f", which sources {station.sources}"
+    )

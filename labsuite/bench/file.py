@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, StringConstraints, field_validator, model_validator
 
 from labsuite.errors import InputError, unknown
-from labsuite.limits import Limit
-from labsuite.text import read_text
-from labsuite.toml_file import SIZE_LIMIT, Table, parse_toml
+from labsuite.formats.text_file import read_text
+from labsuite.formats.toml_file import SIZE_LIMIT, Table, parse_toml
+from labsuite.values.limits import Limit
 
 UNITS = {"voltage": "V", "current": "A", "frequency": "Hz"}
 #: Quantities that are ramped, and that rest at zero.

@@ -1,22 +1,18 @@
 """The guard for one channel of a waveform generator."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from labsuite.bench.output import Output
+from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
-from labsuite.roles import GeneratorDriver, Wave
-from labsuite.units import format_quantity
-
-if TYPE_CHECKING:
-    from labsuite.bench.bench import Bench
+from labsuite.instruments.roles import GeneratorDriver, Wave
+from labsuite.values.units import format_quantity
 
 
 class Generator(Output):
     """Plays waves within the bench's `voltage` and `frequency` limits."""
 
-    def __init__(self, bench: "Bench", station: Station, channel: int) -> None:
+    def __init__(self, bench: Supervisor, station: Station, channel: int) -> None:
         super().__init__(
             bench, station, f"{station.name} {channel}" if station.wave_channels > 1 else station.name
         )

@@ -3,25 +3,35 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from labsuite.bench.station import Station
 from labsuite.errors import InputError
-from labsuite.limits import Limit
-from labsuite.units import parse_quantity
-
-if TYPE_CHECKING:
-    from labsuite.bench.bench import Bench
+from labsuite.instruments.clock import Clock
+from labsuite.values.limits import Limit
+from labsuite.values.units import parse_quantity
 
 _RAMP_DWELL = 0.01
 _DEFAULT_STEPS = 10
 _ATTEMPTS = 3
 
 
+class Supervisor(Protocol):
+    """What a guard asks of its bench."""
+
+    clock: Clock
+
+    def before_turning_on(self, station: Station) -> None: ...
+
+    def before_turning_off(self, station: Station) -> None: ...
+
+    def show_output(self, name: str, state: str) -> None: ...
+
+
 class Output(ABC):
     """Something that can drive a pin of the chip."""
 
-    def __init__(self, bench: "Bench", station: Station, name: str) -> None:
+    def __init__(self, bench: Supervisor, station: Station, name: str) -> None:
         self._bench = bench
         self._station = station
         self._name = name

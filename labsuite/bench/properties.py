@@ -6,16 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial, reduce
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from labsuite.bench.file import LEVELS, UNITS, quantity_of
-from labsuite.bench.output import Output
+from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError, LabsuiteError, describe
-from labsuite.limits import Limit
-
-if TYPE_CHECKING:
-    from labsuite.bench.bench import Bench
+from labsuite.values.limits import Limit
 
 log = logging.getLogger(__name__)
 _OVERFLOW = 9e37  # SCPI sends 9.9e37 for overflow and 9.91e37 for not-a-number
@@ -28,7 +25,7 @@ class Properties(Output):
     A property in volts or amperes, by its name or its limit, is ramped and returns to zero at the end.
     """
 
-    def __init__(self, bench: "Bench", station: Station) -> None:
+    def __init__(self, bench: Supervisor, station: Station) -> None:
         super().__init__(bench, station, station.name)
         self._levels: dict[str, float] = {}
         self._largest: dict[str, float] = {}

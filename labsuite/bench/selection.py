@@ -8,11 +8,11 @@ from pathlib import Path
 from labsuite import plugins
 from labsuite.bench.bench import Bench
 from labsuite.bench.file import BenchFile, read_bench_file
-from labsuite.clock import Clock, VirtualClock
-from labsuite.driver import Transport
 from labsuite.errors import InputError
-from labsuite.simulation import Simulation
-from labsuite.toml_file import parse_toml
+from labsuite.formats.toml_file import parse_toml
+from labsuite.instruments.clock import Clock, VirtualClock
+from labsuite.instruments.driver import Transport
+from labsuite.instruments.simulation import Simulation
 
 
 def is_simulated_bench(bench: str | os.PathLike[str]) -> bool:
@@ -38,14 +38,14 @@ def select_bench(
     goes into the header of a recording.
     """
     if replay:
-        from labsuite.traffic.replay import ReplayBench
+        from labsuite.bench.traffic.replay import ReplayBench
 
         return ReplayBench(replay, speed)
     chosen = _select(bench, twin, chip, seed, sim, speed)
     if record:
         if twin and not is_simulated_bench(bench):
             raise InputError("a dry run of a bench file cannot be recorded")
-        from labsuite.traffic.recorder import start_recording
+        from labsuite.bench.traffic.recorder import start_recording
 
         start_recording(chosen, record, {"chip": chip, "seed": seed, **(about or {})})
     return chosen

@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from labsuite.bench.output import Output
+from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
-from labsuite.roles import SourceDriver
-from labsuite.units import format_quantity
-
-if TYPE_CHECKING:
-    from labsuite.bench.bench import Bench
+from labsuite.instruments.roles import SourceDriver
+from labsuite.values.units import format_quantity
 
 
 class Source(Output):
     _quantity: ClassVar[str]
     _complied: ClassVar[str]
 
-    def __init__(self, bench: "Bench", station: Station) -> None:
+    def __init__(self, bench: Supervisor, station: Station) -> None:
         super().__init__(bench, station, station.name)
         self._limit = station.limit(self._quantity)
         self._largest_step(self._limit, 0)  # refuses a bad `ramp` while the file is being read

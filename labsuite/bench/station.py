@@ -13,12 +13,13 @@ from pymeasure.instruments import Instrument
 
 from labsuite import plugins
 from labsuite.bench.file import UNITS, InstrumentEntry, quantity_of
-from labsuite.clock import Clock
-from labsuite.driver import Driver, Transport
 from labsuite.errors import BenchError, InputError, LimitError, describe, unknown
-from labsuite.limits import Limit
-from labsuite.link import open_instrument, plain_options
-from labsuite.units import format_quantity
+from labsuite.instruments.clock import Clock
+from labsuite.instruments.driver import Driver, Transport
+from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
+from labsuite.instruments.visa_link import open_instrument, plain_options
+from labsuite.values.limits import Limit
+from labsuite.values.units import format_quantity
 
 
 class Station:
@@ -34,6 +35,9 @@ class Station:
         self.plain = not issubclass(self.driver_class, Driver)
         self.sources: str | None = None if self.plain else getattr(self.driver_class, "sources", None)
         self.wave_channels: int = 0 if self.plain else getattr(self.driver_class, "wave_channels", 0)
+        for claimed, protocol in ((self.sources, SourceDriver), (self.wave_channels, GeneratorDriver)):
+            if claimed and (missing := lacking(self.driver_class, protocol)):
+                raise InputError(f"driver {entry.driver} has an output, but lacks {', '.join(missing)}")
         for limited in entry.limits:
             if limited not in UNITS:
                 self._check_limit_name(limited)

@@ -8,8 +8,8 @@ from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from labsuite import plugins
 from labsuite.errors import InputError, unknown
-from labsuite.text import read_text
-from labsuite.toml_file import SIZE_LIMIT, Table, parse_toml
+from labsuite.formats.text_file import read_text
+from labsuite.formats.toml_file import SIZE_LIMIT, Table, parse_toml
 
 MOST_RUNS = 100_000
 _Name = Annotated[str, StringConstraints(min_length=1)]

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 from labsuite.campaign.manifest import PlannedRun, read_manifest, step_label
+from labsuite.store.conversions import conversions
 from labsuite.store.reader import Run, load_run
 from labsuite.store.recovery import is_stillborn
 
@@ -98,15 +99,11 @@ class Campaign:
 
     def to_pandas(self, table: Literal["points", "summary"] = "points") -> "pandas.DataFrame":
         """Every run's rows, or a row of figures for each run. `attrs["units"]` has the units."""
-        from labsuite.export.tables import campaign_frame
-
-        return campaign_frame(self._entries, table)
+        return cast("pandas.DataFrame", conversions().campaign_frame(self._entries, table))
 
     def to_xarray(self) -> "xarray.Dataset":
         """Columns over `run` and `row`, and figures, as `summary_<name>`, over `run`."""
-        from labsuite.export.datasets import campaign_dataset
-
-        return campaign_dataset(self)
+        return cast("xarray.Dataset", conversions().campaign_dataset(self))
 
     def __repr__(self) -> str:
         simulated = ", simulated" if self.simulated else ""

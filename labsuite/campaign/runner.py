@@ -12,9 +12,9 @@ from labsuite.campaign.manifest import Manifest, PlannedChip, PlannedRun
 from labsuite.campaign.results import Campaign, is_complete
 from labsuite.campaign.schedule import CampaignRequest, Job, Schedule
 from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, StoreError, describe
-from labsuite.listener import Listener
-from labsuite.runner import Runner
-from labsuite.signals import on_stop_signals
+from labsuite.running.listener import Listener
+from labsuite.running.runner import Runner
+from labsuite.running.stop_signals import on_stop_signals
 from labsuite.store.reader import Run, load_run
 from labsuite.store.recovery import is_stillborn
 

@@ -8,11 +8,11 @@ from itertools import product
 from labsuite.bench.selection import is_simulated_bench
 from labsuite.campaign.manifest import step_label
 from labsuite.campaign.plan import Chip, Condition, Plan, Step, read_plan
-from labsuite.definition import define
 from labsuite.errors import InputError, LabsuiteError, unknown
-from labsuite.rehearsal import rehearse
-from labsuite.request import Request, file_stem
-from labsuite.runner import Runner
+from labsuite.running.introspection import define
+from labsuite.running.rehearsal import rehearse
+from labsuite.running.request import Request, file_stem
+from labsuite.running.runner import Runner
 
 
 @dataclass(frozen=True)

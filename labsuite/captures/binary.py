@@ -9,8 +9,8 @@ from typing import BinaryIO
 import numpy as np
 
 from labsuite.captures.channel import MAX_CHANNELS, Channel
-from labsuite.data import Array
 from labsuite.errors import InputError
+from labsuite.values.measured import Array
 
 # Size, type, buffers, points; x increment and origin; x and y units; label.
 _WAVEFORM = struct.Struct("<4i16x2d2i56x16s")

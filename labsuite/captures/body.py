@@ -10,9 +10,9 @@ import numpy as np
 from labsuite.captures.cells import COMMENTS, MISSING, Dialect
 from labsuite.captures.labels import Label, is_step
 from labsuite.captures.layout import Layout, Row
-from labsuite.data import Array
 from labsuite.errors import InputError
-from labsuite.text import plain_line_ends
+from labsuite.formats.text_file import plain_line_ends
+from labsuite.values.measured import Array
 
 MAX_VALUES = 200_000_000
 # Below this many characters, importing pandas costs more than it saves.

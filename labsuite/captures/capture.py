@@ -9,7 +9,7 @@ from labsuite.captures.channel import Channel
 from labsuite.captures.table import MAX_BYTES, naming, parse_table
 from labsuite.captures.timebase import channels_of, check_step
 from labsuite.errors import InputError
-from labsuite.text import open_file
+from labsuite.formats.text_file import open_file
 
 
 def read_capture(path: str | os.PathLike[str], dt: float | None = None) -> list[Channel]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labsuite.data import Array, Waveform
+from labsuite.values.measured import Array, Waveform
 
 MAX_CHANNELS = 10_000
 _MAX_RESAMPLED = 4_000_000

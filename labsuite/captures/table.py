@@ -14,9 +14,9 @@ from labsuite.captures.body import Body
 from labsuite.captures.cells import Dialect, sniff
 from labsuite.captures.labels import find_labels
 from labsuite.captures.layout import Layout, find_layout, transposed
-from labsuite.data import Array
 from labsuite.errors import InputError
-from labsuite.text import decode, encoding_of, open_file, plain_line_ends
+from labsuite.formats.text_file import decode, encoding_of, open_file, plain_line_ends
+from labsuite.values.measured import Array
 
 MAX_BYTES = 2_000_000_000
 MAX_HEAD = 100_000_000  # characters in the first lines, which are all of a file with a trace in each row

@@ -12,9 +12,9 @@ from labsuite.analysis.noise import thinned
 from labsuite.captures.channel import MAX_CHANNELS, Channel
 from labsuite.captures.labels import si_unit
 from labsuite.captures.table import Column, Table
-from labsuite.data import Array
 from labsuite.errors import InputError
-from labsuite.units import format_quantity
+from labsuite.values.measured import Array
+from labsuite.values.units import format_quantity
 
 _TIME = re.compile(
     r"t|x-axis|(elapsed |rel\w* )?(time|zeit|temps|tiempo|tempo)(stamp)?(\W.*|_.*)?", re.IGNORECASE

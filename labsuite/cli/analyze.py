@@ -7,12 +7,12 @@ import typer
 
 from labsuite.cli.console import JsonFlag, console, print_json, say, table
 from labsuite.errors import InputError
-from labsuite.units import format_quantity, parse_quantity
+from labsuite.values.units import format_quantity, parse_quantity
 
 if TYPE_CHECKING:
-    from labsuite.analysis.trace import TraceAnalysis
     from labsuite.captures.channel import Channel
-    from labsuite.data import Estimate
+    from labsuite.captures.findings import TraceAnalysis
+    from labsuite.values.measured import Estimate
 
 _IRREGULAR = 0.2  # scatter of the intervals, over their mean
 
@@ -28,8 +28,8 @@ def analyze(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the spikes, the frequency and any ring-down in a saved capture."""
-    from labsuite.analysis.trace import analyze_channel
     from labsuite.captures.capture import read_capture
+    from labsuite.captures.findings import analyze_channel
 
     try:
         step = None if dt is None else parse_quantity(dt, "s")

@@ -92,7 +92,7 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
 
 def _rehearse(request: "CampaignRequest", as_json: bool) -> int:
     from labsuite.campaign.schedule import Schedule
-    from labsuite.units import format_duration
+    from labsuite.values.units import format_duration
 
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         schedule = Schedule(request)

@@ -11,7 +11,7 @@ from labsuite.cli.console import JsonFlag, console, print_json, say, table
 from labsuite.errors import unknown
 
 if TYPE_CHECKING:
-    from labsuite.parameters import Field
+    from labsuite.values.parameters import Field
 
 _KINDS: tuple[plugins.Kind, ...] = ("procedures", "drivers", "benches", "plans")
 
@@ -100,8 +100,8 @@ def _fields(fields: Mapping[str, "Field[Any]"]) -> list[dict[str, str]]:
 
 
 def _procedure(name: str) -> dict[str, Any]:
-    from labsuite.definition import define
-    from labsuite.units import format_quantity
+    from labsuite.running.introspection import define
+    from labsuite.values.units import format_quantity
 
     definition = define(name)
     return {

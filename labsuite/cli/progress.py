@@ -8,8 +8,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from labsuite.campaign.runner import CampaignListener
 from labsuite.cli.console import WarningHandler, console, say, show_message
-from labsuite.listener import Listener
-from labsuite.runner import Runner
+from labsuite.running.listener import Listener
+from labsuite.running.runner import Runner
 from labsuite.store.reader import Run
 
 

@@ -14,7 +14,7 @@ from labsuite.cli.console import JsonFlag, print_json, say
 from labsuite.errors import InputError, LabsuiteError
 
 if TYPE_CHECKING:
-    from labsuite.request import Request
+    from labsuite.running.request import Request
     from labsuite.store.reader import Run
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Run one procedure, and leave an HDF5 file and a plot."""
-    from labsuite.request import Request
+    from labsuite.running.request import Request
 
     request = Request(
         procedure,
@@ -66,7 +66,7 @@ def run(
 def _run(request: "Request", as_json: bool) -> int:
     from labsuite.cli.progress import ProgressBar, announce_simulation
     from labsuite.cli.summary import print_run, run_as_json
-    from labsuite.runner import Runner
+    from labsuite.running.runner import Runner
 
     with redirect_stdout(sys.stderr if as_json else sys.stdout):  # a user's procedure may print
         bar = ProgressBar(str(request.procedure))
@@ -95,7 +95,7 @@ def _run(request: "Request", as_json: bool) -> int:
 
 
 def _save_plot(result: "Run") -> Path | None:
-    from labsuite.figures import save_plots
+    from labsuite.plots.pictures import save_plots
 
     path = result.path.with_suffix(".png")
     try:
@@ -106,8 +106,8 @@ def _save_plot(result: "Run") -> Path | None:
 
 
 def _rehearse(request: "Request", as_json: bool) -> int:
-    from labsuite.rehearsal import rehearse
-    from labsuite.units import format_duration
+    from labsuite.running.rehearsal import rehearse
+    from labsuite.values.units import format_duration
 
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         bench_time = rehearse(request)

@@ -44,7 +44,7 @@ def show(
 def _print_details(run: "Run") -> None:
     import numpy as np
 
-    from labsuite.units import format_quantity, format_value
+    from labsuite.values.units import format_quantity, format_value
 
     parameters = table("Parameter", "Value")
     for name, value in run.parameters.items():

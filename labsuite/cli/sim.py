@@ -27,8 +27,8 @@ def serve(
     seed: options.SeedOption = 0,
 ) -> None:
     """Serve a simulated bench on 127.0.0.1, in real time, until Ctrl-C."""
-    from labsuite.clock import Clock
-    from labsuite.signals import on_stop_signals
+    from labsuite.instruments.clock import Clock
+    from labsuite.running.stop_signals import on_stop_signals
 
     simulation = plugins.load("benches", bench)(
         Clock(), chip=chip, seed=seed, parameters=options.assignments("--sim", sim)

@@ -9,7 +9,7 @@ from labsuite.campaign.results import Campaign, by_step
 from labsuite.cli.console import console, say, table
 from labsuite.report.statistics import Spread
 from labsuite.store.reader import Result, Run
-from labsuite.units import format_duration, format_quantity
+from labsuite.values.units import format_duration, format_quantity
 
 _STYLES = {"finished": "green", "pass": "bold green", "failed": "bold red", "fail": "bold red"}
 

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from labsuite.declarations import Plot
 from labsuite.export.tables import cell_as_text, event_columns, merged, summary_columns
 from labsuite.store.columns import join
 from labsuite.store.reader import Run
+from labsuite.values.presentation import Plot
 
 if TYPE_CHECKING:
     from labsuite.campaign.results import Campaign

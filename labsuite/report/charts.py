@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 
 from labsuite import plugins
 from labsuite.analysis.envelope import envelope_indices
-from labsuite.curves import COLOURS, curves
-from labsuite.data import Fit, Points
-from labsuite.declarations import Plot, Traces, View
 from labsuite.errors import InputError
-from labsuite.figures import draw_fits, draw_view, finish_plot, has_data, style
+from labsuite.plots.curve_data import COLOURS, curves
+from labsuite.plots.pictures import draw_fits, draw_view, finish_plot, has_data, style
 from labsuite.report.statistics import mean_points
 from labsuite.store.reader import Run
+from labsuite.values.measured import Fit, Points
+from labsuite.values.presentation import Plot, Traces, View
 
 
 def chart(variants: Mapping[str, Sequence[Run]], view: View) -> tuple[str, str] | None:

@@ -9,13 +9,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from labsuite.campaign.manifest import step_label
 from labsuite.campaign.results import Campaign, Entry, by_step
-from labsuite.curves import title_of
 from labsuite.export.target import replacing
+from labsuite.plots.curve_data import title_of
 from labsuite.report.charts import chart
 from labsuite.report.statistics import FEWEST_FOR_OUTLIERS, Spread
-from labsuite.request import file_stem
+from labsuite.running.request import file_stem
 from labsuite.store.reader import Run
-from labsuite.units import format_brief, format_duration, format_quantity, format_value
+from labsuite.values.units import format_brief, format_duration, format_quantity, format_value
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labsuite.data import Array
 from labsuite.store.reader import Result, Run
+from labsuite.values.measured import Array
 
 #: Iglewicz and Hoaglin's rule: a score beyond 3.5, in units of the scaled median absolute deviation.
 _OUTLIER_SCORE = 3.5

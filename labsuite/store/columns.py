@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.units import parse_quantity
+from labsuite.values.units import parse_quantity
 
 Cell = bool | int | float | str | list[float] | None
 _KINDS = ("bool", "int", "float", "array", "text")

@@ -9,20 +9,21 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, overload
+from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, cast, overload
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.data import Events, Fit, Waveform
-from labsuite.declarations import View, view_from_json
 from labsuite.errors import InputError
-from labsuite.limits import Limit
+from labsuite.store.conversions import conversions
 from labsuite.store.hdf5 import FORMAT_VERSION, read_column
 from labsuite.store.journal import MAGIC
 from labsuite.store.recovery import settle
-from labsuite.units import format_quantity
+from labsuite.values.limits import Limit
+from labsuite.values.measured import Events, Fit, Waveform
+from labsuite.values.presentation import View, view_from_json
+from labsuite.values.units import format_quantity
 
 if TYPE_CHECKING:
     import pandas
@@ -148,15 +149,11 @@ class Run:
         self, table: Literal["points", "summary", "waveforms", "events"] = "points"
     ) -> "pandas.DataFrame":
         """One of the run's tables. `attrs["units"]` has the units."""
-        from labsuite.export.tables import run_frame
-
-        return run_frame(self, table)
+        return cast("pandas.DataFrame", conversions().run_frame(self, table))
 
     def to_xarray(self) -> "xarray.Dataset":
         """Columns over `row`, events over `event`, and figures as `summary_<name>`."""
-        from labsuite.export.datasets import run_dataset
-
-        return run_dataset(self)
+        return cast("xarray.Dataset", conversions().run_dataset(self))
 
     def __repr__(self) -> str:
         simulated = ", simulated" if self.simulated else ""

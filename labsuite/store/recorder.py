@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from labsuite.data import Events, Fit, Waveform
 from labsuite.errors import InputError, LabsuiteError, StoreError
-from labsuite.listener import Listener
 from labsuite.store.columns import storable, to_cell
+from labsuite.store.data_listener import DataListener
 from labsuite.store.journal import Journal, Note
 from labsuite.store.reader import Run
 from labsuite.store.recovery import open_here, settle, writer_identity
-from labsuite.units import split_label
+from labsuite.values.measured import Events, Fit, Waveform
+from labsuite.values.units import split_label
 
 _CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
 _CODES |= dict.fromkeys((np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32), "q")
@@ -32,7 +32,7 @@ def column_units(labels: Sequence[str]) -> dict[str, str]:
 
 
 class Recorder:
-    def __init__(self, path: Path, start: Note, labels: Sequence[str], listener: Listener) -> None:
+    def __init__(self, path: Path, start: Note, labels: Sequence[str], listener: DataListener) -> None:
         self.rows = 0
         self._listener = listener
         self._labels = list(dict.fromkeys(labels))

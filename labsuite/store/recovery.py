@@ -18,11 +18,11 @@ from typing import IO, Any, BinaryIO
 import h5py
 import psutil
 
-from labsuite.data import Points
 from labsuite.errors import InputError, StoreError
 from labsuite.store.columns import Block
 from labsuite.store.hdf5 import add_rows, write_hdf5
 from labsuite.store.journal import MAGIC, Arrays, Note, Records, sync_folder
+from labsuite.values.measured import Points
 
 log = logging.getLogger(__name__)
 # A live journal is touched twice a second; this leaves room for two computers' clocks to disagree.

@@ -11,8 +11,16 @@ from labsuite import plugins
 from labsuite.bench.bench import Bench
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError, LabsuiteError
-from labsuite.provenance import as_json
-from labsuite.roles import Ammeter, GeneratorDriver, Oscilloscope, Probe, SourceDriver, Trigger, Wave
+from labsuite.instruments.roles import (
+    Ammeter,
+    GeneratorDriver,
+    Oscilloscope,
+    Probe,
+    SourceDriver,
+    Trigger,
+    Wave,
+)
+from labsuite.running.provenance import as_json
 from labsuite.testing.pins import Observed, harm, observed, require, simulated
 
 

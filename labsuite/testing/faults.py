@@ -13,13 +13,13 @@ from unittest import mock
 
 import numpy as np
 
-from labsuite.data import Array
 from labsuite.errors import LabsuiteError, UnsafeError, describe
-from labsuite.request import Request
-from labsuite.runner import Runner
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite.store.reader import Run
 from labsuite.testing.pins import harm, observed, require
 from labsuite.testing.procedures import bench_of, finish
+from labsuite.values.measured import Array
 
 _REPLY_FAULTS = ("late", "missing", "garbled", "truncated")
 KINDS = (*_REPLY_FAULTS, "dropped", "unplugged", "reset", "compliance", "interlock", "no_trigger")

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from labsuite.bench.bench import Bench
-from labsuite.declarations import Plot, Traces
 from labsuite.errors import InputError, describe
-from labsuite.listener import Listener
-from labsuite.request import Request
-from labsuite.runner import Runner
+from labsuite.running.listener import Listener
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite.store.reader import Run
 from labsuite.testing.pins import harm, observed, require
+from labsuite.values.presentation import Plot, Traces
 
 
 def check_procedure(procedure: str | type[Any], parameters: Mapping[str, object] | None = None) -> None:

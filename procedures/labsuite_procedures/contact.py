@@ -1,7 +1,7 @@
 """The check, for any chip, that the socket holds one and that it is no short."""
 
 from labsuite import Ammeter, ChipError, Estimate, VoltageSource
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 
 #: A short shows at this fraction of the working voltage, where it can do no harm.
 _GENTLE = 0.1

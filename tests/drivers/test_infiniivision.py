@@ -8,8 +8,8 @@ from pymeasure.test import expected_protocol
 
 import labsuite_sim
 from labsuite import BenchError, InputError, Probe, Trigger, Wave
-from labsuite.clock import VirtualClock
 from labsuite.errors import Aborted, NoTriggerError
+from labsuite.instruments.clock import VirtualClock
 from labsuite_drivers.infiniivision import InfiniiVision
 
 SOCKET, USB, TEN_TO_ONE = (

@@ -5,9 +5,9 @@ from pymeasure.test import expected_protocol
 
 import labsuite_sim
 from labsuite import BenchError, ChipError, InputError
-from labsuite.clock import Clock, VirtualClock
-from labsuite.driver import Transport
 from labsuite.errors import Aborted
+from labsuite.instruments.clock import Clock, VirtualClock
+from labsuite.instruments.driver import Transport
 from labsuite_drivers.keithley6487 import Keithley6487
 
 GPIB, SERIAL = "GPIB0::22::INSTR", "ASRL1::INSTR"

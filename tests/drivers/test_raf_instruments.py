@@ -7,7 +7,7 @@ from pymeasure.instruments import keithley
 from pymeasure.test import expected_protocol
 
 from labsuite import BenchError, ChipError, InputError, Wave
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_drivers.agilent33500 import Agilent33500
 from labsuite_drivers.keithley6221 import Keithley6221
 from labsuite_sim.raf.bench import RafBench

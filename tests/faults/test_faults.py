@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from labsuite.request import Request
-from labsuite.runner import Runner
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite.testing import check_faults
 from labsuite.testing.faults import KINDS
 from labsuite.testing.pins import observed

@@ -5,7 +5,7 @@ import pytest
 
 import labsuite
 from labsuite import ChipError, InputError
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_sim.adiabatic.bench import AdiabaticBench
 
 CHANGED = {"c_soma": "38 pF", "c_lsb": "12.5 fF", "threshold": "233 mV"}

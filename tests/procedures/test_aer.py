@@ -4,9 +4,9 @@ import pytest
 
 import labsuite
 from labsuite import BenchError, InputError
-from labsuite.listener import Listener
-from labsuite.request import Request
-from labsuite.runner import Runner
+from labsuite.running.listener import Listener
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite_sim.board.device import SimulatedBoard
 
 SHORT = {"duration": "250 ms", "input_rate": "10 kHz"}

@@ -6,8 +6,8 @@ import pytest
 import labsuite
 import labsuite_sim
 from labsuite import InputError
-from labsuite.clock import Clock
 from labsuite.errors import LimitError, NoTriggerError
+from labsuite.instruments.clock import Clock
 
 PLAIN_DRIVER = """
 from pymeasure.instruments import Instrument, SCPIMixin

@@ -5,8 +5,8 @@ from scipy.optimize import minimize_scalar
 import labsuite
 from labsuite import InputError
 from labsuite.analysis.spikes import find_spikes
-from labsuite.request import Request
-from labsuite.runner import Runner
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite_procedures.lif.sweep import Sweep
 from labsuite_sim.lif.chip import LifChip
 from labsuite_sim.lif.neuron import Neuron

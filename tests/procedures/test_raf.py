@@ -5,7 +5,7 @@ import pytest
 
 import labsuite
 from labsuite import ChipError, InputError
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_sim.raf.bench import RafBench
 
 

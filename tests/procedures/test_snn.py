@@ -13,9 +13,9 @@ import pytest
 
 import labsuite
 from labsuite import InputError
-from labsuite.listener import Listener
-from labsuite.request import Request
-from labsuite.runner import Runner
+from labsuite.running.listener import Listener
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite_procedures.snn.chips import comparable_runs, load_runs
 from labsuite_procedures.snn.lif_neuron import SWEEP, fit_neurons
 from labsuite_procedures.snn.raf_neuron import LEVELS, RafNeuron, calibrate, measurements

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_sim import Drive
 from labsuite_sim.lif import chip as chip_module
 from labsuite_sim.lif.bench import LifBench

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.signal import lsim
 
 from labsuite import Wave
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_sim import Drive
 from labsuite_sim.raf.bench import RafBench
 from labsuite_sim.raf.resonator import Resonator

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 import labsuite
-import labsuite.runner
+import labsuite.running.runner
 from labsuite import Events, Procedure, Waveform
 
 ROWS = 20_000

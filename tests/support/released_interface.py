@@ -6,10 +6,11 @@ import typer
 
 import labsuite
 import labsuite.testing
+import labsuite.toolkit
 import labsuite_sim
 from labsuite import plugins
 from labsuite.cli.app import build
-from labsuite.definition import define
+from labsuite.running.introspection import define
 
 
 def _options(command, words):
@@ -20,7 +21,7 @@ def _options(command, words):
 
 def interface():
     """Lines of `heading: name name ...`."""
-    for module in (labsuite, labsuite.testing, labsuite_sim):
+    for module in (labsuite, labsuite.testing, labsuite.toolkit, labsuite_sim):
         yield f"{module.__name__}: {' '.join(module.__all__)}"
     yield f"labsuite.run: {' '.join(inspect.signature(labsuite.run).parameters)}"
     yield from (line for line in _options(typer.main.get_command(build()), ["command"]) if ":" in line)

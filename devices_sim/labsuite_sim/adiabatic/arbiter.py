@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from labsuite import Events
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.adiabatic.design import CLOCK_LINE
 from labsuite_sim.adiabatic.neurons import Neurons
 

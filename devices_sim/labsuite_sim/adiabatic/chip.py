@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsuite import Events
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.adiabatic.arbiter import Arbiter
 from labsuite_sim.adiabatic.history import NODES
 from labsuite_sim.adiabatic.neurons import Neurons

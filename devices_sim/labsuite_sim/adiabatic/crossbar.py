@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.adiabatic.design import BRANCH_SIZES, CLOCK_LINE, NEURONS
 
 BANKS = (CLOCK_LINE + 1, len(BRANCH_SIZES), NEURONS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.adiabatic.swing import Swing
 
 KEPT = 50_000  # moments at least, so that memory stays flat in a long recording

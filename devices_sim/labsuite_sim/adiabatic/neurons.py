@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.adiabatic.crossbar import BANKS, SOMAS, Crossbar
 from labsuite_sim.adiabatic.design import (
     BRANCH_SIZES,

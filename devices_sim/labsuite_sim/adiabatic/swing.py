@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.adiabatic.design import GATES_IN_SERIES, HOLD_RESISTANCE
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.board.wire import FIRST_TICK, MOST_EVENTS, pack_records
 
 #: A few events are sent when the counter next passes a multiple of this.

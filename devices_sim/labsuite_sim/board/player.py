@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 from labsuite_sim.board.wire import PAUSE, TICKS_PER_SECOND
 
 

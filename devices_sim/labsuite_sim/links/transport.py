@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import serial
 
-from labsuite.driver import Transport
+from labsuite.toolkit import Transport
 from labsuite_sim.links.link import Link
 from labsuite_sim.links.serial_port import SimulatedPort
 from labsuite_sim.links.visa import SimulatedVisa

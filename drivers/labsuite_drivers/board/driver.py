@@ -10,9 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labsuite import BenchError, ChipError, Driver, Events, InputError, Integer, Quantity
-from labsuite.clock import Clock
-from labsuite.driver import Transport
-from labsuite.parameters import Field, resolve
+from labsuite.toolkit import Clock, Field, Transport, resolve
 from labsuite_drivers.board.link import Link
 from labsuite_drivers.board.port import Port
 from labsuite_drivers.board.protocol import (

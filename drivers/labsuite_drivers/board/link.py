@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from labsuite import BenchError
-from labsuite.clock import Clock
+from labsuite.toolkit import Clock
 from labsuite_drivers.board.port import Port
 from labsuite_drivers.board.protocol import (
     LONGEST_FRAME,

@@ -4,9 +4,8 @@ import threading
 from collections import deque
 from contextlib import suppress
 
-from labsuite import BenchError
-from labsuite.clock import Clock, VirtualClock
-from labsuite.driver import Transport
+from labsuite import BenchError, VirtualClock
+from labsuite.toolkit import Clock, Transport
 
 #: Half a minute at 12 Mbaud. Beyond it bytes are dropped, and the events in them count as lost on the link.
 BACKLOG_BYTES = 36_000_000

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from labsuite.errors import InputError
+from labsuite import InputError
 
 MODULE = "labsuite_board"
 
@@ -30,7 +30,6 @@ def gateware(
     ] = 1024,
 ) -> None:
     """Write the event board as Verilog, for your own FPGA project."""
-    from labsuite.cli.console import say
     from labsuite_drivers.gateware.options import Options
 
     rates = _hertz("--clock", clock), _hertz("--baud-rate", baud_rate), _hertz("--shift-clock", shift_clock)
@@ -53,15 +52,15 @@ def gateware(
         )
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-    say(
+    typer.echo(
         f"Wrote {path}. Clock module {MODULE} at {options.clock / 1e6:g} MHz, and put this in the bench file:"
     )
-    say('\n[instruments.board]\ndriver = "aer_board"\naddress = "/dev/ttyUSB1"  # or COM3')
-    say(f"options = {{ baud_rate = {options.baud_rate:.0f} }}")
+    typer.echo('\n[instruments.board]\ndriver = "aer_board"\naddress = "/dev/ttyUSB1"  # or COM3')
+    typer.echo(f"options = {{ baud_rate = {options.baud_rate:.0f} }}")
 
 
 def _hertz(option: str, text: str) -> float:
-    from labsuite.units import parse_quantity
+    from labsuite.toolkit import parse_quantity
 
     try:
         return parse_quantity(text, "Hz")

@@ -8,10 +8,8 @@ from pathlib import Path
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QGridLayout, QPushButton, QTextBrowser, QWidget
 
-from labsuite.bench.bench import Bench
-from labsuite.bench.selection import select_bench
-from labsuite.bench.station import Station
-from labsuite.errors import describe
+from labsuite.frontend import Bench, Station, select_bench
+from labsuite.toolkit import describe
 from labsuite_gui.background import Background
 from labsuite_gui.settings import Settings
 from labsuite_gui.theme import LIGHT, Theme, label, set_tone

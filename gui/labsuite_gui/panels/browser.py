@@ -14,8 +14,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from labsuite.errors import LabsuiteError
-from labsuite.store.reader import Heading, Run, read_heading
+from labsuite import LabsuiteError, Run
+from labsuite.frontend import Heading, read_heading
 from labsuite_gui.background import Background
 
 _PATH = Qt.ItemDataRole.UserRole

@@ -6,13 +6,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from labsuite import plugins
-from labsuite.campaign.plan import read_plan
-from labsuite.campaign.schedule import CampaignRequest
-from labsuite.definition import define
-from labsuite.limits import Limit
-from labsuite.parameters import Field, File, Flag, Integer, Text
-from labsuite.request import Request, file_stem
+from labsuite import File, Flag, Integer, Text
+from labsuite.frontend import CampaignRequest, Limit, Request, define, file_stem, plugins, read_plan
+from labsuite.toolkit import Field
 from labsuite_gui.jobs import Job
 
 Texts = Mapping[str, Mapping[str, str]]

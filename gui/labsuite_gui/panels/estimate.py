@@ -4,12 +4,9 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QLabel
 
-from labsuite.campaign.schedule import Schedule
-from labsuite.errors import LabsuiteError, describe
-from labsuite.rehearsal import rehearse
-from labsuite.request import Request
-from labsuite.runner import Runner
-from labsuite.units import format_duration
+from labsuite import LabsuiteError
+from labsuite.frontend import Request, Runner, Schedule, format_duration, rehearse
+from labsuite.toolkit import describe
 from labsuite_gui.background import Background
 from labsuite_gui.jobs import Job
 from labsuite_gui.theme import set_tone

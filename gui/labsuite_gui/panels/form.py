@@ -17,8 +17,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from labsuite.errors import InputError
-from labsuite.parameters import Choice, Field, File, Flag, resolve
+from labsuite import Choice, File, Flag, InputError
+from labsuite.toolkit import Field, resolve
 from labsuite_gui.theme import label, set_tone
 
 

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from labsuite.units import format_duration
+from labsuite.frontend import format_duration
 from labsuite_gui.jobs import Job, JobQueue
 from labsuite_gui.theme import label
 

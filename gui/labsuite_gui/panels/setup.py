@@ -5,9 +5,8 @@ from pathlib import Path
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
-from labsuite import plugins
-from labsuite.errors import InputError
-from labsuite.store.reader import Run
+from labsuite import InputError, Run
+from labsuite.frontend import plugins
 from labsuite_gui.jobs import Job
 from labsuite_gui.panels.choices import TABS, Choice, load_choice
 from labsuite_gui.panels.estimate import Estimate

@@ -8,11 +8,9 @@ from qtpy.QtCore import Qt, QUrl
 from qtpy.QtGui import QColor, QDesktopServices
 from qtpy.QtWidgets import QHeaderView, QPushButton, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
-from labsuite.campaign.results import Campaign, by_step
-from labsuite.curves import title_of
-from labsuite.report.statistics import Spread
-from labsuite.store.reader import Result, Run
-from labsuite.units import format_brief, format_quantity
+from labsuite import Campaign, Run
+from labsuite.frontend import Result, Spread, by_step, format_brief, title_of
+from labsuite.toolkit import format_quantity
 from labsuite_gui.theme import label, set_tone
 
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter

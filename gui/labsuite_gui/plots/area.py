@@ -5,10 +5,8 @@ from collections.abc import Collection, Sequence
 from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QSplitter
 
-from labsuite.curves import cell_text, title_of
-from labsuite.data import Waveform
-from labsuite.declarations import Plot, Raster, Traces
-from labsuite.store.reader import Run
+from labsuite import Plot, Raster, Run, Traces, Waveform
+from labsuite.frontend import cell_text, title_of
 from labsuite_gui.background import Background
 from labsuite_gui.live import LiveRun
 from labsuite_gui.plots.canvas import Canvas

@@ -12,7 +12,8 @@ from qtpy.QtGui import QPainter
 from qtpy.QtSvg import QSvgGenerator
 from qtpy.QtWidgets import QGraphicsTextItem, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from labsuite.units import format_quantity, si_prefix
+from labsuite.frontend import si_prefix
+from labsuite.toolkit import format_quantity
 from labsuite_gui.theme import LIGHT, Theme, label
 
 

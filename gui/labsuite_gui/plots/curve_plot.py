@@ -8,12 +8,9 @@ import numpy as np
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox
 
-from labsuite.analysis.envelope import envelope_indices
-from labsuite.curves import Curve, curves, hidden_note, is_numeric, title_of
-from labsuite.data import Array
-from labsuite.declarations import Plot
-from labsuite.store.reader import Run
-from labsuite.units import format_quantity
+from labsuite import Plot, Run
+from labsuite.frontend import Curve, curves, envelope_indices, hidden_note, is_numeric, title_of
+from labsuite.toolkit import Array, format_quantity
 from labsuite_gui.live import LiveRun
 from labsuite_gui.plots.canvas import Canvas
 from labsuite_gui.plots.lines import Lines

@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Qt
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 
 #: Qt draws wide or smoothed lines a hundred times slower, so only short ones get them.
 _FINE_POINTS = 600

@@ -7,8 +7,8 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 from qtpy.QtGui import QColor
 
-from labsuite.data import Events
-from labsuite.units import format_quantity
+from labsuite import Events
+from labsuite.toolkit import format_quantity
 from labsuite_gui.plots.canvas import Canvas
 from labsuite_gui.plots.lines import Lines
 

@@ -7,12 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QCheckBox, QSpinBox
 
-from labsuite.analysis.envelope import envelope_indices
-from labsuite.analysis.spikes import Spikes
-from labsuite.analysis.trace import TraceAnalysis, analyze_channel
-from labsuite.captures.channel import Channel
-from labsuite.data import Array, Waveform
-from labsuite.units import format_quantity
+from labsuite import Waveform
+from labsuite.frontend import Channel, TraceAnalysis, analyze_channel, envelope_indices
+from labsuite.toolkit import Array, Spikes, format_quantity
 from labsuite_gui.background import Background
 from labsuite_gui.plots.canvas import Canvas
 from labsuite_gui.plots.lines import Lines

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from labsuite import Figure, Flag, InputError, Quantities, Quantity, Raster, Traces, Waveform
-from labsuite.data import Array
-from labsuite.declarations import View
+from labsuite.toolkit import Array, View
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import CLASSES, PAPER_WEIGHTS, check_clock
 from labsuite_procedures.adiabatic.threshold import find_threshold

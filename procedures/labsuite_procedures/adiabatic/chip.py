@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labsuite import ChipError, EventBoard, InputError
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 
 NEURONS = 256
 FULL_SCALE = 256

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Integer, Plot, Quantities, Quantity
-from labsuite.data import Points
+from labsuite import Estimate, Figure, Integer, Plot, Points, Quantities, Quantity
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import (
     DESIGNED_WORDLINE,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import least_squares
 
-from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantity, Traces
-from labsuite.data import Array, Points
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Quantity, Traces
+from labsuite.toolkit import Array
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, check_clock
 from labsuite_procedures.adiabatic.monitors import SPACING, level

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from labsuite import Estimate, Fit
-from labsuite.data import Array, Points
+from labsuite import Estimate, Fit, Points
+from labsuite.toolkit import Array
 
 
 class MinimumEnergyPoint(NamedTuple):

@@ -8,10 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labsuite import BenchError, ChipError, Estimate, Events, Oscilloscope, Probe, Trigger, Waveform
-from labsuite.errors import NoTriggerError
+from labsuite import (
+    BenchError,
+    ChipError,
+    Estimate,
+    Events,
+    NoTriggerError,
+    Oscilloscope,
+    Probe,
+    Trigger,
+    Waveform,
+)
+from labsuite.toolkit import capture_scaled
 from labsuite_procedures.adiabatic.chip import Chip
-from labsuite_procedures.scaling import capture_scaled
 
 POSITIVE, NEGATIVE, WORDLINE = 1, 2, 3  # scope channels
 SETTLING = 3e-6  # a spike at 500 kHz is over by then

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity, Traces
-from labsuite.data import Array, Points
+from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Points, Quantities, Quantity, Traces
+from labsuite.toolkit import Array
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import NEURONS, REFRACTORY, check_clock, check_weights
 from labsuite_procedures.adiabatic.monitors import level

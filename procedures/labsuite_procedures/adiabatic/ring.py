@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labsuite import ChipError, Estimate, Waveform
-from labsuite.analysis.ringdown import fit_ringdown
+from labsuite.toolkit import fit_ringdown
 from labsuite_procedures.adiabatic.chip import inductance
 from labsuite_procedures.adiabatic.monitors import SPACING, Monitors
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Fit, Integer, Plot
-from labsuite.data import Array, Points
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Points
+from labsuite.toolkit import Array
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, WEIGHTS, check_weights
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from labsuite import CurrentSource, InputError, Procedure, Properties, Quantity, VoltageSource
-from labsuite.units import parse_quantity
+from labsuite.toolkit import parse_quantity
 
 HOLD_HELP = "Outputs kept at a level, as `supply=250 mV, smu.source_voltage=1`; empty for none"
 READ_HELP = "Properties to read, as `instrument.property`, separated by commas"

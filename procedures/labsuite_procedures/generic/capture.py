@@ -9,6 +9,7 @@ from labsuite import (
     Integer,
     OptionalQuantity,
     Oscilloscope,
+    Points,
     Probe,
     Quantity,
     Text,
@@ -16,10 +17,9 @@ from labsuite import (
     Trigger,
     Waveform,
 )
-from labsuite.data import Points
+from labsuite.toolkit import capture_scaled
 from labsuite_procedures.generic.base import HOLD_HELP, General, items
-from labsuite_procedures.generic.screen import offers_screen, read_screen
-from labsuite_procedures.scaling import capture_scaled
+from labsuite_procedures.generic.screen import Screen, read_screen
 
 _FIGURES = {"min": "The lowest sample", "max": "The highest sample", "mean": "The mean"}
 _FIRST_GUESS = (-0.5, 1.5)
@@ -44,7 +44,7 @@ class Capture(General):
 
     def check(self) -> None:
         self._held = self.levels(self.hold)
-        self._plain = offers_screen(self.bench, self.scope)
+        self._plain = self.bench.plays(Screen, self.scope) and not self.bench.plays(Oscilloscope, self.scope)
         if not self._plain:
             self.bench.check_role(Oscilloscope, self.scope)
         elif (self.low, self.high, self.trigger_level) != (None, None, None):
@@ -87,7 +87,7 @@ class Capture(General):
 
     def _capture(self) -> dict[str, Waveform]:
         if self._plain:
-            return read_screen(self.bench, self.scope, self._probes, self.points)
+            return read_screen(self.bench.role(Screen, self.scope), self.scope, self._probes, self.points)
         trigger = None
         if self.trigger_level is not None:
             rising, lead = self.trigger_edge == "rising", self.duration / 10

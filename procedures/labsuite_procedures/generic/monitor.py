@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Plot, Quantity, Text
-from labsuite.data import Points
+from labsuite import Estimate, Figure, Plot, Points, Quantity, Text
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General
 
 

@@ -1,24 +1,23 @@
 """Reads a plain PyMeasure oscilloscope that has `download_data`, such as KeysightDSOX1102G, as it is set."""
 
 from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from labsuite import BenchError, Probe, Waveform
-from labsuite.bench.bench import Bench
-from labsuite.errors import describe
-from labsuite.strict import NO_READING
+from labsuite.toolkit import NO_READING, describe
 
 _RECORD_LENGTHS = (100, 250, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 62_500)
 
 
-def offers_screen(bench: Bench, name: str) -> bool:
-    station = bench.stations.get(name)
-    return station is not None and station.plain and hasattr(station.driver_class, "download_data")
+class Screen(Protocol):
+    def write(self, command: str) -> None: ...
+
+    def download_data(self, source: str, points: int) -> tuple[Any, dict[str, Any]]: ...
 
 
-def read_screen(bench: Bench, name: str, probes: Sequence[Probe], points: int) -> dict[str, Waveform]:
-    scope = bench.stations[name].driver
+def read_screen(scope: Screen, name: str, probes: Sequence[Probe], points: int) -> dict[str, Waveform]:
     length = next((each for each in _RECORD_LENGTHS if each >= points), _RECORD_LENGTHS[-1])
     waveforms = {}
     try:

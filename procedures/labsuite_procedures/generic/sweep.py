@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Quantity, Text
-from labsuite.data import Points
+from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Points, Quantity, Text
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, label, quantity
 
 

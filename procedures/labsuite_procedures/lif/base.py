@@ -15,8 +15,7 @@ from labsuite import (
     Role,
     VoltageSource,
 )
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import mean_of
+from labsuite.toolkit import format_quantity, mean_of
 from labsuite_procedures.lif.timebase import SpikeScope, Train
 
 #: The lowest that a 6487 offers.

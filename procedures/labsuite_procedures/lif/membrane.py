@@ -4,10 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from labsuite import Estimate, Figure, InputError, Integer, Plot, Quantities, Traces, Waveform
-from labsuite.analysis.spikes import find_spikes
-from labsuite.data import Array, Points
-from labsuite_procedures.estimates import cells, column_mean, lowest, mean_of, with_uncertainties
+from labsuite import Estimate, Figure, InputError, Integer, Plot, Points, Quantities, Traces, Waveform
+from labsuite.toolkit import Array, cells, column_mean, find_spikes, lowest, mean_of, with_uncertainties
 from labsuite_procedures.lif.base import Firing, out_of_chip
 
 #: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from labsuite import InputError
-from labsuite.captures.table import Column, read_table
-from labsuite.data import Array
+from labsuite.toolkit import Array, Column, read_table
 
 #: No synapse carries a milliampere, and no neuron worth a table stays under 1 Hz.
 _LARGEST_CURRENT, _LOWEST_PEAK_RATE = 1e-3, 1.0

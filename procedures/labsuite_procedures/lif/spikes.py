@@ -1,8 +1,7 @@
 """The output's spikes at a few input currents: the paper's sections III-A2 and IV-C."""
 
-from labsuite import Figure, Plot, Quantities, Traces
-from labsuite.data import Points
-from labsuite_procedures.estimates import cells, column_mean, highest, lowest, with_uncertainties
+from labsuite import Figure, Plot, Points, Quantities, Traces
+from labsuite.toolkit import cells, column_mean, highest, lowest, with_uncertainties
 from labsuite_procedures.lif.base import Firing, out_of_chip, spike_shape
 
 

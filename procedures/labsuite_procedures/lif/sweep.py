@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
-from labsuite import Ammeter, Choice, Estimate, Figure, File, Fit, InputError, Integer, Plot, Quantity
-from labsuite.analysis.fi_curve import FiCurve, fit_fi_curve
-from labsuite.data import Points
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import cells, column_mean, highest, lowest, with_uncertainties
+from labsuite import Ammeter, Choice, Estimate, Figure, File, Fit, InputError, Integer, Plot, Points, Quantity
+from labsuite.toolkit import (
+    FiCurve,
+    cells,
+    column_mean,
+    fit_fi_curve,
+    format_quantity,
+    highest,
+    lowest,
+    read_settled,
+    with_uncertainties,
+)
 from labsuite_procedures.lif.base import Firing, out_of_chip, spike_shape
 from labsuite_procedures.lif.postlayout import read_postlayout
-from labsuite_procedures.settling import read_settled
 
 _PLATEAU_FROM = 100e-12
 _MOST_STEPS = 10_000

@@ -10,11 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labsuite import Estimate, Oscilloscope, Probe, Trigger, Waveform
-from labsuite.analysis.spikes import Spikes, find_spikes
-from labsuite.data import Array
-from labsuite.errors import NoTriggerError
-from labsuite_procedures.scaling import capture_scaled
+from labsuite import Estimate, NoTriggerError, Oscilloscope, Probe, Trigger, Waveform
+from labsuite.toolkit import Array, Spikes, capture_scaled, find_spikes
 
 _FEWEST_POINTS, _MOST_POINTS = 5000, 1_000_000
 _FIRST_LOOK = 5e-6

@@ -14,7 +14,7 @@ from labsuite import (
     VoltageSource,
     Wave,
 )
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 from labsuite_procedures.contact import check_contact
 from labsuite_procedures.raf.kick import Kicker, Ring
 

@@ -1,7 +1,7 @@
 """The check after a chip is inserted."""
 
 from labsuite import ChipError, Figure, Plot, Quantity
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 from labsuite_procedures.raf.base import Powered
 
 

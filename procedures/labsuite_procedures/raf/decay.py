@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from labsuite import Figure, Plot, Quantities
-from labsuite.data import Points
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import cells, highest, lowest, power_of, regress, with_uncertainties
+from labsuite import Figure, Plot, Points, Quantities
+from labsuite.toolkit import cells, format_quantity, highest, lowest, power_of, regress, with_uncertainties
 from labsuite_procedures.raf.base import Kicked
 
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labsuite import Generator, Oscilloscope, Probe, Trigger, Wave, Waveform
-from labsuite.analysis.ringdown import Ringdown, fit_ringdown
-from labsuite_procedures.scaling import capture_scaled
+from labsuite.toolkit import Ringdown, capture_scaled, fit_ringdown
 
 CHANNELS = {"u": 1, "v": 2, "spike": 3, "input": 4}
 #: Each is 20 times the last. If the last held less than a cycle, 2,000 samples cannot alias the ring.

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity
-from labsuite.data import Points
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import cells, power_of, regress
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Quantities, Quantity
+from labsuite.toolkit import cells, format_quantity, power_of, regress
 from labsuite_procedures.raf.base import Kicked
 from labsuite_procedures.raf.kick import Ring
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Fit, Integer, Plot, Quantities, Quantity
-from labsuite.data import Points
-from labsuite_procedures.estimates import cells, highest, lowest, regress
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Quantities, Quantity
+from labsuite.toolkit import cells, highest, lowest, regress
 from labsuite_procedures.raf.base import Tuned
 
 

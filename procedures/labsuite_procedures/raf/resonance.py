@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from labsuite import Figure, Fit, Plot, Quantities, Quantity
-from labsuite.data import Points
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import cells, highest, lowest, regress, with_uncertainties
+from labsuite import Figure, Fit, Plot, Points, Quantities, Quantity
+from labsuite.toolkit import cells, format_quantity, highest, lowest, regress, with_uncertainties
 from labsuite_procedures.raf.base import Kicked
 
 

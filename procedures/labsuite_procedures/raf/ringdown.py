@@ -3,8 +3,7 @@
 import math
 
 from labsuite import Estimate, Figure, Probe, Quantity, Traces, Wave
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import cells, with_uncertainties
+from labsuite.toolkit import cells, format_quantity, with_uncertainties
 from labsuite_procedures.raf.base import Kicked
 from labsuite_procedures.raf.kick import CHANNELS, fit_state
 

@@ -5,14 +5,10 @@ import math
 import numpy as np
 from scipy.optimize import least_squares
 
-from labsuite import Estimate, Figure, Fit, Integer, Plot, Probe, Quantity, Wave, Waveform
-from labsuite.analysis.spikes import find_spikes
-from labsuite.data import Array, Points
-from labsuite.units import format_quantity
-from labsuite_procedures.estimates import cells, regress
+from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Probe, Quantity, Wave, Waveform
+from labsuite.toolkit import Array, capture_scaled, cells, find_spikes, format_quantity, regress
 from labsuite_procedures.raf.base import Kicked
 from labsuite_procedures.raf.kick import CHANNELS
-from labsuite_procedures.scaling import capture_scaled
 
 _CYCLES = 10
 #: An amplitude of this share of the supply is flattened by the rails.

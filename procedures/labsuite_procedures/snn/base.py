@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 
 from labsuite import File, InputError, Procedure, Run
-from labsuite.errors import Aborted
+from labsuite.toolkit import Aborted
 from labsuite_procedures.snn.chips import Measurement, comparable_runs, load_runs, measure_simulated_chips
 
 

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import labsuite
 from labsuite import InputError, Procedure, Run
-from labsuite.store.reader import load_run
 
 log = Procedure.log
 
@@ -33,11 +32,11 @@ def measure_simulated_chips(needed: Sequence[Measurement]) -> Iterator[Run]:
 
 def load_runs(chips: Path) -> Iterator[Run]:
     if not chips.is_dir():
-        yield load_run(chips)
+        yield cast(Run, labsuite.load(chips))
         return
-    for path in sorted(chips.rglob("*.h5")):
+    for path in sorted(filter(Path.is_file, chips.rglob("*.h5"))):
         try:
-            yield load_run(path)
+            yield cast(Run, labsuite.load(path))
         except InputError as error:
             log.warning("Left out: %s", error)
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import get_window
 
-from labsuite.data import Array
+from labsuite.toolkit import Array
 
 #: Seconds of speech per time step of the network.
 FRAME = 0.02

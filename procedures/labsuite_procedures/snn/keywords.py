@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from labsuite import Choice, Estimate, Figure, File, InputError, Integer, Plot, Quantity
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 from labsuite_procedures.snn.base import NetworkProcedure
 from labsuite_procedures.snn.encoder import FRAME
 from labsuite_procedures.snn.examples import DataSet

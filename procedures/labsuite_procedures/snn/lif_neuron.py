@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labsuite import InputError, Procedure, Run
-from labsuite.analysis.fi_curve import FiCurve, fit_fi_curve
-from labsuite.data import Array
+from labsuite.toolkit import Array, FiCurve, fit_fi_curve
 from labsuite_procedures.snn.chips import Measurement
 
 log = Procedure.log

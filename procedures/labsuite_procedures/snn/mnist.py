@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from labsuite import Choice, Figure, File, InputError, Integer, OptionalQuantity, Plot, Quantity
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 from labsuite_procedures.snn.base import NetworkProcedure
 from labsuite_procedures.snn.images import find_mnist, read_mnist
 from labsuite_procedures.snn.lif_neuron import SWEEP, LifNeuron, fit_neurons

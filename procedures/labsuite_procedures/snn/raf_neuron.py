@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from labsuite import InputError, Run
-from labsuite.units import format_quantity
+from labsuite.toolkit import format_quantity
 from labsuite_procedures.snn.chips import Measurement
 
 _RINGDOWN = {"bias_current": "100 pA", "switching_frequency": "100 kHz"}

@@ -8,8 +8,8 @@ import pytest
 import serial
 
 from labsuite import Events
-from labsuite.clock import VirtualClock
-from labsuite.driver import Transport
+from labsuite.instruments.clock import VirtualClock
+from labsuite.instruments.driver import Transport
 from labsuite_drivers.board.driver import AerBoard
 from labsuite_drivers.board.protocol import FrameReader
 from labsuite_sim import Circuit, Wiring

@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 from labsuite import BenchError
-from labsuite.clock import Clock
-from labsuite.driver import Transport
+from labsuite.instruments.clock import Clock
+from labsuite.instruments.driver import Transport
 from labsuite_drivers.board import port as port_module
 from labsuite_drivers.board.driver import AerBoard
 from labsuite_drivers.board.port import Port
 from labsuite_sim import Wiring
 from labsuite_sim.board.device import SimulatedBoard
 from labsuite_sim.links.link import Rack
-from labsuite_sim.links.server import serve
+from labsuite_sim.links.serving import serve
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
 

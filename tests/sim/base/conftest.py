@@ -5,7 +5,7 @@ import pytest
 import pyvisa
 
 from labsuite import Quantity
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 from labsuite_sim import Circuit, Device, InfiniiVision, Keithley6487, SimulatedBench
 
 

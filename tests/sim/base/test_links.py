@@ -7,7 +7,7 @@ from pymeasure.instruments import Instrument, SCPIMixin
 from pyvisa import ResourceManager, VisaIOError
 
 from labsuite import InputError
-from labsuite.clock import VirtualClock
+from labsuite.instruments.clock import VirtualClock
 
 
 class Plain(SCPIMixin, Instrument):

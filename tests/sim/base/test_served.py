@@ -11,8 +11,8 @@ import serial
 from pymeasure.instruments.keysight import KeysightDSOX1102G
 from pyvisa import ResourceManager
 
-from labsuite.clock import Clock
-from labsuite_sim.links import server
+from labsuite.instruments.clock import Clock
+from labsuite_sim.links import serving
 
 TONE = ":CHAN1:PROB 1;RANG 0.2;OFFS 0.1;:TRIG:LEV 0.1;:TIM:RANG 2e-4"
 
@@ -87,9 +87,9 @@ def test_instruments_in_their_threads_share_one_chip(bench, served):
         )
 
 
-@pytest.mark.parametrize("terminals", {server.HAS_TERMINALS, False})
+@pytest.mark.parametrize("terminals", {serving.HAS_TERMINALS, False})
 def test_serial_devices_are_served_in_real_time(make_bench, monkeypatch, terminals):
-    monkeypatch.setattr(server, "HAS_TERMINALS", terminals)
+    monkeypatch.setattr(serving, "HAS_TERMINALS", terminals)
     bench = make_bench(clock=Clock())
     with bench.serve() as served:
         assert served[bench.BOARD].startswith("/dev/" if terminals else "socket://127.0.0.1:")

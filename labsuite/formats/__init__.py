@@ -1,0 +1,1 @@
+"""Decoding the text and TOML files that users write."""

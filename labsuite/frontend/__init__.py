@@ -1,0 +1,54 @@
+"""The window's face of the core. Its names may change in any release."""
+
+from pathlib import Path
+
+from labsuite import plugins as plugins
+from labsuite.analysis.envelope import envelope_indices as envelope_indices
+from labsuite.bench.bench import Bench as Bench
+from labsuite.bench.selection import select_bench as select_bench
+from labsuite.bench.station import Station as Station
+from labsuite.campaign.plan import read_plan as read_plan
+from labsuite.campaign.results import Campaign
+from labsuite.campaign.results import by_step as by_step
+from labsuite.campaign.runner import CampaignListener as CampaignListener
+from labsuite.campaign.runner import CampaignRunner as CampaignRunner
+from labsuite.campaign.schedule import CampaignRequest as CampaignRequest
+from labsuite.campaign.schedule import Schedule as Schedule
+from labsuite.captures.capture import read_capture as read_capture
+from labsuite.captures.channel import Channel as Channel
+from labsuite.captures.findings import TraceAnalysis as TraceAnalysis
+from labsuite.captures.findings import analyze_channel as analyze_channel
+from labsuite.export.target import replacing as replacing
+from labsuite.formats.text_file import read_text as read_text
+from labsuite.formats.toml_file import SIZE_LIMIT as SIZE_LIMIT
+from labsuite.plots.curve_data import COLOURS as COLOURS
+from labsuite.plots.curve_data import Curve as Curve
+from labsuite.plots.curve_data import cell_text as cell_text
+from labsuite.plots.curve_data import curves as curves
+from labsuite.plots.curve_data import hidden_note as hidden_note
+from labsuite.plots.curve_data import is_numeric as is_numeric
+from labsuite.plots.curve_data import title_of as title_of
+from labsuite.report.statistics import Spread as Spread
+from labsuite.running.introspection import define as define
+from labsuite.running.introspection import procedures_in as procedures_in
+from labsuite.running.rehearsal import rehearse as rehearse
+from labsuite.running.request import DEFAULT_FOLDER as DEFAULT_FOLDER
+from labsuite.running.request import Request as Request
+from labsuite.running.request import file_stem as file_stem
+from labsuite.running.runner import Runner as Runner
+from labsuite.running.stop_signals import on_stop_signals as on_stop_signals
+from labsuite.store.reader import Heading as Heading
+from labsuite.store.reader import Result as Result
+from labsuite.store.reader import is_run_file as is_run_file
+from labsuite.store.reader import load_run as load_run
+from labsuite.store.reader import read_heading as read_heading
+from labsuite.values.limits import Limit as Limit
+from labsuite.values.units import format_brief as format_brief
+from labsuite.values.units import format_duration as format_duration
+from labsuite.values.units import si_prefix as si_prefix
+
+
+def write_campaign_report(campaign: Campaign) -> Path:
+    from labsuite.report import html  # matplotlib would slow the window's start
+
+    return html.write_campaign_report(campaign)

@@ -1,0 +1,1 @@
+"""Ways of measuring that any procedure can use with its roles."""

@@ -1,0 +1,1 @@
+"""What a declared plot shows, and pictures of it."""

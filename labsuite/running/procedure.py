@@ -1,0 +1,150 @@
+"""The base of the suite's procedures."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
+
+from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
+
+from labsuite.values.measured import Array, Estimate, Events, Fit, Points, Waveform
+from labsuite.values.presentation import Figure, View
+
+if TYPE_CHECKING:
+    from labsuite.bench.bench import Bench
+    from labsuite.running.procedure_context import Context
+
+T = TypeVar("T")
+
+
+class Role(Generic[T]):
+    """An instrument that a procedure needs, declared as a class attribute.
+
+    The bench file's instrument of the attribute's name plays it or, if there is none, the one named
+    `instrument`; `channel` then picks a generator's output. `wiring` says where it is connected.
+    """
+
+    # `kind` is a class; mypy takes no protocol for type[T].
+    def __init__(
+        self, kind: Callable[..., T], wiring: str, *, instrument: str = "", channel: int = 1
+    ) -> None:
+        self.kind = kind
+        self.wiring = wiring
+        self.instrument = instrument
+        self.channel = channel
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, procedure: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, procedure: "Procedure", owner: type) -> T: ...
+    def __get__(self, procedure: "Procedure | None", owner: type) -> Self | T:
+        if procedure is None:
+            return self
+        return procedure.bench.role(self.kind, *self.player(procedure.bench))
+
+    def player(self, bench: "Bench") -> tuple[str, int]:
+        """The name of the instrument that plays this role, and its channel."""
+        if self.instrument and self.name not in bench.file.instruments:
+            return self.instrument, self.channel
+        return self.name, 1 if self.instrument else self.channel
+
+
+class Procedure(PyMeasureProcedure):
+    """A measurement. The runner calls `check`, `startup`, `execute`, `shutdown` and then `analyse`.
+
+    The runner turns the outputs off itself, so few procedures need `shutdown`. The first line of the
+    docstring is the procedure's description. Where the parameters decide the columns, summary or plots,
+    `check` may set them on the instance.
+    """
+
+    #: The simulated bench that it runs on by default; None if it needs no instruments.
+    BENCH: ClassVar[str | None] = None
+    #: Columns as `name (unit)`. A row may use either the whole label or the name.
+    DATA_COLUMNS: list[str] = []
+    SUMMARY: Mapping[str, Figure] = {}
+    #: The first is the main plot. With none, the second column is plotted against the first.
+    PLOTS: Sequence[View] = ()
+
+    #: Messages of level INFO and above are shown and stored.
+    log = logging.getLogger("labsuite.procedure")
+    _context: "Context"
+
+    @staticmethod
+    def parse_columns(columns: Sequence[str]) -> dict[str, Any]:
+        # PyMeasure refuses units that pint lacks, such as `spikes`. Here a unit is only a label.
+        return {}
+
+    def check(self) -> None:
+        """Refuse bad input with `InputError`. Nothing is connected yet, but sources can `check` values."""
+
+    def startup(self) -> None:
+        """Configure the instruments and turn the sources on."""
+
+    def execute(self) -> None:
+        """Measure."""
+
+    def shutdown(self) -> None:
+        """Runs however the run ends, before the bench is made safe."""
+
+    def analyse(self, points: Points) -> None:
+        """Report figures from the columns of a run that finished. The bench is safe by now."""
+
+    @classmethod
+    def fit(cls, points: Points) -> Sequence[Fit]:
+        """Curves through the columns. A report draws them through the mean over a campaign's chips."""
+        return ()
+
+    @property
+    def bench(self) -> "Bench":
+        """For roles that a parameter names: `self.bench.role(Properties, name)`."""
+        return self._context.bench
+
+    @property
+    def seed(self) -> int:
+        return self._context.seed
+
+    def emit(self, topic: str, record: Any) -> None:
+        """As in PyMeasure: `results`, `batch results` or `progress`. An emitted row survives a kill."""
+        self._context.emit(topic, record)
+
+    def keep(self, *items: Waveform | Events | Fit) -> None:
+        """Store them. Waveforms and events belong to the next row that is emitted."""
+        for item in items:
+            self._context.keep(item)
+
+    def report(self, name: str, value: Estimate | float | None) -> None:
+        """Set a figure of `SUMMARY`; None or NaN means that it could not be measured."""
+        self._context.report(name, value)
+
+    def mark_simulated(self) -> None:
+        """Say that the results rest on simulated data, although no simulated bench is in use."""
+        self._context.mark_simulated()
+
+    @overload
+    def steps(self, values: Sequence[T]) -> Iterator[T]: ...
+    @overload
+    def steps(self, values: Array) -> Iterator[float]: ...
+    def steps(self, values: Sequence[Any] | Array) -> Iterator[Any]:
+        """Loop over `values`, showing progress, and pausing or aborting between them."""
+        for done, value in enumerate(values):
+            self._context.checkpoint()
+            yield value
+            self.emit("progress", 100 * (done + 1) / len(values))
+
+    def should_stop(self) -> bool:
+        """Whether the run was aborted. It blocks while the run is paused."""
+        return self._context.should_stop()
+
+    def sleep(self, seconds: float) -> None:
+        """Wait on the bench's clock."""
+        self._context.clock.sleep(seconds)
+
+    def now(self) -> float:
+        """Seconds on the bench's clock."""
+        return self._context.clock.now()
+
+    def ask(self, message: str) -> None:
+        """Wait until the operator confirms; declining aborts the run. A simulated bench confirms itself."""
+        self._context.ask(message)

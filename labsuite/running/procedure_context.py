@@ -1,0 +1,110 @@
+"""A running procedure's link to the runner: its data, its clock, and pause and abort."""
+
+import logging
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from labsuite.bench.bench import Bench
+from labsuite.errors import InputError, LabsuiteError, unknown
+from labsuite.instruments.clock import Clock
+from labsuite.running.listener import Listener
+from labsuite.store.recorder import Recorder
+from labsuite.values.measured import Estimate, Events, Fit, Waveform
+from labsuite.values.presentation import Figure
+
+log = logging.getLogger(__name__)
+
+
+class Context:
+    #: Set when the run starts.
+    recorder: Recorder
+
+    def __init__(self, bench: Bench | None, seed: int, listener: Listener) -> None:
+        self._bench = bench
+        self.figures: Mapping[str, Figure] = {}
+        self._listener = listener
+        self.clock = bench.clock if bench else Clock()
+        self.seed = seed
+        self.pause_requested = False
+        self.asking = False
+        self.uses_simulated_data = False
+        self.results: dict[str, Estimate] = {}
+
+    @property
+    def bench(self) -> Bench:
+        if self._bench is None:
+            raise InputError("this procedure has no simulated bench; give a bench file with --bench")
+        return self._bench
+
+    def emit(self, topic: str, record: Any) -> None:
+        if topic == "results":
+            if self._bench:
+                self._confirm(record)
+            self.recorder.row(record)
+        elif topic == "batch results":
+            self._confirm(record)
+            self.recorder.batch(record)
+        elif topic == "progress":
+            self._listener.progress(float(record))
+        if self.pause_requested:  # so that even a procedure with no checkpoint of its own can pause
+            self.should_stop()
+
+    def _confirm(self, result: object) -> None:
+        """What was measured on a bench that has failed meanwhile goes to the log, and not among the data."""
+        try:
+            if self._bench:
+                self._bench.confirm()
+        except LabsuiteError:
+            log.warning("not stored as data, since the bench failed while it was measured: %.2000s", result)
+            raise
+
+    def keep(self, item: Waveform | Events | Fit) -> None:
+        if isinstance(item, Waveform):
+            self._confirm(f"waveform {item.name}")
+            self.recorder.waveform(item)
+        elif isinstance(item, Events):
+            self.recorder.events(item)
+        elif isinstance(item, Fit):
+            self.recorder.fit(item)
+        else:
+            raise LabsuiteError(f"keep() takes a Waveform, Events or a Fit, not a {type(item).__name__}")
+
+    def report(self, name: str, value: Estimate | float | None) -> None:
+        if name not in self.figures:
+            raise LabsuiteError(str(unknown("summary figure", name, self.figures)))
+        self._confirm(f"{name} = {value}")
+        number, uncertainty = value if isinstance(value, tuple) else (value, None)
+        if number is None or not math.isfinite(number):
+            self.results.pop(name, None)
+        else:
+            known = uncertainty is not None and math.isfinite(uncertainty)
+            self.results[name] = Estimate(float(number), float(uncertainty or 0) if known else None)
+
+    def mark_simulated(self) -> None:
+        self.uses_simulated_data = True
+        if hasattr(self, "recorder"):
+            self.recorder.annotate({"type": "state", "simulated": True})
+
+    def should_stop(self) -> bool:
+        if self.pause_requested and not self.clock.abort_requested:
+            self._listener.paused(True)
+            while self.pause_requested and not self.clock.abort_requested:
+                time.sleep(0.02)
+            self._listener.paused(False)
+        return self.clock.abort_requested
+
+    def checkpoint(self) -> None:
+        self.should_stop()
+        self.clock.raise_if_aborted()
+
+    def ask(self, message: str) -> None:
+        unattended = self._bench is not None and not self._bench.shared and not self._listener.attended
+        try:
+            self.asking = True
+            if not unattended and not self.clock.abort_requested and not self._listener.ask(message):
+                self.clock.abort_requested = True
+        finally:
+            self.asking = False
+        self.checkpoint()

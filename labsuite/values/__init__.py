@@ -1,0 +1,1 @@
+"""Units, limits, parameters, and the types of what is measured and shown."""
