@@ -1,5 +1,6 @@
 """The base of every simulated bench: one circuit, wired to instruments at their addresses."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -10,9 +11,11 @@ from labsuite.toolkit import Clock, Field, Simulation, Transport, unknown
 from labsuite_sim.circuit import Circuit, Samples
 from labsuite_sim.device import Device
 from labsuite_sim.faults import Exchange, Fault
+from labsuite_sim.flaws import FLAW_PARAMETERS, Flaws
 from labsuite_sim.links.link import Rack
 from labsuite_sim.links.serving import serve
 from labsuite_sim.links.transport import SimulatedTransport
+from labsuite_sim.probes import DIRECT_PROBE, DIVIDING_PROBE
 from labsuite_sim.seeds import seeded
 from labsuite_sim.wiring import Wiring
 
@@ -38,6 +41,14 @@ class SimulatedBench(Simulation):
         "socket": Choice("What the socket holds", ["ok", "empty", "short", "dead"], default="ok"),
         "temperature": Quantity("Temperature", "K", default=300, minimum=200, maximum=450),
     }
+    #: The pin or node of each instrument and channel, for a `[twin]` that states none: `{"scope.2": "out"}`.
+    PINS: ClassVar[Mapping[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        own = {
+            name: field for name, field in cls.PARAMETERS.items() if field is not FLAW_PARAMETERS.get(name)
+        }
+        cls.PARAMETERS = own | {name: field for name, field in FLAW_PARAMETERS.items() if name not in own}
 
     def __init__(
         self,
@@ -50,8 +61,13 @@ class SimulatedBench(Simulation):
         super().__init__(clock, chip=chip, seed=seed, parameters=parameters)
         self.circuit = self.build_circuit()
         socket = self.parameters.get("socket", "ok")
-        self.wiring = Wiring(self.circuit, clock, socket=socket, chip=chip, seed=seed)
+        # A bench may use one of these names for a parameter of its own.
+        flaws = Flaws(
+            **{n: self.parameters[n] for n, f in FLAW_PARAMETERS.items() if self.PARAMETERS[n] is f}
+        )
+        self.wiring = Wiring(self.circuit, clock, socket=socket, chip=chip, seed=seed, flaws=flaws)
         self.devices = dict(self.build_instruments(self.wiring))
+        self._attach_probes(flaws.swap_channels)
         self._rack = Rack(self.devices)
 
     @abstractmethod
@@ -61,6 +77,21 @@ class SimulatedBench(Simulation):
     @abstractmethod
     def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
         """The instrument at each address of `BENCH_FILE`."""
+
+    def _attach_probes(self, swap: str) -> None:
+        scopes: list[Any] = [d for d in self.devices.values() if isinstance(getattr(d, "nodes", None), dict)]
+        if swap.strip():
+            if not (pair := re.fullmatch(r"\s*([1-8])\s*[, ]\s*(?!\1)([1-8])\s*", swap)):
+                raise InputError(
+                    f"circuit parameter swap_channels: give two channels, such as 1,2, not {swap!r}"
+                )
+            other = {int(pair[1]): int(pair[2]), int(pair[2]): int(pair[1])}
+            for scope in scopes:
+                scope.nodes = {other.get(channel, channel): node for channel, node in scope.nodes.items()}
+        for scope in scopes:
+            divides = getattr(scope, "attenuation", 1.0) * self.wiring.flaws.probe_ratio > 1
+            for node in scope.nodes.values():
+                self.wiring.load(node, *(DIVIDING_PROBE if divides else DIRECT_PROBE))
 
     @overload
     def mismatch(self, name: str, sigma: float) -> float: ...

@@ -108,3 +108,17 @@ class Circuit(ABC):
 
     def changed(self, pin: str, drives: Drives) -> None:  # noqa: B027
         """Called when the drive of `pin` has changed, for a model that keeps a state of its own."""
+
+    def pin_voltage(self, pin: str, drives: Drives, start: float, stop: float) -> float | None:
+        """The mean voltage of a pin that a current source drives. With `None`, it is found from `current`."""
+        return None
+
+    def probed(self, node: str, ohms: float, farads: float) -> None:  # noqa: B027
+        """Called when a scope's probe is put on `node`, for a model that feels the load."""
+
+    def warming(self, time: float) -> float:
+        """How many kelvin the chip has gained by a clock time. A drifting bench puts its own function here.
+
+        It also keeps an attribute `temperature` up to date, if the model has one.
+        """
+        return 0.0
