@@ -37,6 +37,7 @@ from .values.parameters import Quantities as Quantities
 from .values.parameters import Quantity as Quantity
 from .values.parameters import Text as Text
 from .values.presentation import Figure as Figure
+from .values.presentation import Map as Map
 from .values.presentation import Plot as Plot
 from .values.presentation import Raster as Raster
 from .values.presentation import Traces as Traces

@@ -25,6 +25,7 @@ def run(
     realtime: bool = False,
     record: str | os.PathLike[str] | None = None,
     replay: str | os.PathLike[str] | None = None,
+    twin: bool = False,
 ) -> Run:
     """Run a procedure, given as a name, as `file.py:Class` or as a class, and return what it stored.
 
@@ -46,6 +47,7 @@ def run(
         speed=1.0 if realtime else math.inf,
         record=None if record is None else Path(record),
         replay=None if replay is None else Path(replay),
+        twin=twin,
     )
     runner = Runner(request)
     result = runner.run()

@@ -1,9 +1,11 @@
 from .analysis.estimates import cells as cells
+from .analysis.estimates import column as column
 from .analysis.estimates import column_mean as column_mean
 from .analysis.estimates import highest as highest
 from .analysis.estimates import lowest as lowest
 from .analysis.estimates import mean_of as mean_of
 from .analysis.estimates import power_of as power_of
+from .analysis.estimates import propagate as propagate
 from .analysis.estimates import regress as regress
 from .analysis.estimates import with_uncertainties as with_uncertainties
 from .analysis.fi_curve import FiCurve as FiCurve
@@ -27,6 +29,7 @@ from .instruments.strict_properties import parse_number as parse_number
 from .instruments.strict_properties import parse_numbers as parse_numbers
 from .measuring.scope_scaling import capture_scaled as capture_scaled
 from .measuring.settling import read_settled as read_settled
+from .values.measured import Accuracy as Accuracy
 from .values.measured import Array as Array
 from .values.parameters import Field as Field
 from .values.parameters import resolve as resolve

@@ -2,25 +2,66 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labsuite.values.measured import Array, Estimate, Points
+from labsuite.values.units import split_label
+
+_PARTS = ("", "_uncertainty", "_statistical")
 
 
 def with_uncertainties(*labels: str) -> list[str]:
-    """The columns for `cells`: `frequency (Hz)` is followed by `frequency_uncertainty (Hz)`."""
-    return [column for label in labels for column in (label, label.replace(" (", "_uncertainty ("))]
+    """The columns for `cells`: `rate (Hz)`, `rate_uncertainty (Hz)` and `rate_statistical (Hz)`."""
+    split = map(split_label, labels)
+    return [f"{name}{part}{unit and f' ({unit})'}" for name, unit in split for part in _PARTS]
 
 
 def cells(**estimates: Estimate | None) -> dict[str, float]:
-    """Each estimate as two cells, `name` and `name_uncertainty`; NaN where it could not be measured."""
+    """Each estimate as its value, whole uncertainty and statistical part; NaN for what is unknown."""
     row: dict[str, float] = {}
-    for name, estimate in estimates.items():
-        value, uncertainty = estimate or (math.nan, None)
-        row |= {name: value, f"{name}_uncertainty": math.nan if uncertainty is None else uncertainty}
+    for name, given in estimates.items():
+        estimate = given if isinstance(given, Estimate) else Estimate(*(given or [math.nan]))
+        for part, number in zip(_PARTS, (*estimate, estimate.statistical), strict=True):
+            row[name + part] = math.nan if number is None else number
     return row
+
+
+def column(points: Points, name: str) -> list[Estimate]:
+    """What `cells` stored. All that is not scatter is taken as one error, which the rows share."""
+    whole = points[f"{name}_uncertainty"]
+    scatter = np.nan_to_num(points.get(f"{name}_statistical", whole))
+    shifts = np.copysign(np.sqrt(np.maximum(whole**2 - scatter**2, 0)), points[name])
+    return [
+        Estimate.of(float(value), float(own), {name: shift})
+        if math.isfinite(shift)
+        else Estimate(float(value))
+        for value, own, shift in zip(points[name], scatter, shifts, strict=True)
+    ]
+
+
+def propagate(function: Callable[..., float], *inputs: Estimate | float) -> Estimate:
+    """`function(*values)`, to first order. Scatter adds in quadrature, and errors of one name linearly."""
+    estimates = [each if isinstance(each, Estimate) else Estimate(each) for each in inputs]
+    values = [each.value for each in estimates]
+    if not math.isfinite(value := float(function(*values))):
+        return Estimate(math.nan)
+    variance, known = 0.0, False
+    shared: dict[str, float] = {}
+    for index, each in enumerate(estimates):
+        if each.uncertainty is None or not math.isfinite(each.uncertainty):
+            continue
+        known = True
+        # Small enough for a slope, and large enough not to drown in rounding.
+        if step := each.uncertainty and max(1e-3 * each.uncertainty, 1e-9 * abs(each.value)):
+            moved = [*values[:index], each.value + step, *values[index + 1 :]]
+            slope = (float(function(*moved)) - value) / step
+            variance += (slope * (each.statistical or 0)) ** 2
+            for name, shift in each.shared.items():
+                shared[name] = shared.get(name, 0.0) + slope * shift
+    return Estimate.of(value, math.sqrt(variance) if known else None, shared)
 
 
 def lowest(points: Points, name: str) -> Estimate | None:
@@ -36,15 +77,19 @@ def highest(points: Points, name: str) -> Estimate | None:
 def _cell(points: Points, name: str, choose: Callable[[Array], np.intp]) -> Estimate | None:
     if np.isnan(points[name]).all():
         return None
-    row = choose(points[name])
-    return Estimate(float(points[name][row]), float(points[f"{name}_uncertainty"][row]))
+    return column(points, name)[choose(points[name])]
 
 
 def column_mean(points: Points, name: str, rows: NDArray[np.bool_] | bool = True) -> Estimate | None:
     """A column's mean, with the mean uncertainty, since its rows share their errors."""
     if not (rows := rows & np.isfinite(points[name])).any():
         return None
-    return Estimate(*(points[each][rows].mean() for each in (name, f"{name}_uncertainty")))
+    chosen = list(compress(column(points, name), rows))
+    if any(each.uncertainty is None for each in chosen):
+        return Estimate(float(points[name][rows].mean()))
+    parts = [(each.value, each.statistical or 0.0, each.shared.get(name, 0.0)) for each in chosen]
+    value, scatter, shift = map(float, np.mean(parts, axis=0))
+    return Estimate.of(value, scatter, {name: shift})
 
 
 def mean_of(values: Array, step: float = 0.0) -> Estimate:
@@ -81,7 +126,4 @@ def power_of(estimate: Estimate, exponent: float, factor: float = 1.0) -> Estima
     """`factor · estimate^exponent`; None unless the estimate is clearly above zero."""
     if estimate.value <= 3 * (estimate.uncertainty or 0):
         return None
-    value = factor * estimate.value**exponent
-    return Estimate(
-        value, estimate.uncertainty and abs(exponent * value * estimate.uncertainty / estimate.value)
-    )
+    return propagate(lambda value: factor * value**exponent, estimate)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, StringConstraints, field_validator, model_validator
 
+from labsuite.bench.twin_table import TwinTable
 from labsuite.errors import InputError, unknown
 from labsuite.formats.text_file import read_text
 from labsuite.formats.toml_file import SIZE_LIMIT, Table, parse_toml
@@ -69,6 +70,7 @@ class BenchFile(Table):
     power_up: list[str] | None = None
     #: Written by `sim serve`, so that the data is marked.
     simulated: StrictBool = False
+    twin: TwinTable | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -6,6 +6,7 @@ from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
 from labsuite.instruments.roles import GeneratorDriver, Wave
+from labsuite.values.measured import Estimate
 from labsuite.values.units import format_quantity
 
 
@@ -39,6 +40,10 @@ class Generator(Output):
             format_quantity(wave.high, "V") if wave.shape == "dc" else format_quantity(wave.frequency, "Hz")
         )
         self._bench.show_output(self._name, f"on, {wave.shape} {level}")
+
+    def estimate(self, quantity: str, value: float) -> Estimate:
+        """The `voltage` or `frequency` that it gives at that setting, by the instrument's data sheet."""
+        return self._estimate(quantity, value)
 
     def off(self) -> None:
         try:

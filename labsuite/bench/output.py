@@ -9,6 +9,7 @@ from labsuite.bench.station import Station
 from labsuite.errors import InputError
 from labsuite.instruments.clock import Clock
 from labsuite.values.limits import Limit
+from labsuite.values.measured import Estimate
 from labsuite.values.units import parse_quantity
 
 _RAMP_DWELL = 0.01
@@ -44,6 +45,10 @@ class Output(ABC):
     @abstractmethod
     def _turn_off(self, gently: bool) -> None:
         """Raises unless the output is off afterwards."""
+
+    def _estimate(self, quantity: str, value: float) -> Estimate:
+        accuracy = self._station.driver.accuracy(quantity, value)
+        return accuracy.of(value) if accuracy else Estimate(value)
 
     def _force_off(self) -> None:
         """Turning off is safe to repeat. The last attempt skips the ramp, in case that is what fails."""

@@ -23,7 +23,8 @@ def is_simulated_bench(bench: str | os.PathLike[str]) -> bool:
 def select_bench(
     bench: str | os.PathLike[str],
     *,
-    twin: str | None = None,
+    twin: bool = False,
+    stand_in: str | None = None,
     chip: str | None = None,
     seed: int = 0,
     sim: Mapping[str, object] | None = None,
@@ -34,14 +35,16 @@ def select_bench(
 ) -> Bench:
     """The bench of that name or file, not yet connected.
 
-    With `twin`, that simulated bench stands in for a file's instruments, under the file's limits. `about`
-    goes into the header of a recording.
+    With `twin`, the file's `[twin]` takes the place of its instruments or, if it has none, the simulated
+    bench `stand_in` does, under the file's limits. `about` goes into the header of a recording.
     """
     if replay:
         from labsuite.bench.traffic.replay import ReplayBench
 
         return ReplayBench(replay, speed)
-    chosen = _select(bench, twin, chip, seed, sim, speed)
+    if twin and not stand_in and not is_simulated_bench(bench):
+        raise InputError(f"bench file {bench} has no [twin], and the procedure no simulated bench")
+    chosen = _select(bench, stand_in if twin else None, chip, seed, sim, speed)
     if record:
         if twin and not is_simulated_bench(bench):
             raise InputError("a dry run of a bench file cannot be recorded")

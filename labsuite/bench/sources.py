@@ -8,6 +8,7 @@ from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
 from labsuite.instruments.roles import SourceDriver
+from labsuite.values.measured import Estimate
 from labsuite.values.units import format_quantity
 
 
@@ -56,6 +57,10 @@ class Source(Output):
         self._bench.clock.raise_if_aborted()
         self._ramp(self._level, level, self._limit, self._apply)
         self._bench.show_output(self._name, f"on, {format_quantity(level, self._limit.unit)}")
+
+    def estimate(self, level: float) -> Estimate:
+        """What reaches the pin at that setting, by the instrument's data sheet."""
+        return self._estimate(self._quantity, level)
 
     def off(self) -> None:
         """Ramp to zero and turn off, after the outputs that come later in the power-up order."""

@@ -31,6 +31,9 @@ SeedOption = Annotated[
 RealtimeFlag = Annotated[
     bool, typer.Option("--realtime", help="Run a simulated bench at the pace of a real one.")
 ]
+TwinFlag = Annotated[
+    bool, typer.Option("--twin", help="Use the simulated twin that the bench file describes.")
+]
 DryRunFlag = Annotated[
     bool,
     typer.Option(

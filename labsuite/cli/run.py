@@ -37,6 +37,7 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="The result file. Default: a new one in runs/.")
     ] = None,
     realtime: options.RealtimeFlag = False,
+    twin: options.TwinFlag = False,
     dry_run: options.DryRunFlag = False,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Record the instrument traffic.")
@@ -59,6 +60,7 @@ def run(
         speed=1.0 if realtime else math.inf,
         record=record,
         replay=replay,
+        twin=twin,
     )
     raise typer.Exit((_rehearse if dry_run else _run)(request, as_json))
 
@@ -114,7 +116,7 @@ def _rehearse(request: "Request", as_json: bool) -> int:
     if as_json:
         print_json(
             {"file": None, "status": "finished", "simulated": True, "verdict": None, "summary": {}}
-            | {"dry_run": True, "bench_time": bench_time}
+            | {"doubts": [], "dry_run": True, "bench_time": bench_time}
         )
     else:
         say("Dry run on the simulated twin: no instrument was touched, and no limit is violated.", "green")

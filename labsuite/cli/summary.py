@@ -1,5 +1,6 @@
 """A run's outcome, for people and as JSON."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,10 @@ def run_as_json(run: Run) -> dict[str, Any]:
         "rows": run.row_count,
         "bench_time": run.bench_time,
         "summary": {
-            name: {"value": result.value, "uncertainty": result.uncertainty, "unit": result.unit}
+            name: {key: getattr(result, key) for key in ("value", "uncertainty", "statistical", "unit")}
             for name, result in run.summary.items()
         },
+        "doubts": [asdict(doubt) for doubt in run.doubts],
     }
 
 
@@ -50,6 +52,10 @@ def print_run(run: Run, plot: Path | None = None) -> None:
     _print_heading(run.procedure, run.chip, run)
     if run.status == "finished" or any(result.value is not None for result in run.summary.values()):
         _print_summary(run)
+    for doubt in run.doubts:
+        say(f"\nDoubt ({doubt.cause}): {doubt.message}", "yellow")
+        if doubt.place:
+            say(f"  {doubt.place}", "dim")
     counts = {"row": run.row_count, "waveform": len(run.waveforms), "event": run.event_count}
     held = ", ".join(
         f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items() if count or noun == "row"
@@ -84,7 +90,9 @@ def _cells(name: str, result: Result, simulated: bool) -> dict[str, Text | str]:
     return {
         "Figure": name,
         "Measured": format_quantity(value, result.unit, result.uncertainty),
+        "Doubt": Text(", ".join(dict.fromkeys(doubt.cause for doubt in result.doubts)), "yellow"),
         "Published": "" if published is None else format_quantity(published, result.unit),
+        "From": result.source or "",
         "Off by": f"{100 * (value / published - 1):+.1f} %" if published and value is not None else "",
         "Model": (simulated and result.basis) or "",
         "Limit": Text.assemble((mark.upper(), _STYLES[mark]), f" {result.limit}") if mark else "",

@@ -8,12 +8,12 @@ import h5py
 
 from labsuite.campaign import manifest
 from labsuite.errors import InputError
-from labsuite.store.journal import MAGIC
+from labsuite.store.journal import MAGIC, is_journal
 
 
 def _holds_measurements(path: Path) -> bool:
     with path.open("rb") as file:
-        if path.name == manifest.NAME or file.read(len(MAGIC)) == MAGIC:
+        if path.name == manifest.NAME or is_journal(file.read(len(MAGIC))):
             return True
         if not h5py.is_hdf5(path):
             return False

@@ -43,6 +43,8 @@ from labsuite.store.reader import is_run_file as is_run_file
 from labsuite.store.reader import load_run as load_run
 from labsuite.store.reader import read_heading as read_heading
 from labsuite.values.limits import Limit as Limit
+from labsuite.values.measured import Doubt as Doubt
+from labsuite.values.measured import merged as merged
 from labsuite.values.units import format_brief as format_brief
 from labsuite.values.units import format_duration as format_duration
 from labsuite.values.units import si_prefix as si_prefix

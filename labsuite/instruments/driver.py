@@ -1,9 +1,11 @@
 """What the bench asks of every driver, and how a driver reaches its instrument."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from labsuite.instruments.clock import Clock
+from labsuite.values.measured import Accuracy
 
 if TYPE_CHECKING:
     import serial
@@ -36,6 +38,10 @@ class Driver:
 
     #: A regular expression that the instrument's identity must contain.
     identity: ClassVar[str] = ""
+    #: The class that stands in for the instrument in a bench's twin, as `module:Class`.
+    simulator: ClassVar[str | None] = None
+    #: The instrument's name on the bench, which sets its errors apart from those of a second of its kind.
+    label = ""
     #: Every wait goes through this clock.
     clock: Clock = Clock()
     #: Counts its exchanges. After any, the bench verifies its outputs before it stores another result.
@@ -62,6 +68,14 @@ class Driver:
 
     def make_safe(self) -> None:
         """Stop whatever else drives the chip. Called after the outputs are off, and even if that failed."""
+
+    def unpowered(self) -> AbstractContextManager[None]:
+        """For a change that could disturb the chip: the bench takes outputs down, and then restores them."""
+        return nullcontext()
+
+    def accuracy(self, quantity: str, value: float) -> Accuracy | None:
+        """What the data sheet allows for a `voltage`, `current` or `frequency` that it is set to give."""
+        return None
 
     def settings(self) -> Mapping[str, object]:
         """The settings last made, for the result file. It does not ask the instrument."""

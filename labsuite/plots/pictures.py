@@ -69,7 +69,7 @@ def draw_view(figure: Figure, place: SubplotSpec, run: Run, view: View) -> None:
         _draw_traces(figure, place, run, view)
     elif isinstance(view, Raster):
         _draw_raster(figure.add_subplot(place), run, view)
-    else:
+    elif isinstance(view, Plot):
         _draw_plot(figure.add_subplot(place), run, view)
 
 

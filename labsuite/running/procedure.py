@@ -1,7 +1,7 @@
 """The base of the suite's procedures."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
@@ -117,6 +117,20 @@ class Procedure(PyMeasureProcedure):
     def report(self, name: str, value: Estimate | float | None) -> None:
         """Set a figure of `SUMMARY`; None or NaN means that it could not be measured."""
         self._context.report(name, value)
+
+    def doubt(
+        self, cause: str, message: str, figures: Iterable[str] | None = None, rows: Iterable[int] = ()
+    ) -> None:
+        """Say that `figures` may be wrong, why, and what to try. A limit on one of them then does not pass.
+
+        They are figures of `SUMMARY`, by default all, or columns; `rows` narrows the doubt to those.
+        """
+        self._context.doubt(cause, message, figures, rows)
+
+    @property
+    def next_row(self) -> int:
+        """The number of the row that will be emitted next."""
+        return self._context.next_row
 
     def mark_simulated(self) -> None:
         """Say that the results rest on simulated data, although no simulated bench is in use."""

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from labsuite.bench.bench import Bench
@@ -11,7 +11,7 @@ from labsuite.errors import InputError, LabsuiteError, unknown
 from labsuite.instruments.clock import Clock
 from labsuite.running.listener import Listener
 from labsuite.store.recorder import Recorder
-from labsuite.values.measured import Estimate, Events, Fit, Waveform
+from labsuite.values.measured import Doubt, Estimate, Events, Fit, Waveform
 from labsuite.values.presentation import Figure
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ class Context:
         self.asking = False
         self.uses_simulated_data = False
         self.results: dict[str, Estimate] = {}
+        self.doubted: set[str] = set()
 
     @property
     def bench(self) -> Bench:
@@ -78,9 +79,23 @@ class Context:
         number, uncertainty = value if isinstance(value, tuple) else (value, None)
         if number is None or not math.isfinite(number):
             self.results.pop(name, None)
+        elif uncertainty is None or not math.isfinite(uncertainty):
+            self.results[name] = Estimate(float(number))
         else:
-            known = uncertainty is not None and math.isfinite(uncertainty)
-            self.results[name] = Estimate(float(number), float(uncertainty or 0) if known else None)
+            whole = value if isinstance(value, Estimate) else Estimate(number, uncertainty)
+            self.results[name] = Estimate.of(float(number), float(whole.statistical or 0), whole.shared)
+
+    @property
+    def next_row(self) -> int:
+        return self.recorder.rows
+
+    def doubt(self, cause: str, message: str, figures: Iterable[str] | None, rows: Iterable[int]) -> None:
+        names = tuple([figures] if isinstance(figures, str) else self.figures if figures is None else figures)
+        for name in names:
+            if name not in self.figures and name not in self.recorder.units:
+                raise LabsuiteError(str(unknown("figure", name, [*self.figures, *self.recorder.units])))
+        self.doubted.update(names)
+        self.recorder.doubt(Doubt(cause, message, names, tuple(sorted(map(int, rows)))))
 
     def mark_simulated(self) -> None:
         self.uses_simulated_data = True

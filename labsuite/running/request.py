@@ -38,6 +38,8 @@ class Request:
     dry_run: bool = False
     record: Path | None = None
     replay: Path | None = None
+    #: Use the bench file's `[twin]` in place of its instruments.
+    twin: bool = False
 
 
 def file_stem(text: str) -> str:
@@ -57,8 +59,10 @@ def as_recorded(request: Request) -> Request:
     if request.replay is None:
         return request
     header = read_header(request.replay)
-    if request.bench or request.sim or request.record or request.dry_run:
-        raise InputError("a replay brings its own bench: give no --bench, --sim, --record or --dry-run")
+    if request.bench or request.sim or request.record or request.dry_run or request.twin:
+        raise InputError(
+            "a replay brings its own bench: give no --bench, --sim, --twin, --record or --dry-run"
+        )
     # A class in a file may have moved, so only registered names are compared.
     asked = request.procedure
     if isinstance(asked, str) and ".py" not in asked + header.procedure and "." in header.procedure != asked:

@@ -1,6 +1,7 @@
 """What a run's file says of the run as a whole: its inputs, its bench, its figures and its verdict."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from labsuite.bench.bench import Bench
@@ -11,7 +12,7 @@ from labsuite.running.provenance import as_json, timestamp, versions
 from labsuite.running.request import Request
 from labsuite.store.journal import Note
 from labsuite.values.limits import Limit
-from labsuite.values.presentation import view_to_json
+from labsuite.values.presentation import Figure, Plot, View, view_to_json
 
 
 def foremost(errors: Sequence[BaseException]) -> BaseException | None:
@@ -56,7 +57,7 @@ class RunState:
             "procedure": self._definition.name,
             "chip": self._request.chip or "",
             "start_time": timestamp(),
-            "plots": [view_to_json(view) for view in self._definition.plots],
+            "plots": [view_to_json(view) for view in self.plots],
             "parameters": as_json(self._parameters),
             "parameter_units": {name: field.units for name, field in self._definition.parameters.items()},
             "summary": self._summary(),
@@ -74,7 +75,8 @@ class RunState:
     def closing(self, status: str, error: BaseException | None) -> Note:
         verdict = "fail" if isinstance(error, ChipError) else None
         if status == "finished" and self.limits:
-            results = self._context.results
+            doubted = self._context.doubted
+            results = {name: each for name, each in self._context.results.items() if name not in doubted}
             met = all(name in results and results[name].value in limit for name, limit in self.limits.items())
             verdict = "pass" if met else "fail"
         return {
@@ -87,18 +89,40 @@ class RunState:
             "summary": self._summary(),
         }
 
+    def _is_as_published(self, declared: Figure | Plot) -> bool:
+        fields, values = dict(self._definition.parameters), dict(self._parameters)
+        if simulation := self._bench and self._bench.simulation:
+            fields, values = {**simulation.PARAMETERS, **fields}, {**simulation.parameters, **values}
+        return all(
+            values[name] == fields[name].convert(at) for name, at in declared.at.items() if name in fields
+        )
+
+    @property
+    def plots(self) -> list[View]:
+        """Without the published points that belong to other conditions."""
+        return [
+            replace(view, at={}, published=view.published if self._is_as_published(view) else ())
+            if isinstance(view, Plot)
+            else view
+            for view in self._definition.plots
+        ]
+
     def _summary(self) -> Any:
         summary = {}
         for name, figure in self._definition.summary.items():
-            value, uncertainty = self._context.results.get(name, (None, None))
+            estimate = self._context.results.get(name)
+            value, uncertainty = estimate or (None, None)
             limit = self.limits.get(name)
+            comparable = self._is_as_published(figure)
             summary[name] = {
                 "value": value,
                 "uncertainty": uncertainty,
+                "statistical": estimate and estimate.statistical,
                 "units": figure.unit,
                 "description": figure.description,
-                "published": figure.published,
-                "basis": figure.basis,
+                "published": figure.published if comparable else None,
+                "basis": figure.basis if comparable else None,
+                "source": figure.source if comparable else None,
                 "limits": limit and [limit.low, limit.high],
             }
         return as_json(summary)

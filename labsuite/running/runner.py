@@ -4,11 +4,12 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from labsuite.bench.bench import Bench
-from labsuite.bench.selection import is_simulated_bench, select_bench
+from labsuite.bench.selection import select_bench
 from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, describe
 from labsuite.instruments.clock import VirtualClock
 from labsuite.running.introspection import as_instantiated, define
@@ -61,18 +62,20 @@ class Runner:
             request, self.definition, self.parameters, self._procedure, self._context, self.bench
         )
         self.limits = self._state.limits
+        self.definition = replace(self.definition, plots=tuple(self._state.plots))
 
     def _select_bench(self) -> Bench | None:
         request, own = self.request, self.definition.bench
         if not isinstance(request.seed, int) or not 0 <= request.seed < 2**63:
             raise InputError(f"the seed must be a whole number, 0 or above, not {request.seed!r}")
         chosen = request.bench or own
-        if request.dry_run and not issubclass(self.definition.procedure_class, Procedure):
-            raise InputError(f"{self.definition.name} opens its own instruments, so it can have no dry run")
-        if request.dry_run and not (own or (chosen and is_simulated_bench(chosen))):
+        if (request.dry_run or request.twin) and not issubclass(self.definition.procedure_class, Procedure):
+            lacked = "dry run" if request.dry_run else "twin"
+            raise InputError(f"{self.definition.name} opens its own instruments, so it can have no {lacked}")
+        if request.dry_run and not chosen:
             raise InputError(f"{self.definition.name} has no simulated bench for a dry run")
         if chosen is None:
-            if request.sim or request.record or request.replay:
+            if request.sim or request.twin or request.record or request.replay:
                 raise InputError(f"{self.definition.name} uses no bench to simulate, record or replay")
             return None
         given = {
@@ -81,7 +84,8 @@ class Runner:
         }
         return select_bench(
             chosen,
-            twin=own if request.dry_run else None,
+            twin=request.twin or request.dry_run,
+            stand_in=own if request.dry_run else None,
             chip=request.chip,
             seed=request.seed,
             sim=request.sim,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from labsuite.values.measured import Events, Fit, Points, Waveform
+from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
 
 
 class DataListener:
@@ -15,3 +15,5 @@ class DataListener:
     def events(self, row: int, events: Events) -> None: ...
 
     def fit(self, fit: Fit) -> None: ...
+
+    def doubt(self, doubt: Doubt) -> None: ...

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import h5py
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 
 from labsuite.store.columns import Block, from_cell, join, kind_of, storable
 from labsuite.store.journal import Arrays, Note
+from labsuite.values.measured import Doubt, merged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BLOCK_ROWS = 1 << 15
 _TEXT = h5py.string_dtype()
 _DTYPES = {"text": _TEXT, "array": h5py.vlen_dtype(np.float64)}
@@ -142,7 +144,7 @@ def write_tree(
 def _storable(value: Any) -> Any:
     if value is None:
         return h5py.Empty("f8")
-    if isinstance(value, list) and not all(isinstance(item, int | float) for item in value):
+    if isinstance(value, list | tuple) and not all(isinstance(item, int | float) for item in value):
         return np.array([storable(str(item)) for item in value], _TEXT)
     if isinstance(value, str) or np.asarray(value).dtype == object:
         return storable(str(value))
@@ -165,6 +167,7 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
     log = _Table(groups["log"], {"time": "s", "level": "", "message": ""})
     events = _Events(groups["events"])
     state: Note = {}
+    doubts: list[Doubt] = []
     waveforms = 0
     for note, arrays in records:
         match note["type"]:
@@ -188,6 +191,10 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
             case "fit":
                 name = str(len(groups["fits"]))
                 write_tree(groups["fits"], {name: arrays}, {name: note["attributes"]})
+            case "doubt":
+                doubts.append(Doubt(**note["doubt"]))
+    listed = {str(number): asdict(doubt) for number, doubt in enumerate(merged(doubts))}
+    write_tree(file, {"doubts": listed})
     for table in (points, log, events):
         table.flush()
     write_tree(groups["events"], {"lost": events.lost})

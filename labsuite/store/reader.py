@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from labsuite.errors import InputError
 from labsuite.store.conversions import conversions
 from labsuite.store.hdf5 import FORMAT_VERSION, read_column
-from labsuite.store.journal import MAGIC
+from labsuite.store.journal import MAGIC, is_journal
 from labsuite.store.recovery import settle
 from labsuite.values.limits import Limit
-from labsuite.values.measured import Events, Fit, Waveform
+from labsuite.values.measured import Doubt, Events, Fit, Waveform
 from labsuite.values.presentation import View, view_from_json
 from labsuite.values.units import format_quantity
 
@@ -43,11 +43,18 @@ class Result:
     published: float | None = None
     basis: str | None = None
     limit: Limit | None = None
+    #: The part of `uncertainty` that comes from scatter. Files of version 1 hold no other part.
+    statistical: float | None = None
+    doubts: tuple[Doubt, ...] = ()
+    #: Where `published` comes from, if the paper does not print it.
+    source: str | None = None
 
     @property
     def passed(self) -> bool | None:
-        """Whether it meets its limit, if it has one. A figure that could not be measured does not."""
-        return None if self.limit is None else self.value is not None and self.value in self.limit
+        """Whether it meets its limit, if it has one. A figure that is doubted or unknown does not."""
+        if self.limit is None:
+            return None
+        return self.value is not None and self.value in self.limit and not self.doubts
 
 
 class Message(NamedTuple):
@@ -88,7 +95,11 @@ class Run:
                 self.points = _columns(file)
             self.parameters = _read_tree(file["parameters"])
             self.parameter_units = _units(file["parameters"])
-            self.summary = {name: _result(node) for name, node in _items(file["summary"])}
+            self.doubts = [
+                Doubt(each["cause"], each["message"], tuple(each["figures"]), tuple(each["rows"]))
+                for each in _read_tree(file.get("doubts", {})).values()
+            ]
+            self.summary = {name: _result(name, node, self.doubts) for name, node in _items(file["summary"])}
             self.fits = [
                 Fit(x_values=node["x"][()], y_values=node["y"][()], **_attributes(node))
                 for node in file["fits"].values()
@@ -118,6 +129,8 @@ class Run:
         return [
             f"{name} could not be measured"
             if each.value is None
+            else f"{name} is doubted: {each.doubts[0].message}"
+            if each.doubts
             else f"{name} is {format_quantity(each.value, each.unit, digits=6)}, and must be {each.limit}"
             for name, each in self.summary.items()
             if each.passed is False
@@ -182,7 +195,7 @@ class Heading(NamedTuple):
 def is_run_file(path: Path) -> bool:
     """Whether it looks like a result rather than a capture."""
     with suppress(OSError), path.open("rb") as file:
-        return file.read(len(MAGIC)).startswith((MAGIC, b"\x89HDF"))
+        return is_journal(head := file.read(len(MAGIC))) or head.startswith(b"\x89HDF")
     return False
 
 
@@ -257,7 +270,7 @@ def _read_tree(group: h5py.Group) -> dict[str, Any]:
     }
 
 
-def _result(node: h5py.Dataset) -> Result:
+def _result(name: str, node: h5py.Dataset, doubts: Sequence[Doubt]) -> Result:
     figure, value = _attributes(node), float(node[()])
     return Result(
         None if math.isnan(value) else value,
@@ -267,4 +280,7 @@ def _result(node: h5py.Dataset) -> Result:
         figure.get("published"),
         figure.get("basis"),
         Limit(*figure["limits"], unit=figure["units"]) if "limits" in figure else None,  # type: ignore[misc]
+        figure.get("statistical", figure.get("uncertainty")),
+        tuple(doubt for doubt in doubts if name in doubt.figures),
+        figure.get("source"),
     )

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from labsuite.store.data_listener import DataListener
 from labsuite.store.journal import Journal, Note
 from labsuite.store.reader import Run
 from labsuite.store.recovery import open_here, settle, writer_identity
-from labsuite.values.measured import Events, Fit, Waveform
+from labsuite.values.measured import Doubt, Events, Fit, Waveform
 from labsuite.values.units import split_label
 
 _CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
@@ -164,6 +165,10 @@ class Recorder:
         attributes = {"x": storable(fit.x), "y": storable(fit.y), "label": storable(fit.label)}
         self.journal.note({"type": "fit", "attributes": attributes}, curve)
         self._listener.fit(fit)
+
+    def doubt(self, doubt: Doubt) -> None:
+        self.journal.note({"type": "doubt", "doubt": asdict(doubt)})
+        self._listener.doubt(doubt)
 
 
 def _is_numeric_array(column: object) -> bool:

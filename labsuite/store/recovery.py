@@ -21,7 +21,7 @@ import psutil
 from labsuite.errors import InputError, StoreError
 from labsuite.store.columns import Block
 from labsuite.store.hdf5 import add_rows, write_hdf5
-from labsuite.store.journal import MAGIC, Arrays, Note, Records, sync_folder
+from labsuite.store.journal import MAGIC, Arrays, Note, Records, is_journal, sync_folder
 from labsuite.values.measured import Points
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ def is_stillborn(path: Path) -> bool:
     """Whether a kill came between the file's creation and its first record."""
     with path.open("rb") as file:
         head = file.read(len(MAGIC))
-        return next(iter(Records(file)), None) is None if head == MAGIC else MAGIC.startswith(head)
+        return next(iter(Records(file)), None) is None if is_journal(head) else MAGIC.startswith(head)
 
 
 def read_points(path: Path, names: Iterable[str]) -> Points:
@@ -82,7 +82,7 @@ def settle(path: Path, unwritten: Iterable[Note] = ()) -> IO[bytes] | None:
     """
     last: list[Any] = [(note, {}) for note in unwritten]
     with path.open("rb") as journal:
-        if journal.read(len(MAGIC)) != MAGIC:
+        if not is_journal(journal.read(len(MAGIC))):
             return None
         start = next(iter(Records(journal)), None)
         if start is None:
@@ -113,7 +113,7 @@ def settle(path: Path, unwritten: Iterable[Note] = ()) -> IO[bytes] | None:
             return None
     with path.open("rb") as journal:
         # Another reader may have finished the job meanwhile.
-        return _copy(journal, last, first) if journal.read(len(MAGIC)) == MAGIC else None
+        return _copy(journal, last, first) if is_journal(journal.read(len(MAGIC))) else None
 
 
 def _convert(journal: BinaryIO, target: Any, first: list[Any], last: list[Any]) -> int:
