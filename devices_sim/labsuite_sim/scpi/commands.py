@@ -73,6 +73,10 @@ class _Stored(Generic[T]):
     def initial(self) -> object:
         return self.default
 
+    def show(self, device: Any, value: T) -> object:
+        """What the query answers."""
+        return value
+
     def read(self, text: str) -> T:
         value: Any
         if text.upper() in ("DEF", "DEFAULT"):
@@ -98,7 +102,8 @@ class _Stored(Generic[T]):
             _check_count(len(arguments), 0, 1)
             if arguments:
                 return self.read(choice(arguments[0], "MINimum", "MAXimum", "DEFault"))
-            return getattr(device, name)[suffixes[0]] if suffixes else getattr(device, name)
+            held = getattr(device, name)
+            return self.show(device, held[suffixes[0]] if suffixes else held)
 
         return [Handler(self.header, False, write), Handler(self.header, True, ask)]
 
@@ -129,16 +134,23 @@ class ChannelSetting(_Stored[T]):
 
 
 def declarations(owner: type) -> tuple[dict[str, _Stored[Any]], list[Handler]]:
-    """A class's settings and handlers. Methods go before settings, and a subclass before its base."""
+    """A class's settings and handlers.
+
+    Its methods go first, then its settings, then what every instrument has; a subclass goes before its base.
+    """
     members = [item for base in owner.__mro__ for item in vars(base).items()]
-    settings = {name: member for name, member in reversed(members) if isinstance(member, _Stored)}
-    handlers = [
-        handler
-        for name, member in members
-        if inspect.isfunction(member) and hasattr(member, "patterns")
-        for handler in method_handlers(name, member)
-    ]
-    return settings, handlers + [h for name, setting in settings.items() for h in setting.handlers(name)]
+    settings: dict[str, _Stored[Any]] = {}
+    for name, member in members:
+        if isinstance(member, _Stored):
+            settings.setdefault(name, member)
+    methods: list[Handler] = []
+    everyday: list[Handler] = []
+    for name, member in members:
+        if inspect.isfunction(member) and hasattr(member, "patterns"):
+            shared = member.__module__.startswith(f"{__package__}.")
+            (everyday if shared else methods).extend(method_handlers(name, member))
+    stored = [handler for name, setting in settings.items() for handler in setting.handlers(name)]
+    return settings, methods + stored + everyday
 
 
 def _check_count(count: int, least: int, most: float) -> None:

@@ -1,4 +1,4 @@
-"""The base of every simulated SCPI instrument: messages, the error queue and the common commands."""
+"""The base of every simulated SCPI instrument: how it takes messages and answers them."""
 
 import re
 from collections import deque
@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import ClassVar
 
-from labsuite_sim.device import Device
-from labsuite_sim.scpi.commands import Handler, command, declarations
-from labsuite_sim.scpi.syntax import ScpiError, parse, split
+from labsuite_sim.scpi.commands import Handler, declarations
+from labsuite_sim.scpi.common import CommonCommands
+from labsuite_sim.scpi.syntax import Header, ScpiError, parse, split
 from labsuite_sim.wiring import Wiring
 
-OPERATION_COMPLETE, POWER_ON = 1, 128
-_EVENT_BITS = {1: 32, 2: 16, 3: 8, 4: 4}  # by the hundreds of a negative error code
 _INPUT_BUFFER = 1 << 16
 _declarations = cache(declarations)
 
@@ -24,7 +22,7 @@ class _Message:
     replies: list[bytes] = field(default_factory=list)
 
 
-class ScpiDevice(Device):
+class ScpiDevice(CommonCommands):
     """Declare commands with `Setting` and `@command`, and drive the pins in `apply`.
 
         class Supply(ScpiDevice):
@@ -44,10 +42,9 @@ class ScpiDevice(Device):
     `__init__` ends with `reset` and `apply`, so a subclass sets what those need before it calls `super()`.
     """
 
-    IDENTITY: ClassVar[str]
-    NO_ERROR: ClassVar[str] = '0,"No error"'
-    ERROR_QUEUE: ClassVar[int] = 10
     NUMBER_FORMAT: ClassVar[str] = "+.6E"
+    #: Whether a header may be cut anywhere between its short and its long form.
+    LOOSE: ClassVar[bool] = False
     #: Seconds that each message takes.
     LATENCY: ClassVar[float] = 1e-3
     #: The speed of the link.
@@ -71,9 +68,7 @@ class ScpiDevice(Device):
         return False
 
     def power_on(self) -> None:
-        self.errors: deque[ScpiError] = deque()
-        self.event_status = POWER_ON
-        self._enables = {"event": 0, "service": 0}
+        self._power_on_status()
         self.clear()
         self.reset()
         self.apply()
@@ -109,13 +104,9 @@ class ScpiDevice(Device):
                 self.send(b";".join(message.replies))
                 self.send(self.terminator)
 
-    def report(self, error: ScpiError) -> None:
-        """Put an error in the queue."""
-        self.event_status |= _EVENT_BITS.get(-error.code // 100, 16)
-        if len(self.errors) < self.ERROR_QUEUE:
-            self.errors.append(error.with_traceback(None))
-        else:
-            self.errors[-1] = ScpiError(-350)
+    def reply_header(self, header: Header, suffixes: tuple[int, ...]) -> str:
+        """What goes before the reply to that query."""
+        return ""
 
     def _execute(self, message: _Message) -> None:
         try:
@@ -125,7 +116,9 @@ class ScpiDevice(Device):
             if not query:
                 self.apply()
             if reply is not None:
-                message.replies.append(self._encode(reply))
+                message.replies.append(
+                    self.reply_header(handler.header, suffixes).encode() + self._encode(reply)
+                )
         except ScpiError as error:
             self.report(error)
             if -200 < error.code <= -100:  # after a command error the parser has lost its place
@@ -138,73 +131,13 @@ class ScpiDevice(Device):
             reply = format(reply, self.NUMBER_FORMAT)
         return str(int(reply) if isinstance(reply, bool) else reply).encode("latin-1")
 
-    @command("*IDN?")
-    def _identify(self) -> str:
-        return self.IDENTITY
-
-    @command("*RST")
-    def _reset(self) -> None:
-        self.reset()
-
-    @command("*CLS")
-    def clear_status(self) -> None:
-        self.errors.clear()
-        self.event_status = 0
-
-    @command("*ESR?")
-    def _read_event_status(self) -> int:
-        status, self.event_status = self.event_status, 0
-        return status
-
-    @command("*ESE")
-    def _enable_events(self, mask: int) -> None:
-        self._enables["event"] = mask & 0xFF
-
-    @command("*ESE?")
-    def _enabled_events(self) -> int:
-        return self._enables["event"]
-
-    @command("*SRE")
-    def _enable_service(self, mask: int) -> None:
-        self._enables["service"] = mask & 0xBF
-
-    @command("*SRE?")
-    def _enabled_service(self) -> int:
-        return self._enables["service"]
-
-    @command("*STB?")
-    def status_byte(self) -> int:
-        events = self.event_status & self._enables["event"]
-        status = 4 * bool(self.errors) + 16 * bool(self.output) + 32 * bool(events)
-        return status + 64 * bool(status & self._enables["service"])
-
-    @command("*OPC")
-    def _complete(self) -> None:
-        self.event_status |= OPERATION_COMPLETE
-
-    @command("*OPC?")
-    def _completed(self) -> int:
-        return 1
-
-    @command("*TST?")
-    def _self_test(self) -> int:
-        return 0
-
-    @command("*WAI", ":STATus:PRESet")
-    def _accept(self) -> None:
-        """Commands already run one after another, and no status register is masked."""
-
-    @command(":SYSTem:ERRor[:NEXT]?")
-    def next_error(self) -> str:
-        if not self.errors:
-            return self.NO_ERROR
-        error = self.errors.popleft()
-        return f'{error.code:+d},"{error.text}"'
-
 
 @lru_cache(maxsize=4096)
-def _find(owner: type, words: tuple[str, ...], query: bool) -> tuple[Handler, tuple[int, ...]]:
+def _find(owner: type[ScpiDevice], words: tuple[str, ...], query: bool) -> tuple[Handler, tuple[int, ...]]:
     for handler in _declarations(owner)[1]:
-        if handler.query == query and (suffixes := handler.header.match(words)) is not None:
+        if (
+            handler.query == query
+            and (suffixes := handler.header.match(words, loose=owner.LOOSE)) is not None
+        ):
             return handler, suffixes
     raise ScpiError(-113)

@@ -13,6 +13,9 @@ ERRORS = {
     -109: "Missing parameter",
     -113: "Undefined header",
     -131: "Invalid suffix",
+    -200: "Execution error",
+    -211: "Trigger ignored",
+    -213: "Init ignored",
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
@@ -23,8 +26,10 @@ ERRORS = {
 }
 _EXPONENTS = {"": 0, "G": 9, "MA": 6, "K": 3, "M": -3, "U": -6, "N": -9, "P": -12}
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:E([+-]?[0-9]{1,5}))?\s*([A-Z]*)")
-_COMMAND = re.compile(r"(\*[A-Z]+|:?[A-Z]\w*(?::[A-Z]\w*)*)(\??)(?:\s+(.*))?", re.I | re.S | re.A)
-_NODE = re.compile(r"(\[?):?([*A-Za-z]+)(?:<([0-9]+)(?:-([0-9]+))?>)?")
+_COMMAND = re.compile(
+    r"(:?\*[A-Z]+|:?[A-Z]\w*(?::[A-Z]\w*)*)(\??)(?:(?:\s+|(?=\())(.*))?", re.I | re.S | re.A
+)
+_NODE = re.compile(r"(\[?):?([*A-Za-z_]+)(?:<([0-9]+)(?:-([0-9]+))?>)?")
 _WORD = re.compile(r"(.*?)([0-9]{0,3})")
 
 
@@ -46,9 +51,9 @@ class Command(NamedTuple):
 
 
 def split(text: str, separator: str) -> list[str]:
-    """The parts between separators that are not quoted."""
+    """The parts between separators that are neither quoted nor in a list such as `(@1,2)`."""
     parts = [""]
-    for piece in re.findall(rf""""[^"]*"|'[^']*'|[^"'{separator}]+|.""", text, re.S):
+    for piece in re.findall(rf""""[^"]*"|'[^']*'|\([^();]*\)|[^"'({separator}]+|.""", text, re.S):
         if piece == separator:
             parts.append("")
         else:
@@ -62,7 +67,7 @@ def parse(text: str, path: tuple[str, ...] = ()) -> tuple[Command, tuple[str, ..
         raise ScpiError(-102)
     header, mark, rest = match.groups()
     words = tuple(header.upper().lstrip(":").split(":"))
-    if header[0] != "*":  # common commands leave the path alone
+    if "*" not in header:  # common commands leave the path alone
         words = words if header[0] == ":" else path + words
         path = words[:-1]
     return Command(words, bool(mark), tuple(split(rest, ",")) if rest else ()), path
@@ -70,6 +75,11 @@ def parse(text: str, path: tuple[str, ...] = ()) -> tuple[Command, tuple[str, ..
 
 def short_form(mnemonic: str) -> str:
     return mnemonic.translate(dict.fromkeys(map(ord, ascii_lowercase)))
+
+
+def spells(text: str, short: str, long: str, *, loose: bool = False) -> bool:
+    """SCPI allows the short and the long form alone; a `loose` parser takes anything between them."""
+    return text in (short, long) or (loose and len(text) > len(short) and long.startswith(text))
 
 
 @dataclass(frozen=True)
@@ -88,21 +98,34 @@ class Header:
             for bracket, name, a, b in _NODE.findall(pattern)
         ]
 
-    def match(self, words: tuple[str, ...], index: int = 0) -> tuple[int, ...] | None:
+    def match(self, words: tuple[str, ...], index: int = 0, *, loose: bool = False) -> tuple[int, ...] | None:
         """The numeric suffixes of the nodes that offer a choice of them, or None if `words` do not match."""
         if index == len(self.nodes):
             return None if words else ()
         node = self.nodes[index]
         options = []
         word = _WORD.fullmatch(words[0]) if words and words[0].startswith(node.names) else None
-        if word and word[1] in node.names and (not word[2] or int(word[2]) in node.suffixes):
+        if (
+            word
+            and spells(word[1], *node.names, loose=loose)
+            and (not word[2] or int(word[2]) in node.suffixes)
+        ):
             options.append((words[1:], int(word[2] or 1)))
         if node.optional:
             options.append((words, 1))
         for rest, suffix in options:
-            if (suffixes := self.match(rest, index + 1)) is not None:
+            if (suffixes := self.match(rest, index + 1, loose=loose)) is not None:
                 return (suffix, *suffixes) if len(node.suffixes) > 1 else suffixes
         return None
+
+    def spell(self, suffixes: tuple[int, ...], *, long: bool) -> str:
+        """The header as an instrument writes it before a reply."""
+        left = iter(suffixes)
+        return "".join(
+            f":{node.names[long]}{next(left) if len(node.suffixes) > 1 else ''}"
+            for node in self.nodes
+            if not node.optional
+        )
 
 
 def number(text: str, low: float = -math.inf, high: float = math.inf) -> float:
@@ -111,7 +134,11 @@ def number(text: str, low: float = -math.inf, high: float = math.inf) -> float:
     if text in ("MIN", "MINIMUM", "MAX", "MAXIMUM"):
         value = low if text.startswith("MIN") else high
     elif match := _NUMBER.fullmatch(text):
-        prefix = "MA" if match[3] in ("MHZ", "MOHM") else re.sub("(VPP|V|A|S|HZ|OHM)$", "", match[3])
+        prefix = (
+            "MA"
+            if match[3] in ("MHZ", "MOHM")
+            else re.sub("(VPP|VRMS|DBM|DEG|PCT|V|A|S|HZ|OHM)$", "", match[3])
+        )
         if prefix not in _EXPONENTS:
             raise ScpiError(-131)
         value = float(f"{match[1]}e{int(match[2] or 0) + _EXPONENTS[prefix]}")
@@ -126,9 +153,9 @@ def boolean(text: str) -> bool:
     return text.upper() == "ON" if text.upper() in ("ON", "OFF") else round(number(text)) != 0
 
 
-def choice(text: str, *mnemonics: str) -> str:
+def choice(text: str, *mnemonics: str, loose: bool = False) -> str:
     """The short form of the mnemonic that `text` spells: `normal` among `NORMal`, `PEAK` gives `NORM`."""
     for mnemonic in mnemonics:
-        if text.upper() in (short_form(mnemonic), mnemonic.upper()):
+        if spells(text.upper(), short_form(mnemonic), mnemonic.upper(), loose=loose):
             return short_form(mnemonic)
     raise ScpiError(-224)

@@ -136,3 +136,26 @@ def test_the_error_queue_overflows():
     box = make()
     ask(box, "X\n" * 12)
     assert [ask(box, "SYST:ERR?")[:4] for _ in range(11)] == ["-113"] * 9 + ["-350", '0,"N']
+
+
+@pytest.mark.parametrize(
+    ("message", "reply"),
+    [
+        (":SYST:VERS?;*OPT?", "1999.0;0"),
+        ("TRIG:COUN 2;:*CLS;COUN?;:*ESR?", "2;0"),
+        (":STAT:QUES:ENAB 5;ENAB?;COND?;EVEN?;:STAT:PRES;:STAT:QUES:ENAB?", "5;0;0;0"),
+        (":SYST:BEEP;:SYST:BEEP 440,0.1;:SYST:BEEP:STAT OFF;STAT?;:SYST:LOC;:DISP:ENAB?", "0;1"),
+        ("TRIG:COUN 0;COUN 0;:SYST:ERR:COUN?;:SYST:CLE;:STAT:QUE?", '2;0,"No error"'),
+        ("DISP:TEXT (@1,2);TEXT?", "(@1,2)"),
+    ],
+)
+def test_every_instrument_has_the_everyday_commands(message, reply):
+    box = make()
+    assert ask(box, message) == reply
+    assert not box.errors
+
+
+def test_a_latched_event_reaches_the_status_byte_until_it_is_read():
+    box = make()
+    box.latch_status("operation", 16)
+    assert ask(box, "*STB?;:STAT:OPER:ENAB 16;*STB?;:STAT:OPER?;*STB?") == "0;128;16;0"
