@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 
-from labsuite import Quantity
+from labsuite import Choice, Integer, Quantity
 from labsuite_sim.bench import SimulatedBench
 from labsuite_sim.device import Device
 from labsuite_sim.instruments.infiniivision import InfiniiVision
 from labsuite_sim.instruments.keithley6487 import Keithley6487
 from labsuite_sim.lif.chip import LifChip
 from labsuite_sim.lif.neuron import Neuron
+from labsuite_sim.lif.train import Habits
 from labsuite_sim.wiring import Wiring
 
 #: Standard deviations: of threshold voltages between chips and within one, and of each capacitor.
@@ -56,7 +57,17 @@ options = { probe = 1 }  # 10 for 10:1 probes
         "mirror_gain": Quantity(
             "Membrane current over input current", default=Neuron.mirror_gain, minimum=0.001, maximum=10
         ),
+        "jitter": Quantity("Scatter of the intervals, over their mean", default=0, minimum=0, maximum=2),
+        "adaptation": Quantity(
+            "Share of the rate lost after each change", default=0, minimum=0, maximum=0.99
+        ),
+        "adaptation_time": Quantity("Time constant of that loss", "s", default=3, minimum="1 us"),
+        "burst_spikes": Integer("Spikes in a burst; 0 for none", default=0, minimum=0, maximum=100_000),
+        "burst_duty": Quantity("Share of the time that bursts fill", default=0.1, minimum=1e-4, maximum=1),
+        "output": Choice("Output", ["upright", "inverted"], default="upright"),
+        "input_device": Choice("Input transistor", ["pmos", "nmos"], default="pmos"),
     }
+    PINS = {"supply": "supply", "input": "input", "scope.1": "membrane", "scope.2": "output"}
 
     def build_circuit(self) -> LifChip:
         def scattered(name: str, nominal: float) -> float:
@@ -71,7 +82,16 @@ options = { probe = 1 }  # 10 for 10:1 probes
             temperature=self.parameters["temperature"],
             shifts={f"m{n}": common + self.mismatch(f"m{n}", _WITHIN_CHIP) for n in range(1, 9)},
         )
-        return LifChip(neuron, leakage=math.exp(self.mismatch("pad leakage", 0.2)))
+        habits = ("jitter", "adaptation", "adaptation_time", "burst_spikes", "burst_duty")
+        return LifChip(
+            neuron,
+            leakage=math.exp(self.mismatch("pad leakage", 0.2)),
+            habits=Habits(
+                **{name: self.parameters[name] for name in habits}, noise_key=(self.seed, self.chip)
+            ),
+            inverted=self.parameters["output"] == "inverted",
+            nmos=self.parameters["input_device"] == "nmos",
+        )
 
     def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
         return {

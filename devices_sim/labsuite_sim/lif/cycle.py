@@ -1,6 +1,7 @@
 """What the neuron settles into at fixed voltages: one period of its firing, or rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -36,22 +37,45 @@ class Cycle:
         into_cycle = (turns - np.floor(turns)) * self.times[-1]
         return np.asarray(np.interp(into_cycle, self.times, self.volts[NODES.index(node)]))
 
+    @cached_property
+    def spike_parts(self) -> tuple[float, float]:
+        """A cycle begins within a spike: for how long that goes on, and how long before the end it starts."""
+        output, period = self.volts[2], float(self.times[-1])
+        quiet = np.flatnonzero(output <= output.min() + 0.03 * np.ptp(output))
+        quiet = self.times[quiet[quiet >= output.argmax()] if quiet[-1] >= output.argmax() else quiet]
+        return min(float(quiet[0]), 0.9 * period), min(period - float(quiet[-1]), 0.05 * period)
+
+    def position_like(self, other: "Cycle", position: float) -> float:
+        """Where this cycle goes on from `position` seconds into another, at the same membrane voltage."""
+        position = position % other.times[-1] if other.frequency else 0.0
+        lowest = int(self.volts[0].argmin())
+        if other.frequency and position < other.times[other.volts[0].argmin()]:  # within the spike
+            return min(position, float(self.times[lowest]))
+        rising = np.maximum.accumulate(self.volts[0, lowest:])
+        return float(
+            np.interp(other.voltage("membrane", np.array([position]))[0], rising, self.times[lowest:])
+        )
+
+
+def start_solver(nodes: Nodes, state: Samples, duration: float) -> LSODA:
+    return LSODA(
+        lambda _, state: np.array(nodes.rates(*_volts(state, nodes.supply))),
+        0.0,
+        state,
+        duration,
+        jac=lambda _, state: np.array(nodes.jacobian(*_volts(state, nodes.supply))),
+        first_step=min(1e-12, duration),
+        rtol=1e-5,
+        atol=[1e-5, 1e-5, 1e-5, 1e-4 * _FEMTOCOULOMB],
+    )
+
 
 def solve_cycle(nodes: Nodes) -> Cycle:
     """Integrate from a reset until the inverter node falls through one level twice in the same state.
 
     The reset wipes out almost all memory, so the first whole cycle is usually the limit cycle.
     """
-    solver = LSODA(
-        lambda _, state: np.array(nodes.rates(*_volts(state, nodes.supply))),
-        0.0,
-        np.array([0.0, nodes.supply, 0.0, 0.0]),
-        _PATIENCE,
-        jac=lambda _, state: np.array(nodes.jacobian(*_volts(state, nodes.supply))),
-        first_step=1e-12,
-        rtol=1e-5,
-        atol=[1e-5, 1e-5, 1e-5, 1e-4 * _FEMTOCOULOMB],
-    )
+    solver = start_solver(nodes, np.array([0.0, nodes.supply, 0.0, 0.0]), _PATIENCE)
     level, start = nodes.supply / 2, None
     for _ in range(_ATTEMPTS):
         path, crossed = _until_fall(solver, level)
