@@ -72,7 +72,7 @@ class Train:
         return np.asarray(spike + slow * (period - fall - rise))
 
     def activity(self, start: float, stop: float) -> float:
-        """The spikes between two clock times, over those of the bare cycle at the temperature of that time."""
+        """The spikes between two clock times, over those of the bare cycle at that temperature."""
         if self.plain:
             return 1.0
         ends = np.array([start, stop])
