@@ -1,4 +1,4 @@
-"""Waits for a current by watching it, in place of a fixed dwell."""
+"""Waits for a value by watching it, in place of a fixed dwell."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from labsuite.instruments.roles import Ammeter
 from labsuite.values.measured import Estimate
+
+#: The time constant, in seconds, that a change is taken to have until the wait shows otherwise.
+_SLOWEST_SETTLING = 20.0
 
 
 class Reading(NamedTuple):
@@ -19,23 +22,37 @@ def read_settled(
     now: Callable[[], float],
     *,
     tolerance: float,
-    noise: float,
+    noise: float | None = None,
     timeout: float,
     count: int = 2,
 ) -> Reading:
     """Read until the last third of the readings, and at least `count`, agree; return their mean.
 
-    They agree when they span no more than `tolerance` of their mean plus `noise` amperes. The window grows
-    with the wait, because neighbouring readings of a slow tail look alike long before it has ended.
+    They agree when they span no more than `tolerance` of their mean plus `noise` amperes, by default the
+    meter's own uncertainty. The window grows with the wait, because neighbouring readings of a slow tail
+    look alike long before it has ended.
     """
     deadline = now() + timeout
     readings: list[float] = []
     while True:
-        readings.append(meter.read_current().value)
+        readings.append((last := meter.read_current()).value)
         if len(readings) < count:
             continue
         window = readings[-max(count, len(readings) // 3 + 1) :]
         mean = fmean(window)
-        settled = max(window) - min(window) <= tolerance * abs(mean) + noise
+        allowed = tolerance * abs(mean) + (last.uncertainty or 0 if noise is None else noise)
+        settled = max(window) - min(window) <= allowed
         if settled or now() >= deadline:
-            return Reading(Estimate(mean, stdev(window) / math.sqrt(len(window))), settled)
+            return Reading(Estimate.of(mean, stdev(window) / math.sqrt(len(window)), last.shared), settled)
+
+
+def remaining_change(before: Estimate, after: Estimate, interval: float) -> float:
+    """How far a value may still move, from two looks `interval` seconds apart; 0 if they agree.
+
+    An exponential that has moved by d over a time t has about d·τ/t to go, and no more than d once t
+    nears τ.
+    """
+    change = abs(after.value - before.value)
+    if not change > 4 * math.hypot(before.statistical or 0, after.statistical or 0):
+        return 0.0
+    return change * max(1.0, _SLOWEST_SETTLING / interval)
