@@ -6,20 +6,22 @@ from dataclasses import asdict
 from pymeasure.instruments import agilent
 
 from labsuite import BenchError, InputError, Scpi, Wave
-from labsuite.toolkit import format_quantity, parse_number
-from labsuite_drivers.wave_commands import SMALLEST_SWING, restatement, transition
+from labsuite.toolkit import Accuracy, format_quantity, parse_number
+from labsuite_drivers.wave_commands import SMALLEST_SWING, Tolerances, restatement, transition
 
 # What every model of the series can do. Levels are those of an unloaded pin.
 _TOP_FREQUENCY = {"sine": 20e6, "square": 20e6, "pulse": 20e6, "ramp": 200e3}
 _HIGHEST = 10.0
 _NARROWEST = 16e-9
 _AFTER_RESET = Wave("sine", 1e3, -0.1, 0.1)
+_TOLERANCES = Tolerances(frequency=2e-6, amplitude=0.01, offset=0.01, crosstalk=0.0025, zero=5e-3)
 
 
 class Agilent33500(Scpi, agilent.Agilent33500):
     """Agilent (Keysight) 33500 waveform generator with two channels."""
 
     identity = r"(?i:AGILENT|KEYSIGHT).*,335(10|12|20|22)[AB]"
+    simulator = "labsuite_sim.instruments.agilent33500:Agilent33500"
     wave_channels = 2
 
     _waves: Mapping[int, Wave] = {}
@@ -36,6 +38,9 @@ class Agilent33500(Scpi, agilent.Agilent33500):
             for channel, wave in self._waves.items()
             for name, value in asdict(wave).items()
         }
+
+    def accuracy(self, quantity: str, value: float) -> Accuracy | None:
+        return _TOLERANCES.accuracy(self.label, quantity, self._waves.values())
 
     def set_wave(self, channel: int, wave: Wave) -> None:
         _check(channel, wave)

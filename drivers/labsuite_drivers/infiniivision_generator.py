@@ -1,42 +1,78 @@
 """The waveform generator of an InfiniiVision scope. Programmer's Guide, chapter :WGEN."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 
-from labsuite import InputError, Scpi, Wave
-from labsuite.toolkit import format_quantity, parse_number
-from labsuite_drivers.wave_commands import AFTER_RESET, SHAPES, SMALLEST_SWING, restatement, transition
+from labsuite import BenchError, InputError, Scpi, Wave
+from labsuite.toolkit import Accuracy, format_quantity, parse_number, parse_numbers
+from labsuite_drivers.wave_commands import (
+    AFTER_RESET,
+    SHAPES,
+    SMALLEST_SWING,
+    Tolerances,
+    restatement,
+    transition,
+)
 
 _TOP_FREQUENCY = {"sine": 20e6, "square": 10e6, "pulse": 10e6, "ramp": 200e3}
 _HIGHEST = 2.5
 _NARROWEST = 20e-9
+_TOLERANCES = Tolerances(frequency=130e-6, amplitude=0.02, offset=0.015, crosstalk=0.015, zero=3e-3)
 
 
 class WaveGenerator(Scpi):
     """One output. Levels are those of an unloaded pin."""
 
     wave_channels = 1
+    lacks: Mapping[str, str] = {}
 
     _wave: Wave | None = None
 
+    def identify(self) -> str:
+        identity = super().identify()
+        if re.search(self.identity, identity) and not self._licensed():
+            self.wave_channels = 0
+            self.lacks = {"generator": "its waveform generator is an option that is not licensed"}
+        return identity
+
+    def _licensed(self) -> bool:
+        """Without the licence a scope may refuse the query, or only the command."""
+        try:
+            # Something is sure to be answered, so that a refusal costs no timeout.
+            if not self.query("*OPC?;:WGEN:OUTP?", partial(parse_numbers, count=2))[1]:
+                self.write(":WGEN:OUTP 0")
+        except BenchError as error:
+            if " refused " not in str(error):
+                raise
+            return False
+        return True
+
     def prepare(self) -> None:
         self._wave = None
+
+    def accuracy(self, quantity: str, value: float) -> Accuracy | None:
+        return _TOLERANCES.accuracy(f"{self.label} generator", quantity, [self._wave] if self._wave else [])
 
     def settings(self) -> Mapping[str, object]:
         return {f"wave_{name}": value for name, value in asdict(self._wave).items()} if self._wave else {}
 
     def set_wave(self, channel: int, wave: Wave) -> None:
+        if not self.wave_channels:
+            raise BenchError(f"{self.name}: {self.lacks['generator']}")
         _check(channel, wave)
         steps = transition(self._wave or AFTER_RESET, wave)
         self.write(_message(steps if self._wave else ["OUTP:LOAD ONEM", *steps]), repeat=False)
         self._wave = wave
 
     def get_wave_output(self, channel: int) -> bool:
-        return bool(self.query(":WGEN:OUTP?", parse_number))
+        return bool(self.wave_channels and self.query(":WGEN:OUTP?", parse_number))
 
     def set_wave_output(self, channel: int, on: bool) -> None:
         if not on:
-            self.write(":WGEN:OUTP 0")
+            if self.wave_channels:
+                self.write(":WGEN:OUTP 0")
         elif self._wave is None:
             raise InputError("give the generator a wave before turning it on")
         else:

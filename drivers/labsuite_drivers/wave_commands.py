@@ -1,13 +1,40 @@
-"""The commands that set a wave on a Keysight generator, without their subsystem's prefix."""
+"""The commands that set a wave on a Keysight generator, less their subsystem, and how accurate it is."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from labsuite import Wave
+from labsuite.toolkit import Accuracy
 
 SHAPES = {"sine": "SIN", "square": "SQU", "pulse": "PULS", "ramp": "RAMP", "dc": "DC"}
 SMALLEST_SWING = 0.02
 AFTER_RESET = Wave("sine", 1e3, -0.25, 0.25)
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Shares of each setting. The offset also errs by `crosstalk` of the amplitude, and by `zero` volts."""
+
+    frequency: float
+    amplitude: float
+    offset: float
+    crosstalk: float
+    zero: float
+
+    def accuracy(self, name: str, quantity: str, waves: Iterable[Wave]) -> Accuracy | None:
+        """For any level of the `waves` that are set, such that a swing has the amplitude's error alone."""
+        if quantity == "frequency":
+            return Accuracy(f"{name} frequency", self.frequency)
+        # level · (1 + a) + middle · (o - a) + swing · c + z, where a, o, c and z are the four errors.
+        shifts = [
+            abs(wave.low + wave.high) / 2 * (self.offset + self.amplitude)
+            + (wave.high - wave.low) * self.crosstalk
+            for wave in waves
+            if wave.shape != "dc"
+        ]
+        level = Accuracy(f"{name} level", self.amplitude, max(shifts, default=0) + self.zero)
+        return level if quantity == "voltage" else None
 
 
 def restatement(wave: Wave) -> list[str]:

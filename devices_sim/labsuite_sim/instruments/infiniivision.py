@@ -1,26 +1,41 @@
 """Keysight InfiniiVision MSO-X 3024A (3000 X-Series Programmer's Guide): transfer of the record."""
 
-from collections.abc import Callable
+import math
 
-import numpy as np
-
-from labsuite_sim.circuit import Samples
-from labsuite_sim.instruments.infiniivision_acquisition import Acquisition
-from labsuite_sim.instruments.infiniivision_record import Record
-from labsuite_sim.instruments.infiniivision_settings import CHANNELS
-from labsuite_sim.scpi.commands import Setting, command
+from labsuite_sim.instruments.infiniivision_settings import CHANNELS, FrontPanel
+from labsuite_sim.instruments.scope_record import Grid, Record, as_bytes
+from labsuite_sim.scpi.commands import Setting, command, lookups
 from labsuite_sim.scpi.syntax import ScpiError, choice, number
 
 MEASUREMENT_RECORD = 62_500
 NO_RESULT = 9.9e37
 FORMATS = {"BYTE": 0, "WORD": 1, "ASC": 4}
 TYPES = {"NORM": 0, "PEAK": 1, "AVER": 2, "HRES": 3}
+PREAMBLE = "format type points COUNt XINCrement XORigin XREFerence YINCrement YORigin YREFerence".split()  # noqa: SIM905
+MEASUREMENTS = {
+    "VMAX": "maximum",
+    "VMIN": "minimum",
+    "VPP": "span",
+    "VTOP": "top",
+    "VBASe": "base",
+    "VAMPlitude": "amplitude",
+    "VAVerage": "mean",
+    "VRMS": "rms",
+    "FREQuency": "frequency",
+    "PERiod": "period",
+    "PWIDth": "high_time",
+    "NWIDth": "low_time",
+    "DUTYcycle": "duty",
+    "RISetime": "rise",
+    "FALLtime": "fall",
+}
 
 
-class InfiniiVision(Acquisition):
+class InfiniiVision(FrontPanel):
     """`InfiniiVision(wiring, {1: "u", 2: "v"}, generator="input")` probes two nodes and drives a pin.
 
-    Each channel has a probe of ratio `attenuation`, and adds `noise` volts RMS to 1 % of a division.
+    Each channel has a probe of ratio `attenuation`, and adds `noise` volts RMS to 1 % of a division. Unless
+    it is `licensed` for the generator, it does not know the `:WGEN` commands.
     """
 
     source = Setting(":WAVeform:SOURce", "CHAN1", choices=CHANNELS)
@@ -28,6 +43,7 @@ class InfiniiVision(Acquisition):
     byte_order = Setting(":WAVeform:BYTeorder", "MSBF", choices=["MSBFirst", "LSBFirst"])
     unsigned = Setting(":WAVeform:UNSigned", True)
     points_mode = Setting(":WAVeform:POINts:MODE", "NORM", choices=["NORMal", "MAXimum", "RAW"])
+    measured = Setting(":MEASure:SOURce", "CHAN1", choices=CHANNELS)
 
     def reset(self) -> None:
         super().reset()
@@ -43,7 +59,7 @@ class InfiniiVision(Acquisition):
     @command(":WAVeform:POINts?")
     def get_points(self) -> int:
         record = self.current_record()
-        return 0 if record is None else self._points(record)
+        return 0 if record is None else self._grid(record).points
 
     @command(":WAVeform:TYPE?")
     def get_type(self) -> str:
@@ -53,75 +69,44 @@ class InfiniiVision(Acquisition):
     def preamble(self) -> str:
         return ",".join(self._preamble().values())
 
-    @command(":WAVeform:COUNt?")
-    def get_count(self) -> str:
-        return self._preamble()["count"]
-
-    @command(":WAVeform:XINCrement?")
-    def x_increment(self) -> str:
-        return self._preamble()["x_increment"]
-
-    @command(":WAVeform:XORigin?")
-    def x_origin(self) -> str:
-        return self._preamble()["x_origin"]
-
-    @command(":WAVeform:XREFerence?")
-    def x_reference(self) -> str:
-        return self._preamble()["x_reference"]
-
-    @command(":WAVeform:YINCrement?")
-    def y_increment(self) -> str:
-        return self._preamble()["y_increment"]
-
-    @command(":WAVeform:YORigin?")
-    def y_origin(self) -> str:
-        return self._preamble()["y_origin"]
-
-    @command(":WAVeform:YREFerence?")
-    def y_reference(self) -> str:
-        return self._preamble()["y_reference"]
+    @lookups(":WAVeform:{}?", PREAMBLE[3:])
+    def preamble_field(self, name: str) -> str:
+        return self._preamble()[name]
 
     @command(":WAVeform:DATA?")
     def data(self) -> bytes:
         record, channel = self._shown(), int(self.source[-1])
-        words = record.words(channel, self._points(record))
+        words = record.words(channel, self._grid(record))
         if self.data_format == "ASC":
             volts = record.channels[channel].volts(words)
             payload = ",".join(f"{value: .5e}" for value in volts.tolist()).encode()
         elif self.data_format == "BYTE":
-            codes = words.astype("<u2", copy=False).view(np.uint8)[1::2]
-            if record.kind in ("HRES", "AVER"):  # round the extra bits away, but never into a clipping code
-                codes = np.where(words % 256 >= 128, np.maximum(codes, np.minimum(codes, 253) + 1), codes)
-            payload = (codes if self.unsigned else codes ^ 0x80).tobytes()
+            payload = (as_bytes(words) if self.unsigned else as_bytes(words) ^ 0x80).tobytes()
         else:
             order = ">u2" if self.byte_order == "MSBF" else "<u2"
             payload = (words if self.unsigned else words ^ 0x8000).astype(order).tobytes()
         return b"#8%08d" % len(payload) + payload
 
-    @command(":MEASure:VMAX?")
-    def highest(self, source: str = "CHAN1") -> float:
-        return self._measure(source, lambda _, volts: volts.max())
+    @command(":MEASure:SOURce")
+    def set_measured(self, source: str, second: str = "") -> None:
+        self.measured = choice(source, *CHANNELS)
 
-    @command(":MEASure:VMIN?")
-    def lowest(self, source: str = "CHAN1") -> float:
-        return self._measure(source, lambda _, volts: volts.min())
+    @lookups(":MEASure:{}", MEASUREMENTS)
+    def show_measurement(self, name: str, *arguments: str) -> None:
+        """The source comes last, after an interval and a coupling, and stays for the next measurement."""
+        if arguments and arguments[-1].upper() not in ("DISP", "DISPLAY", "CYCL", "CYCLE", "DC", "AC"):
+            self.set_measured(arguments[-1])
 
-    @command(":MEASure:VPP?")
-    def peak_to_peak(self, source: str = "CHAN1") -> float:
-        return self._measure(source, lambda _, volts: volts.max() - volts.min())
+    @lookups(":MEASure:{}?", MEASUREMENTS)
+    def measurement(self, name: str, *arguments: str) -> float:
+        self.show_measurement(name, *arguments)
+        kind = "deviation" if name == "VRMS" and "AC" in map(str.upper, arguments) else MEASUREMENTS[name]
+        result = self.measure(kind, int(self.measured[-1]))
+        return NO_RESULT if math.isnan(result) else result
 
-    @command(":MEASure:FREQuency?")
-    def cycle_frequency(self, source: str = "CHAN1") -> float:
-        return self._measure(source, _one_cycle)
-
-    def _measure(self, source: str, measure: Callable[[Samples, Samples], float]) -> float:
-        record, channel = self.current_record(), int(choice(source, *CHANNELS)[-1])
-        if record is None or channel not in record.channels:
-            return NO_RESULT
-        points = record.fitting(MEASUREMENT_RECORD)
-        times = record.origin + record.interval(points) * np.arange(points)
-        volts = record.channels[channel].volts(record.words(channel, points))
-        return float(measure(np.repeat(times, len(volts) // points), volts))
+    @command(":MEASure:CLEar")
+    def clear_measurements(self) -> None:
+        """They show only on the screen."""
 
     def _shown(self) -> Record:
         record = self.current_record()
@@ -129,36 +114,25 @@ class InfiniiVision(Acquisition):
             raise ScpiError(109, "No Data For Operation")
         return record
 
-    def _points(self, record: Record) -> int:
+    def _grid(self, record: Record) -> Grid:
         raw = self.points_mode != "NORM" and not self.running and record.kind != "AVER"
         if self.points_mode == "RAW" and not raw:
-            return 0
-        return record.fitting(self.points_asked if raw else min(self.points_asked, MEASUREMENT_RECORD))
+            return Grid(record.origin, record.interval, 0)
+        return record.thinned(self.points_asked if raw else min(self.points_asked, MEASUREMENT_RECORD))
 
     def _preamble(self) -> dict[str, str]:
         record = self._shown()
-        channel, points = record.channels[int(self.source[-1])], self._points(record)
+        channel, grid = record.channels[int(self.source[-1])], self._grid(record)
         codes = 256 if self.data_format == "BYTE" else 65_536
         pairs = 2 if record.kind == "PEAK" else 1
-        return {
-            "format": f"{FORMATS[self.data_format]:+d}",
-            "type": f"{TYPES[record.kind]:+d}",
-            "points": f"{points:+d}",
-            "count": f"{record.averages:+d}",
-            "x_increment": f"{record.interval(points) / pairs:+.8E}",
-            "x_origin": f"{record.origin:+.8E}",
-            "x_reference": "+0",
-            "y_increment": f"{channel.step * 256 / codes:+.8E}",
-            "y_origin": f"{channel.offset:+.8E}",
-            "y_reference": f"{codes // 2 if self.unsigned else 0:+d}",
-        }
-
-
-def _one_cycle(times: Samples, volts: Samples) -> float:
-    """The frequency of the one whole cycle nearest the trigger, which is all that the scope measures."""
-    low, high = np.interp([0.25, 0.75], [0, 1], [volts.min(), volts.max()])
-    decided = np.flatnonzero((volts < low) | (volts > high))
-    rises = times[decided[1:][np.diff((volts[decided] > high).astype(int)) > 0]]
-    if len(rises) < 2:
-        return NO_RESULT
-    return float(1 / np.diff(rises)[np.abs(rises[:-1] + rises[1:]).argmin()])
+        fields = [FORMATS[self.data_format], TYPES[record.kind], grid.points, record.averages]
+        texts = [
+            *(f"{field:+d}" for field in fields),
+            f"{grid.interval / pairs:+.8E}",
+            f"{record.origin:+.8E}",
+            "+0",
+            f"{channel.step * 256 / codes:+.8E}",
+            f"{channel.centre:+.8E}",
+            f"{codes // 2 if self.unsigned else 0:+d}",
+        ]
+        return dict(zip(PREAMBLE, texts, strict=True))

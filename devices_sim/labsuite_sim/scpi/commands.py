@@ -2,8 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from labsuite_sim.scpi.syntax import Header, ScpiError, boolean, choice, number
@@ -36,7 +37,17 @@ def command(*patterns: str) -> Callable[[F], F]:
     """
 
     def mark(method: F) -> F:
-        vars(method)["patterns"] = patterns
+        vars(method)["patterns"] = dict.fromkeys(patterns, ())
+        return method
+
+    return mark
+
+
+def lookups(pattern: str, names: Iterable[str]) -> Callable[[F], F]:
+    """One method for a header with each of `names` in place of `{}`. It gets that name first."""
+
+    def mark(method: F) -> F:
+        vars(method)["patterns"] = {pattern.format(name): (name,) for name in names}
         return method
 
     return mark
@@ -48,12 +59,18 @@ def method_handlers(name: str, method: Callable[..., object]) -> list[Handler]:
     required = sum(p.default is p.empty and p.kind is not p.VAR_POSITIONAL for p in parameters)
     readers = [_READERS.get(p.annotation, str) for p in parameters]
 
-    def run(device: object, suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> object:
-        _check_count(len(suffixes) + len(arguments), required, math.inf if any_number else len(parameters))
-        values = [readers[min(i, len(readers) - 1)](text) for i, text in enumerate(arguments, len(suffixes))]
-        return getattr(device, name)(*suffixes, *values)
+    def run(
+        named: tuple[str, ...], device: object, suffixes: tuple[int, ...], arguments: tuple[str, ...]
+    ) -> object:
+        given = (*named, *suffixes)
+        _check_count(len(given) + len(arguments), required, math.inf if any_number else len(parameters))
+        values = [readers[min(i, len(readers) - 1)](text) for i, text in enumerate(arguments, len(given))]
+        return getattr(device, name)(*given, *values)
 
-    return [Handler(Header(pattern), pattern.endswith("?"), run) for pattern in vars(method)["patterns"]]
+    return [
+        Handler(Header(pattern), pattern.endswith("?"), partial(run, named))
+        for pattern, named in vars(method)["patterns"].items()
+    ]
 
 
 class _Stored(Generic[T]):

@@ -104,6 +104,9 @@ class ScpiDevice(CommonCommands):
                 self.send(b";".join(message.replies))
                 self.send(self.terminator)
 
+    def admit(self, header: Header, suffixes: tuple[int, ...]) -> None:
+        """Raise `ScpiError` for a command that this model lacks."""
+
     def reply_header(self, header: Header, suffixes: tuple[int, ...]) -> str:
         """What goes before the reply to that query."""
         return ""
@@ -112,6 +115,7 @@ class ScpiDevice(CommonCommands):
         try:
             (words, query, arguments), message.path = parse(message.commands.popleft(), message.path)
             handler, suffixes = _find(type(self), words, query)
+            self.admit(handler.header, suffixes)
             reply = handler.run(self, suffixes, arguments)
             if not query:
                 self.apply()
