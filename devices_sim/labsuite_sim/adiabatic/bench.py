@@ -1,11 +1,12 @@
 """The `adiabatic` bench: the array on the FPGA board, a 6487 as its supply, and a scope on its monitors."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from labsuite import Choice, OptionalQuantity, Quantity
 from labsuite_sim.adiabatic.chip import AdiabaticChip
 from labsuite_sim.adiabatic.crossbar import BANKS, SOMAS
-from labsuite_sim.adiabatic.design import CORNERS, NEURONS, Design
+from labsuite_sim.adiabatic.design import CORNERS, INDUCTOR_TOLERANCE, NEURONS, RESONANCES, Design
 from labsuite_sim.adiabatic.history import NODES
 from labsuite_sim.adiabatic.neurons import Mismatch, Neurons
 from labsuite_sim.bench import SimulatedBench
@@ -66,6 +67,7 @@ options = {{ baud_rate = 12000000 }}
             description="Resized for each inductor as in the paper, or fixed at their size for 500 kHz.",
         ),
     }
+    PINS = {"supply": "vdd", **{f"scope.{channel}": node for channel, node in enumerate(NODES, start=1)}}
     circuit: AdiabaticChip
 
     def build_circuit(self) -> AdiabaticChip:
@@ -87,6 +89,8 @@ options = {{ baud_rate = 12000000 }}
         return AdiabaticChip(Neurons(design, mismatch))
 
     def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
+        errors = (wiring.calibration_error(f"inductor {each:g}", INDUCTOR_TOLERANCE) for each in RESONANCES)
+        self.circuit.neurons.design = replace(self.circuit.neurons.design, inductor_errors=tuple(errors))
         return {
             SUPPLY: Keithley6487(wiring, "vdd"),
             SCOPE: InfiniiVision(wiring, dict(enumerate(NODES, start=1))),

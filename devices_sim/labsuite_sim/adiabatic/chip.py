@@ -1,5 +1,7 @@
 """The array at its pins: the supply, three buffered monitor outputs, and the board's digital interface."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +20,7 @@ POWER_ON_RESET = 1.0  # V; below this the chip does nothing and forgets everythi
 class AdiabaticChip(Circuit, EventChip):
     def __init__(self, neurons: Neurons) -> None:
         self.neurons = neurons
+        self._first_temperature = neurons.design.temperature
         self._powered = False
         self._arbiter: Arbiter | None = None
 
@@ -36,6 +39,7 @@ class AdiabaticChip(Circuit, EventChip):
     def current(self, pin: str, drives: Drives, start: float, stop: float) -> float:
         self.catch_up()
         vdd = drives["vdd"].level
+        self._warm((start + stop) / 2)
         static = self.neurons.design.static_current(vdd)
         if vdd < POWER_ON_RESET or stop == start:
             return static
@@ -81,7 +85,12 @@ class AdiabaticChip(Circuit, EventChip):
     def advance(self, until: float, spikes: Events) -> Events:
         if self._arbiter is None:
             return Events(np.empty(0), np.empty(0, dtype=np.uint32))
+        self._warm(until)
         return self._arbiter.advance(until, spikes)
+
+    def _warm(self, time: float) -> None:
+        if gained := self.warming(time):
+            self.neurons.design = replace(self.neurons.design, temperature=self._first_temperature + gained)
 
     def _reconfigured(self, now: float) -> None:
         self.neurons.show(now)

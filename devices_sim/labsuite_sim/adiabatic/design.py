@@ -14,6 +14,7 @@ NOMINAL_VDD = 1.8
 NOMINAL_WORDLINE = 630e-12
 #: The bench's inductors, by the resonance that each gives with the nominal word-line.
 RESONANCES = (10e3, 20e3, 50e3, 100e3, 200e3, 500e3, 1e6, 2e6, 5e6)
+INDUCTOR_TOLERANCE = 0.05
 FIXED_GATE_RESONANCE = 500e3
 
 GATES_IN_SERIES = 3  # TG-WL, TG-SYN and TG-SOMA
@@ -54,6 +55,8 @@ class Design:
     corner: Corner = CORNERS["TM"]
     temperature: float = ROOM
     resized: bool = True
+    #: The relative error of each of the board's inductors.
+    inductor_errors: tuple[float, ...] = (0.0,) * len(RESONANCES)
 
     def gate_width(self, resonance: float) -> float:
         """Eq. 8, for the current of a whole word-line. The designer sizes for the typical corner."""

@@ -95,7 +95,7 @@ class Neurons:
             self.registers.timer if self.registers.mode == Mode.ADIABATIC else 0.0,
             transfer.capacitance,
             self.design.path_resistance(resonance, self.vdd),
-            inductance(resonance),
+            inductance(resonance) * (1 + self.design.inductor_errors[self.registers.inductor]),
         )
         before = (*transfer.shared[:, self.registers.probe_neuron].tolist(), wordline)
         self.history.add(Moment(time, self.account.dissipated, before, self._monitors(), swing))

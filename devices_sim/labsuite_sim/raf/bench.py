@@ -67,6 +67,18 @@ options = { probe = 1 }  # 10 for 10:1 probes
         ),
         "corner": Choice("Process corner", list(CORNERS), default="TT"),
         "bias_offset": Quantity("Offset of the 6221", "A", default=0, minimum="-10 pA", maximum="10 pA"),
+        "coupling": Quantity("Input capacitor, over the designed one", default=1, minimum=0.001, maximum=2),
+    }
+    PINS = {
+        "supply": "supply",
+        "bias": "bias",
+        "clocks.1": "clock_u",
+        "clocks.2": "clock_v",
+        "scope.1": "u",
+        "scope.2": "v",
+        "scope.3": "spike",
+        "scope.4": "input",
+        "scope.generator": "input",
     }
 
     def build_circuit(self) -> Neuron:
@@ -84,6 +96,7 @@ options = { probe = 1 }  # 10 for 10:1 probes
             supply_share=self.parameters["vdd"] / NOMINAL_SUPPLY,
             temperature=self.parameters["temperature"],
             corner=self.parameters["corner"],
+            coupling=self.parameters["coupling"],
             noise_key=(self.seed, self.chip),
         )
 

@@ -52,6 +52,8 @@ class Neuron(Circuit):
     temperature: float = _ROOM
     corner: str = "TT"
     noise_key: object = None
+    #: The input capacitor, over the designed one.
+    coupling: float = 1.0
     _states: WeakKeyDictionary[Drives, State] = field(default_factory=WeakKeyDictionary, repr=False)
 
     def resonator(self, drives: Drives) -> Resonator:
@@ -72,13 +74,13 @@ class Neuron(Circuit):
             leak_v=leak_v,
             saturation=_SATURATION * self.temperature / _ROOM,
             rail=max(vdd / 2, 1e-9),
-            input_gain=_INPUT_GAIN,
+            input_gain=_INPUT_GAIN * self.coupling,
         )
 
     def changed(self, pin: str, drives: Drives) -> None:
         before, now = drives.previous or Drives(), np.array([drives.since])
         u, v = self._solve(before, now)[:, 0]
-        u += _INPUT_GAIN * (drives["input"].at(now) - before["input"].at(now))[0]
+        u += _INPUT_GAIN * self.coupling * (drives["input"].at(now) - before["input"].at(now))[0]
         rail = self._vdd(drives) / 2
         self._states[drives] = (min(max(u, -rail), rail), min(max(v, -rail), rail))
 
