@@ -1,4 +1,4 @@
-"""Seeded campaigns on benches with one to three flaws: is each figure right, doubted, or confidently wrong?"""
+"""Seeded campaigns on benches with one to three flaws: is each figure right, doubted, or wrong?"""
 
 import tempfile
 from collections import Counter
@@ -95,7 +95,7 @@ class Tally:
     def __str__(self):
         return "\n".join(
             [
-                f"{self.rude_runs} rude runs: figures {dict(self.figures)}; runs by cause {dict(self.causes)}",
+                f"{self.rude_runs} rude runs: {dict(self.figures)}; runs by cause {dict(self.causes)}",
                 f"{self.ordinary_runs} ordinary runs: {len(self.ordinary_doubted)} doubted",
                 *self.wrong,
                 *self.ordinary_doubted,
