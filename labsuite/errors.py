@@ -1,6 +1,6 @@
 """Errors whose message is written for the user, each with the exit status it causes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
@@ -28,12 +28,29 @@ class NoTriggerError(BenchError):
     """The oscilloscope was armed and saw no trigger in time."""
 
 
+class NoAnswerError(BenchError):
+    """An instrument cannot be reached, or its replies are not whole. A note on it says what was sent."""
+
+
 class UnsafeError(BenchError):
     """An output could not be turned off."""
 
+    #: The names of those whose output may still be on.
+    instruments: tuple[str, ...] = ()
+
     @classmethod
     def about(cls, instruments: Iterable[str], cause: str) -> "UnsafeError":
-        return cls(f"OUTPUT MAY STILL BE ON: turn off {' and '.join(instruments)} by hand ({cause})")
+        names = tuple(instruments)
+        error = cls(f"Turn off {' and '.join(names)} by hand: {cause} (OUTPUT MAY STILL BE ON)")
+        error.instruments = names
+        return error
+
+    @classmethod
+    def after(cls, failures: Mapping[str, BaseException]) -> "UnsafeError":
+        """From what went wrong with each instrument."""
+        if all(isinstance(error, NoAnswerError) for error in failures.values()):
+            return cls.about(failures, "they do not answer" if len(failures) > 1 else "it does not answer")
+        return cls.about(failures, "; ".join(dict.fromkeys(map(describe, failures.values()))))
 
 
 class StoreError(LabsuiteError):

@@ -1,17 +1,17 @@
-"""A bench: its instruments, the roles they play, and the order in which outputs come up and go down."""
+"""A bench: its instruments, the roles they play, and their use from connecting to closing."""
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from labsuite.bench.file import BenchFile
+from labsuite.bench.file import BenchFile, canonical
 from labsuite.bench.generator import Generator
 from labsuite.bench.output import Output
-from labsuite.bench.properties import Properties
-from labsuite.bench.sources import CurrentSource, Source, VoltageSource
+from labsuite.bench.power import Power
+from labsuite.bench.sources import Source
 from labsuite.bench.station import Station
-from labsuite.errors import BenchError, InputError, LabsuiteError, UnsafeError, describe
+from labsuite.errors import InputError, LabsuiteError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Transport
 from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
@@ -47,24 +47,20 @@ class Bench:
         self.shared = shared and simulation is None
         #: Called with an output's name and its state: `off`, `unknown`, or text that starts with `on`.
         self.on_output: Callable[[str, str], None] = lambda name, state: None
+        #: Called with the cause and the message of a driver's doubt.
+        self.on_doubt: Callable[[str, str], None] = lambda cause, message: log.warning("%s", message)
         #: In a dry run, the real bench's instruments that the simulated one lacks.
         self.without_twin: set[str] = set()
         self.stations: dict[str, Station] = {}
-        self._outputs: dict[str, list[Output]] = {}
-        self._in_use: set[Output] = set()
+        self.power = Power(self)
+        self.guardian: Any = None
         self._confirmed_at = 0
         for instrument in file.order:
             try:
                 self.stations[instrument] = station = Station(instrument, file.instruments[instrument])
-                self._outputs[instrument] = self._guards(station)
+                self.power.add(station)
             except InputError as error:
                 raise InputError(f"bench {name}: instrument {instrument}: {error}") from None
-
-    def _guards(self, station: Station) -> list[Output]:
-        guards: list[Output] = [Properties(self, station)]
-        if station.sources:
-            guards.append((VoltageSource if station.sources == "voltage" else CurrentSource)(self, station))
-        return guards + [Generator(self, station, channel + 1) for channel in range(station.wave_channels)]
 
     @property
     def simulated(self) -> bool:
@@ -87,10 +83,11 @@ class Bench:
         station = self.stations[name]
         wanted = kind.__name__ + (f" with a channel {channel}" if channel > 1 else "")
         if issubclass(kind, Output):
-            guards = [guard for guard in self._outputs[name] if isinstance(guard, kind)]
+            guards = [guard for guard in self.power.outputs[name] if isinstance(guard, kind)]
             if 1 <= channel <= len(guards):
                 guard: Output = guards[channel - 1]
-                self._in_use.add(guard)
+                guard._check_present()
+                self.power.in_use.add(guard)
                 return guard
         elif not lacking(station.driver_class, kind):
             return None
@@ -101,33 +98,48 @@ class Bench:
 
     def plays(self, kind: Callable[..., object], name: str, channel: int = 1) -> bool:
         """Whether `role` would succeed, for an instrument that a procedure can do without."""
-        in_use = set(self._in_use)
+        in_use = set(self.power.in_use)
         try:
             self.check_role(kind, name, channel)
         except InputError:
             return False
-        self._in_use = in_use
+        self.power.in_use = in_use
         return True
 
     def connect(self) -> None:
         """Open every instrument and turn off what an earlier process left on, even if some are silent."""
         if self.shared:
             # All or nothing: outputs that another run is using must not be touched.
-            for station in self.stations.values():
+            for station, *_ in self.by_address():
                 station.reserve()
-        problems: list[LabsuiteError] = []
-        for station in self.stations.values():
-            try:
-                station.connect(self.transport, self.clock)
-            except LabsuiteError as error:
-                problems.append(error)
-        left_on = self._take_down(on_arrival=True)
+        problems = [problem for stations in self.by_address() for problem in self.open(stations)]
+        left_on = self.power.take_down(on_arrival=True)
         if problems:
             causes = "; ".join(map(str, problems))
             drivers = [s.name for s in self.stations.values() if not s.connected and s.has_outputs]
             if left_on and drivers:  # a run was cut short, and probably left these on too
                 raise UnsafeError.about(drivers, causes) from problems[0]
             raise type(problems[0])(causes) from problems[0]
+
+    def by_address(self) -> list[list[Station]]:
+        """The instruments, with the channels of one box together."""
+        boxes: dict[str, list[Station]] = {}
+        for station in self.stations.values():
+            boxes.setdefault(canonical(station.entry.address), []).append(station)
+        return list(boxes.values())
+
+    def open(self, stations: list[Station]) -> list[LabsuiteError]:
+        """Connect those at one address, over one link. Returns what went wrong."""
+        problems = []
+        for station in stations:
+            try:
+                station.connect(self.transport, self.clock, None if station is stations[0] else stations[0])
+            except LabsuiteError as error:
+                problems.append(error)
+            if station.connected and not station.plain:
+                station.driver.unpowered = partial(self.power.unpowered, station.name)
+                station.driver.doubt = lambda cause, message: self.on_doubt(cause, message)
+        return problems
 
     def inspect(self) -> LabsuiteError | None:
         """Connect, which makes the bench safe, and close. Each station keeps its identity or problem."""
@@ -148,10 +160,12 @@ class Bench:
 
     def prepare(self) -> None:
         """Bring every instrument to its known state."""
+        for guard in self.power.in_use:
+            guard._check_present()
         for station in self.stations.values():
             if not station.plain:
                 station.driver.prepare()
-        for guard in self._in_use:
+        for guard in self.power.in_use:
             station = guard._station
             if (
                 isinstance(guard, Source | Generator)
@@ -175,7 +189,7 @@ class Bench:
         try:
             with self.clock.shielded():  # an abort must not cost the reading in hand
                 for name, station in self.stations.items():
-                    if not station.plain and any(output._on for output in self._outputs[name]):
+                    if not station.plain and any(output._on for output in self.power.outputs[name]):
                         station.driver.verify()
         finally:
             self._confirmed_at = self._exchanges()
@@ -185,66 +199,12 @@ class Bench:
 
     def make_safe(self) -> None:
         """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""
-        self._take_down()
-
-    def _take_down(self, *, on_arrival: bool = False) -> bool:
-        """Returns whether, on arrival, any output was found on."""
-        failures: dict[str, str] = {}
-        left_on = False
-        with self.clock.shielded():
-            for name, station in reversed(self.stations.items()):
-                if not station.connected:
-                    continue
-                steps: list[Callable[[], object]] = []
-                for output in reversed(self._outputs[name]):
-                    with suppress(Exception):  # whatever is wrong with the link shows again in the next step
-                        if on_arrival and output._found_on():
-                            log.warning("%s was left on; turning it off", output._name)
-                            left_on = True
-                    if not isinstance(output, Properties) or output._on or station.entry.off:
-                        steps.append(output._force_off)
-                if not station.plain:
-                    steps.append(station.driver.make_safe)
-                elif not on_arrival:
-                    steps.append(station.driver.shutdown)
-                for step in steps:
-                    try:
-                        step()
-                    except Exception as error:
-                        failures.setdefault(name, describe(error))
-        if failures:
-            raise UnsafeError.about(failures, "; ".join(f"{name}: {why}" for name, why in failures.items()))
-        return left_on
+        self.power.take_down()
 
     def close(self) -> None:
         for station in self.stations.values():
             station.close()
         self.transport.close()
-
-    def before_turning_on(self, station: Station) -> None:
-        """The first stated source is the chip's supply and must be on, as must earlier ones in use."""
-        self.clock.raise_if_aborted()
-        stated = self.file.stated_order
-        for place, name in enumerate(
-            stated[: stated.index(station.name)] if station.name in stated else stated
-        ):
-            for source in self._outputs[name]:
-                if isinstance(source, Source) and not source._on and (place == 0 or source in self._in_use):
-                    raise BenchError(
-                        f"{name} must be on before {station.name}, by the bench's power_up order"
-                    )
-
-    def before_turning_off(self, station: Station) -> None:
-        if station.name in self.file.stated_order:
-            names = list(self.stations)
-            for name in reversed(names[names.index(station.name) + 1 :]):
-                for output in reversed(self._outputs[name]):
-                    if output._on:
-                        output._force_off()
-
-    def show_output(self, name: str, state: str) -> None:
-        with suppress(Exception):  # a broken display must not keep an output on
-            self.on_output(name, state)
 
     def provenance(self) -> dict[str, object]:
         return {
@@ -256,11 +216,13 @@ class Bench:
 
 
 def _why_not(station: Station, kind: Any) -> str:
-    protocols = {VoltageSource: SourceDriver, CurrentSource: SourceDriver, Generator: GeneratorDriver}
-    if missing := lacking(station.driver_class, protocols.get(kind, kind)):
+    protocol = SourceDriver if issubclass(kind, Source) else GeneratorDriver if kind is Generator else kind
+    if missing := lacking(station.driver_class, protocol):
         return f", which lacks {', '.join(missing)}"
     if station.plain:
         return ", which does not derive from labsuite.Driver or labsuite.Scpi"
-    return (
-        f", which has {station.wave_channels}" if kind is Generator else f", which sources {station.sources}"
-    )
+    if kind is Generator:
+        return f", which has {station.wave_channels}"
+    other = "current" if station.sources == "voltage" else "voltage"
+    hint = f'; give it options = {{ sources = "{other}" }}' if station.takes("sources") else ""
+    return f", which sources {station.sources}{hint}"

@@ -1,6 +1,7 @@
 """The bench file: which instrument plays each role, where it is, and its limits."""
 
 import re
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -64,6 +65,20 @@ def _parse_limit(name: str, ends: object) -> Limit:
     raise InputError(f"{name}: {problems[0]}")
 
 
+def canonical(address: str) -> str:
+    """`gpib::22` and `GPIB0::22::INSTR` are one instrument."""
+    return re.sub(r"^(GPIB|TCPIP|USB)::", r"\g<1>0::", address.upper()).removesuffix("::INSTR")
+
+
+def _clash(one: InstrumentEntry, other: InstrumentEntry) -> str | None:
+    """Why the two cannot be channels of one box."""
+    if one.driver != other.driver:
+        return ", and different drivers"
+    if len({str(entry.options.get("channel", 1)).strip() for entry in (one, other)}) == 1:
+        return "; two channels of one instrument take options = { channel = 1 } and { channel = 2 }"
+    return None
+
+
 class BenchFile(Table):
     instruments: dict[str, InstrumentEntry] = Field(min_length=1)
     #: Outputs come up in this order and go down in the reverse. By default `supply` is first.
@@ -77,10 +92,11 @@ class BenchFile(Table):
         for name in self.power_up or ():
             if name not in self.instruments:
                 raise InputError(f"power_up: {unknown('instrument', name, self.instruments)}")
-        owners: dict[str, str] = {}
-        for name, entry in self.instruments.items():
-            if (owner := owners.setdefault(entry.address.upper(), name)) != name:
-                raise InputError(f"instruments {owner} and {name} have the same address, {entry.address}")
+        for (first, one), (second, other) in combinations(self.instruments.items(), 2):
+            if canonical(one.address) == canonical(other.address) and (why := _clash(one, other)):
+                raise InputError(
+                    f"instruments {first} and {second} have the same address, {other.address}{why}"
+                )
         return self
 
     @property

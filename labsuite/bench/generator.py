@@ -1,5 +1,6 @@
 """The guard for one channel of a waveform generator."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from labsuite.bench.output import Output, Supervisor
@@ -18,6 +19,7 @@ class Generator(Output):
             bench, station, f"{station.name} {channel}" if station.wave_channels > 1 else station.name
         )
         self._channel = channel
+        self._wave: Wave | None = None
 
     @property
     def _driver(self) -> GeneratorDriver:
@@ -33,6 +35,7 @@ class Generator(Output):
         wave = self._within(wave)
         self._bench.before_turning_on(self._station)
         self._driver.set_wave(self._channel, wave)
+        self._wave = wave
         if not self._on:
             self._on = True  # before the command, which may arrive even if it raises
             self._driver.set_wave_output(self._channel, True)
@@ -40,6 +43,7 @@ class Generator(Output):
             format_quantity(wave.high, "V") if wave.shape == "dc" else format_quantity(wave.frequency, "Hz")
         )
         self._bench.show_output(self._name, f"on, {wave.shape} {level}")
+        self._bench.reached()
 
     def estimate(self, quantity: str, value: float) -> Estimate:
         """The `voltage` or `frequency` that it gives at that setting, by the instrument's data sheet."""
@@ -60,8 +64,21 @@ class Generator(Output):
         )
         return replace(wave, low=low, high=high, frequency=frequency)
 
+    def _check_present(self) -> None:
+        if self._station.connected and not self._can_be_on():
+            why = self._station.driver.lacks.get("generator", f"it has no output {self._channel}")
+            raise InputError(f"{self._station.name} cannot play the role Generator: {why}")
+
+    def _can_be_on(self) -> bool:
+        return self._channel <= self._driver.wave_channels
+
+    def _restorer(self) -> Callable[[], None]:
+        wave = self._wave
+        return lambda: self.play(wave) if wave else None
+
     def _found_on(self) -> bool:
-        return self._on or self._driver.get_wave_output(self._channel)
+        self._on = self._on or self._driver.get_wave_output(self._channel)
+        return self._on
 
     def _turn_off(self, gently: bool) -> None:
         if gently and not self._found_on():

@@ -14,15 +14,19 @@ from labsuite.values.units import parse_quantity
 
 _RAMP_DWELL = 0.01
 _DEFAULT_STEPS = 10
-_ATTEMPTS = 3
 
 
 class Supervisor(Protocol):
     """What a guard asks of its bench."""
 
-    clock: Clock
+    @property
+    def clock(self) -> Clock: ...
 
     def before_turning_on(self, station: Station) -> None: ...
+
+    def will_drive(self, station: Station, level: str | None = None) -> None: ...
+
+    def reached(self) -> None: ...
 
     def before_turning_off(self, station: Station) -> None: ...
 
@@ -37,6 +41,26 @@ class Output(ABC):
         self._station = station
         self._name = name
         self._on = False
+        self._seen_off = False
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it has been turned on, and not off again. The instrument is not asked."""
+        return self._on
+
+    @property
+    def _known_off(self) -> bool:
+        return self._seen_off and not self._on
+
+    def _check_present(self) -> None:  # noqa: B027
+        """Raise `InputError` if the instrument, now that it is connected, lacks this part."""
+
+    def _can_be_on(self) -> bool:
+        return True
+
+    @abstractmethod
+    def _restorer(self) -> Callable[[], None]:
+        """What brings it from off back to its present state."""
 
     @abstractmethod
     def _found_on(self) -> bool:
@@ -50,17 +74,18 @@ class Output(ABC):
         accuracy = self._station.driver.accuracy(quantity, value)
         return accuracy.of(value) if accuracy else Estimate(value)
 
-    def _force_off(self) -> None:
+    def _force_off(self, attempts: int = 3) -> None:
         """Turning off is safe to repeat. The last attempt skips the ramp, in case that is what fails."""
-        for attempts_left in reversed(range(_ATTEMPTS)):
+        for attempts_left in reversed(range(attempts)):
             try:
-                self._turn_off(gently=attempts_left > 0)
+                self._turn_off(gently=attempts_left > 0 or attempts == 1)
                 break
             except Exception:
                 if not attempts_left:
-                    self._bench.show_output(self._name, "unknown")
+                    if self._on:
+                        self._bench.show_output(self._name, "unknown")
                     raise
-        self._on = False
+        self._on, self._seen_off = False, True
         self._bench.show_output(self._name, "off")
 
     def _largest_step(self, limit: Limit, move: float) -> float:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial, reduce
 from numbers import Real
@@ -76,6 +76,7 @@ class Properties(Output):
             self._write({name: value})
             self._turn_on()
         self._verify(name, value)
+        self._bench.reached()
 
     def _limit(self, name: str) -> Limit:
         own, general = self._station.limit(name), self._station.limit(quantity_of(name) or name)
@@ -124,6 +125,19 @@ class Properties(Output):
         except Exception as error:
             raise BenchError(f"{self._name}: {name}: {describe(error)}") from error
 
+    def _can_be_on(self) -> bool:
+        return self._on or bool(self._station.entry.off)
+
+    def _restorer(self) -> Callable[[], None]:
+        levels = dict(self._levels)
+
+        def restore() -> None:
+            self._turn_on()
+            for name, level in levels.items():
+                self.set(name, level)
+
+        return restore
+
     def _found_on(self) -> bool:
         return self._on
 
@@ -133,3 +147,6 @@ class Properties(Output):
                 limit = self._limit(name)
                 self._ramp(level, limit.nearest(0.0), limit, partial(self._apply, name))
         self._write(self._station.entry.off)
+        if not self._station.entry.off and self._station.plain:
+            log.info("%s has no `off` in the bench file, so its driver shuts it down", self._name)
+            self._station.driver.shutdown()

@@ -1,18 +1,22 @@
 """Guards for DC sources: every level passes the bench's limits, and every change is a ramp."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import ClassVar
 
 from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
 from labsuite.instruments.roles import SourceDriver
+from labsuite.values.limits import Limit
 from labsuite.values.measured import Estimate
 from labsuite.values.units import format_quantity
 
 
 class Source(Output):
+    """As a role, a source of either kind; `unit` says which."""
+
     _quantity: ClassVar[str]
     _complied: ClassVar[str]
 
@@ -22,6 +26,32 @@ class Source(Output):
         self._largest_step(self._limit, 0)  # refuses a bad `ramp` while the file is being read
         # Ramps start from the level last sent, since a read-back is quantised and may lie past a limit.
         self._level = 0.0
+        self._compliance = 0.0
+
+    @property
+    def unit(self) -> str:
+        return self._limit.unit
+
+    @property
+    def limit(self) -> Limit:
+        """The bench's limit on its level."""
+        return self._limit
+
+    @property
+    def level(self) -> float:
+        """The level last sent; zero while it is off."""
+        return self._level if self._on else 0.0
+
+    @property
+    def largest_step(self) -> float:
+        """A larger change becomes a ramp. With neither limit nor `ramp`, any change takes ten steps."""
+        return self._largest_step(self._limit, math.inf)
+
+    @property
+    def compliance(self) -> float | None:
+        """The most that the bench's limit on the other quantity allows; None if it has none."""
+        allowed = self._station.limit(self._complied)
+        return min((abs(end) for end in (allowed.low, allowed.high) if 0 < abs(end) < math.inf), default=None)
 
     @property
     def _driver(self) -> SourceDriver:
@@ -33,16 +63,19 @@ class Source(Output):
         for level in levels if isinstance(levels, Iterable) else [levels]:
             self._station.within(self._quantity, level)
 
+    def hold_range(self, levels: Iterable[float]) -> None:
+        """Before `on`: keep one range for all these levels, so that the output never rests to change it."""
+        self._station.driver.hold_range(max(map(abs, levels), default=0.0))
+
     def on(self, level: float, *, compliance: float) -> None:
         """Set the compliance, or the bench's limit if that is lower; then turn on at zero and ramp up."""
         self.check(level)
         if not 0 < compliance < math.inf:
             raise InputError(f"{self._name}: the compliance must be above zero, not {compliance}")
         self._bench.before_turning_on(self._station)
-        allowed = self._station.limit(self._complied)
-        self._driver.set_compliance(
-            min([compliance, *(abs(end) for end in (allowed.low, allowed.high) if end)])
-        )
+        compliance = min(compliance, self.compliance or math.inf)
+        self._driver.set_compliance(compliance)
+        self._compliance = compliance
         if not self._on:
             self._apply(0.0)
             self._on = True  # before the command, which may arrive even if it raises
@@ -57,6 +90,7 @@ class Source(Output):
         self._bench.clock.raise_if_aborted()
         self._ramp(self._level, level, self._limit, self._apply)
         self._bench.show_output(self._name, f"on, {format_quantity(level, self._limit.unit)}")
+        self._bench.reached()
 
     def estimate(self, level: float) -> Estimate:
         """What reaches the pin at that setting, by the instrument's data sheet."""
@@ -73,6 +107,9 @@ class Source(Output):
     def _apply(self, level: float) -> None:
         self._driver.set_level(level)
         self._level = level
+
+    def _restorer(self) -> Callable[[], None]:
+        return partial(self.on, self._level, compliance=self._compliance)
 
     def _found_on(self) -> bool:
         if not self._on and self._driver.get_output():

@@ -4,7 +4,7 @@ import hashlib
 import pkgutil
 import re
 import tempfile
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,12 @@ from filelock import FileLock, Timeout
 from pymeasure.instruments import Instrument
 
 from labsuite import plugins
-from labsuite.bench.file import UNITS, InstrumentEntry, quantity_of
+from labsuite.bench.file import UNITS, InstrumentEntry, canonical, quantity_of
 from labsuite.errors import BenchError, InputError, LimitError, describe, unknown
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Driver, Transport
 from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
-from labsuite.instruments.visa_link import open_instrument, plain_options
+from labsuite.instruments.visa_link import NO_REPLY, open_instrument, plain_options
 from labsuite.values.limits import Limit
 from labsuite.values.units import format_quantity
 
@@ -53,6 +53,11 @@ class Station:
             plain_options(entry.options)
         else:
             self.driver_class.check_options(entry.address, entry.options)
+            if self.takes("sources"):
+                self.sources = entry.options.get("sources", self.sources)
+
+    def takes(self, option: str) -> bool:
+        return option in getattr(self.driver_class, "OPTIONS", ())
 
     def _check_limit_name(self, name: str) -> None:
         # A limit that nothing would ever consult is worse than none.
@@ -107,7 +112,7 @@ class Station:
 
     def reserve(self) -> None:
         """Keep other runs off this address. The system drops the lock when the process dies."""
-        digest = hashlib.sha256(_canonical(self.entry.address).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(canonical(self.entry.address).encode()).hexdigest()[:16]
         lock = FileLock(
             Path(tempfile.gettempdir(), f"labsuite-{digest}.lock"), mode=0o666, thread_local=False
         )
@@ -117,18 +122,27 @@ class Station:
             self.problem = f"{self.name} at {self.entry.address} is in use by another labsuite run"
             raise BenchError(self.problem) from None
 
-    def connect(self, transport: Transport, clock: Clock) -> None:
-        """Open the link and make sure that the right instrument answers. On failure, `problem` says why."""
+    def connect(self, transport: Transport, clock: Clock, beside: "Station | None" = None) -> None:
+        """Make sure that the right instrument answers. On failure, `problem` says why.
+
+        `beside` is another channel of the same instrument, whose link is used.
+        """
         address, cls = self.entry.address, self.driver_class
         self.problem = None
         try:
+            if self.plain and beside:
+                raise InputError("a plain PyMeasure class cannot share its address")
             if self.plain:
                 driver = open_instrument(cls, address, transport, self.entry.options)
                 self._open.callback(driver.adapter.close)
                 self.identity = _plain_identity(driver)
             else:
-                driver = cls.connect(address, transport, clock, self.entry.options)
-                self._open.callback(driver.close)
+                if beside:
+                    driver = beside.driver.sibling(self.entry.options)
+                else:
+                    driver = cls.connect(address, transport, clock, self.entry.options)
+                    self._open.callback(driver.close)
+                driver.label, driver.limits = self.name, self.entry.limits
                 self.identity = driver.identify()
                 if not re.search(cls.identity, self.identity):
                     raise BenchError(
@@ -136,9 +150,22 @@ class Station:
                     )
         except Exception as error:
             where = "" if address in str(error) else f" at {address}"
-            self.problem = f"{self.name}{where}: {describe(error)}"
+            self.problem = f"{self.name}{where}: {describe(error)}{self._termination_hint(error)}"
             raise (InputError if isinstance(error, InputError) else BenchError)(self.problem) from error
         self._driver = driver
+
+    def _termination_hint(self, error: Exception) -> str:
+        usual = getattr(self.driver_class, "SERIAL_DEFAULTS", {}).get("termination")
+        socket = self.entry.address.upper().endswith("::SOCKET")
+        if usual and socket and NO_REPLY in str(error) and "termination" not in self.entry.options:
+            return f'. Behind a serial server, give it options = {{ termination = "{usual}" }}'
+        return ""
+
+    def hurried(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.plain else self.driver.hurried()
+
+    def revive(self) -> None:
+        pass
 
     def close(self) -> None:
         self._driver = None
@@ -153,11 +180,6 @@ class Station:
             "limits": {name: [limit.low, limit.high] for name, limit in self.entry.limits.items()},
             "settings": dict(self._driver.settings()) if self.connected and not self.plain else {},
         }
-
-
-def _canonical(address: str) -> str:
-    """`gpib::22` and `GPIB0::22::INSTR` are one instrument."""
-    return re.sub(r"^(GPIB|TCPIP|USB)::", r"\g<1>0::", address.upper()).removesuffix("::INSTR")
 
 
 def _plain_identity(instrument: Any) -> str:

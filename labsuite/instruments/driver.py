@@ -1,10 +1,13 @@
 """What the bench asks of every driver, and how a driver reaches its instrument."""
 
+import logging
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from labsuite.errors import InputError
 from labsuite.instruments.clock import Clock
+from labsuite.values.limits import Limit
 from labsuite.values.measured import Accuracy
 
 if TYPE_CHECKING:
@@ -42,6 +45,11 @@ class Driver:
     simulator: ClassVar[str | None] = None
     #: The instrument's name on the bench, which sets its errors apart from those of a second of its kind.
     label = ""
+    #: The bench file's limits, from which a source can choose its range.
+    limits: Mapping[str, Limit] = {}
+    #: Why this instrument lacks a part that its model may have, such as `generator`. `identify` finds out,
+    #: and lowers `wave_channels` on the instance.
+    lacks: Mapping[str, str] = {}
     #: Every wait goes through this clock.
     clock: Clock = Clock()
     #: Counts its exchanges. After any, the bench verifies its outputs before it stores another result.
@@ -56,6 +64,13 @@ class Driver:
         """Open the link, changing nothing in the instrument. `options` come from the bench file."""
         raise NotImplementedError
 
+    def sibling(self, options: Mapping[str, Any]) -> Self:
+        """A driver for another `channel` of this instrument, over the same link. It is never closed.
+
+        `prepare` must then reset its own channel alone.
+        """
+        raise InputError(f"{type(self).__name__} cannot share its address")
+
     def identify(self) -> str:
         """Ask the instrument what it is."""
         raise NotImplementedError
@@ -68,6 +83,20 @@ class Driver:
 
     def make_safe(self) -> None:
         """Stop whatever else drives the chip. Called after the outputs are off, and even if that failed."""
+
+    def hurried(self) -> AbstractContextManager[None]:
+        """Wait only briefly for replies, because other outputs are waiting to be turned off."""
+        return nullcontext()
+
+    def outputs_changed(self) -> None:
+        """An output of the bench has reached a new level."""
+
+    def doubt(self, cause: str, message: str) -> None:
+        """Say why the reading in hand may be wrong. In a run it becomes a doubt on the next row."""
+        logging.getLogger(__name__).warning("%s", message)
+
+    def hold_range(self, largest: float) -> None:
+        """For a source that is off: levels up to this size will follow, and should need no new range."""
 
     def unpowered(self) -> AbstractContextManager[None]:
         """For a change that could disturb the chip: the bench takes outputs down, and then restores them."""

@@ -3,7 +3,7 @@ that the reply is whole, that the instrument saw no error, and that it has not r
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, Self, TypeVar
 
 from pymeasure.adapters import Adapter
@@ -35,12 +35,14 @@ class Scpi(Driver, Instrument):
     OPTIONS: ClassVar[Mapping[str, Field[Any]]] = {}
     #: Options that differ from the usual when the address is a serial port.
     SERIAL_DEFAULTS: ClassVar[Mapping[str, object]] = {}
+    #: How it asks for status and errors.
+    SESSION: ClassVar[type[Session]] = Session
 
     def __init__(self, adapter: Adapter | str, name: str | None = None, **options: Any) -> None:
         self.configuration = self._resolve(adapter if isinstance(adapter, str) else "", options)
         if isinstance(adapter, str):
             adapter = Link(adapter, Transport(), visa_attributes(adapter, self.configuration))
-        self._session = Session(adapter, name or type(self).__name__, self._count_exchange)
+        self._session = self.SESSION(adapter, name or type(self).__name__, self._count_exchange)
         self._unanswered: str | None = None
         bare = getattr(super().__init__, "__func__", None) is Instrument.__init__
         keywords: dict[str, Any] = {"includeSCPI": False} if bare else {}
@@ -63,6 +65,16 @@ class Scpi(Driver, Instrument):
         driver.configuration, driver.clock = configuration, clock
         driver.name = driver._session.name = f"{cls.__name__} at {address}"
         return driver
+
+    def sibling(self, options: Mapping[str, Any]) -> Self:
+        link = self._session.link
+        driver = type(self)(self.adapter)
+        driver.configuration = self._resolve(link.address if link else "", options)
+        driver._session, driver.clock, driver.name = self._session, self.clock, self.name
+        return driver
+
+    def hurried(self) -> AbstractContextManager[None]:
+        return self._session.link.hurried() if self._session.link else nullcontext()
 
     def identify(self) -> str:
         # Asked until two answers agree: the first may be one that a killed process left unread.

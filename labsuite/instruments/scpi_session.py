@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from pymeasure.adapters import Adapter
 
-from labsuite.errors import BenchError, InputError, LabsuiteError
+from labsuite.errors import BenchError, InputError, LabsuiteError, NoAnswerError
 from labsuite.instruments.visa_link import Link, explain
 
 T = TypeVar("T")
@@ -66,12 +66,12 @@ class Session:
             raise InputError(f"{command!r} is not one line of printable ASCII, so it was not sent")
         cause = ""
         self._counted()
-        for last in (False, True):
+        for _ in range(2):
             try:
                 if not self.in_step:
                     self._resynchronise(command if cause else None)
                 if cause and not (_repeatable(command) if repeat is None else repeat):
-                    break
+                    raise BenchError(f"{self.name}: {command!r} failed: {cause}")
                 self.in_step = False  # and it stays so if anything, even Ctrl-C, cuts the exchange short
                 result = exchange()
                 self.in_step = True
@@ -80,15 +80,19 @@ class Session:
                 if cause:
                     log.warning("%s: %r had to be repeated (%s)", self.name, command, cause)
                 return result
-            except LabsuiteError:
-                raise
             except Exception as error:  # VISA libraries raise anything, a bare Exception included
-                if last:
-                    cause = cause or explain(error)
-                    break
-                cause = explain(error)
-        hint = "" if self._status_cleared else "; check the address, the cable and that it is switched on"
-        raise BenchError(f"{self.name}: {command!r} failed: {cause.rstrip('.')}{hint}")
+                if isinstance(error, LabsuiteError) and not isinstance(error, NoAnswerError):
+                    raise
+                cause = cause or explain(error).rstrip(".")
+        raise self._no_answer(command, cause)
+
+    def _no_answer(self, command: str, cause: str) -> NoAnswerError:
+        if not self._status_cleared:
+            advice = "check the address, the cable and that it is switched on"
+            return NoAnswerError(f"{self.name}: {command!r} failed: {cause}; {advice}")
+        error = NoAnswerError(f"Check the cable and the power of {self.name}: {cause}")
+        error.add_note(f"It was sent {command!r}")
+        return error
 
     def _resynchronise(self, failed: str | None) -> None:
         """Discard whatever is still on its way, up to the answer to a marker that no earlier query had."""

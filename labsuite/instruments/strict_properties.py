@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from pymeasure.instruments import Channel
 from pymeasure.instruments.common_base import CommonBase, DynamicProperty
 
 from labsuite.errors import BenchError, InputError
@@ -118,6 +119,7 @@ def strict_values(owner: CommonBase, command: str, **how: Any) -> list[Any]:
     if cast not in (float, int, bool):
         return CommonBase.values(owner, command, cast=cast, **how)
     fields = CommonBase.values(owner, command, cast=str, **how)
+    command = _as_sent(owner, command)
     try:
         numbers = [parse_number(field) for field in fields]
     except ValueError as error:
@@ -125,6 +127,12 @@ def strict_values(owner: CommonBase, command: str, **how: Any) -> list[Any]:
     if any(abs(number) > NO_READING for number in numbers):
         raise BenchError(f"{command!r} gave no reading: the instrument reports an overflow or no result")
     return [cast(number) for number in numbers]
+
+
+def _as_sent(owner: Any, command: str) -> str:
+    while isinstance(owner, Channel):
+        owner, command = owner.parent, owner.insert_id(command)
+    return command
 
 
 def _declarations(cls: type) -> Iterator[tuple[str, Any]]:

@@ -10,15 +10,17 @@ from pymeasure.instruments import Instrument
 from pyvisa.constants import ControlFlow, Parity, StatusCode, StopBits
 from pyvisa.resources import MessageBasedResource
 
-from labsuite.errors import BenchError, InputError, describe, unknown
+from labsuite.errors import BenchError, InputError, NoAnswerError, describe, unknown
 from labsuite.instruments.driver import Transport
 from labsuite.instruments.strict_properties import make_strict
 from labsuite.values.parameters import Choice, Field, Integer, Quantity, resolve
 
 T = TypeVar("T", bound=Instrument)
 
+NO_REPLY = "no reply in time"
 _TERMINATIONS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 _STOP_BITS = {1: StopBits.one, 2: StopBits.two}
+_HURRIED_MS = 1500
 _SERIAL_ONLY = ("baud_rate", "data_bits", "parity", "stop_bits", "flow_control")
 
 LINK_OPTIONS: Mapping[str, Field[Any]] = {
@@ -58,7 +60,7 @@ def visa_attributes(address: str, options: Mapping[str, Any]) -> dict[str, Any]:
 def explain(error: Exception) -> str:
     """Why an exchange failed, in the user's words."""
     if isinstance(error, pyvisa.VisaIOError):
-        return "no reply in time" if error.error_code == StatusCode.error_timeout else error.description
+        return NO_REPLY if error.error_code == StatusCode.error_timeout else error.description
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return " ".join((str(error) or describe(error)).split())
@@ -84,7 +86,7 @@ def _opening(address: str) -> Iterator[None]:
     except (BenchError, InputError):
         raise
     except Exception as error:  # VISA libraries raise anything, a bare Exception included
-        raise BenchError(f"cannot open {address}: {explain(error).rstrip('.')}") from error
+        raise NoAnswerError(f"cannot open {address}: {explain(error).rstrip('.')}") from error
 
 
 class Link(Adapter):
@@ -95,7 +97,8 @@ class Link(Adapter):
     def __init__(self, address: str, transport: Transport, attributes: Mapping[str, Any]) -> None:
         super().__init__()
         self.address = address
-        self._attributes = attributes
+        self._attributes = dict(attributes)
+        self._open_timeout = 5000
         with _opening(address):
             self._manager = pyvisa.ResourceManager(transport.visa_library)
         self._open()
@@ -103,7 +106,7 @@ class Link(Adapter):
     def _open(self) -> None:
         with _opening(self.address):
             # A resource's own attributes are set one by one, so that a refused one leaves nothing open.
-            resource = self._manager.open_resource(self.address, open_timeout=5000)
+            resource = self._manager.open_resource(self.address, open_timeout=self._open_timeout)
             self.connection = cast(MessageBasedResource, resource)
             try:
                 for name, value in self._attributes.items():
@@ -116,8 +119,10 @@ class Link(Adapter):
         """Start afresh. A socket that the other end closed looks just like a silent one."""
         self.close()
         self._open()
-        with suppress(NotImplementedError, pyvisa.VisaIOError):  # not every interface has a device clear
-            self.connection.clear()
+        # A new socket has nothing to clear, and PyVISA-py's `clear` never returns from a closed one.
+        if not self.address.upper().endswith("::SOCKET"):
+            with suppress(NotImplementedError, pyvisa.VisaIOError):  # not every interface has a device clear
+                self.connection.clear()
 
     def close(self) -> None:
         with suppress(Exception):  # a link that is already dead has nothing left to close
@@ -132,6 +137,20 @@ class Link(Adapter):
         finally:
             with suppress(Exception):
                 self.connection.timeout = usual
+
+    @contextmanager
+    def hurried(self) -> Iterator[None]:
+        usual = self._attributes["timeout"], self._open_timeout
+        self._be_patient(min(usual[0], _HURRIED_MS), _HURRIED_MS)
+        try:
+            yield
+        finally:
+            self._be_patient(*usual)
+
+    def _be_patient(self, for_replies: float, for_opening: int) -> None:
+        self._attributes["timeout"], self._open_timeout = for_replies, for_opening
+        with suppress(Exception):  # a link that is down gets it when it is reopened
+            self.connection.timeout = for_replies
 
     def write_messages(self, *messages: str) -> None:
         # Nagle's algorithm delays a second small write by 40 to 200 ms, and PyVISA-py cannot turn it off.
@@ -154,7 +173,8 @@ class Link(Adapter):
         # With the terminator on, every newline byte in the data would cost a call.
         self.connection.read_termination = None
         try:
-            return self.connection.read_bytes(count, chunk_size=1 << 20)
+            # PyVISA-py uses up a VXI-11 timeout within one long read.
+            return self.connection.read_bytes(count, chunk_size=1 << (20 if is_stream(self.address) else 16))
         finally:
             with suppress(Exception):
                 self.connection.read_termination = self._attributes["read_termination"]

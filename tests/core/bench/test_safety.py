@@ -88,9 +88,7 @@ def test_an_output_that_stays_on_is_said_loudly_and_stops_no_other():
         Path("input.output.broken").touch()
         raise ValueError("the first fault")
 
-    with pytest.raises(
-        UnsafeError, match=r"^OUTPUT MAY STILL BE ON: turn off input by hand.*the first fault"
-    ):
+    with pytest.raises(UnsafeError, match=r"^Turn off input by hand.*MAY STILL BE ON.*the first fault"):
         run(execute)
     assert outputs_on() == ["input"]
     assert fakes.last("input", "level") == 0
@@ -117,7 +115,7 @@ def test_outputs_left_on_are_taken_down_in_order_and_within_the_limits():
 def test_a_silent_instrument_does_not_keep_the_others_on():
     leave_on()
     Path("supply.connect.broken").touch()
-    with pytest.raises(UnsafeError, match=r"turn off supply by hand .*supply at .*: connect is broken"):
+    with pytest.raises(UnsafeError, match=r"Turn off supply by hand: supply at .*: connect is broken"):
         run()
     assert outputs_on() == ["supply"]
 

@@ -117,7 +117,7 @@ def test_a_pymeasure_procedures_instruments_are_shut_down_one_by_one():
             instruments.append(self.first)
 
     instruments = []
-    with pytest.raises(labsuite.BenchError, match="turn off second by hand"):
+    with pytest.raises(labsuite.BenchError, match="Turn off second by hand"):
         labsuite.run(Lab)
     assert instruments[0].isShutdown
 

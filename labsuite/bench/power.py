@@ -1,0 +1,161 @@
+"""The outputs of a bench, and the order in which they come up and go down."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+from labsuite.bench.generator import Generator
+from labsuite.bench.output import Output
+from labsuite.bench.properties import Properties
+from labsuite.bench.sources import CurrentSource, Source, VoltageSource
+from labsuite.bench.station import Station
+from labsuite.errors import BenchError, UnsafeError
+from labsuite.instruments.clock import Clock
+from labsuite.instruments.roles import Oscilloscope, lacking
+
+if TYPE_CHECKING:
+    from labsuite.bench.bench import Bench
+
+log = logging.getLogger(__name__)
+
+
+class Power:
+    def __init__(self, bench: "Bench") -> None:
+        self._bench = bench
+        #: Each instrument's guards, in the order of power-up.
+        self.outputs: dict[str, list[Output]] = {}
+        #: Those that the procedure has asked for.
+        self.in_use: set[Output] = set()
+        self._rearranging = False
+
+    @property
+    def clock(self) -> Clock:
+        return self._bench.clock
+
+    def add(self, station: Station) -> None:
+        guards: list[Output] = [Properties(self, station)]
+        if station.sources:
+            guards.append((VoltageSource if station.sources == "voltage" else CurrentSource)(self, station))
+        guards += [Generator(self, station, channel + 1) for channel in range(station.wave_channels)]
+        self.outputs[station.name] = guards
+
+    def before_turning_on(self, station: Station) -> None:
+        """The first stated source is the chip's supply and must be on, as must earlier ones in use."""
+        self.clock.raise_if_aborted()
+        stated = self._bench.file.stated_order
+        for place, name in enumerate(
+            stated[: stated.index(station.name)] if station.name in stated else stated
+        ):
+            for source in self.outputs[name]:
+                if isinstance(source, Source) and not source._on and (place == 0 or source in self.in_use):
+                    raise BenchError(
+                        f"{name} must be on before {station.name}, by the bench's power_up order"
+                    )
+        self.will_drive(station)
+
+    def will_drive(self, station: Station, level: str | None = None) -> None:
+        if self._bench.guardian:
+            self._bench.guardian.will_drive(station.name, level)
+
+    def before_turning_off(self, station: Station) -> None:
+        if station.name in self._bench.file.stated_order:
+            names = list(self.outputs)
+            for name in reversed(names[names.index(station.name) + 1 :]):
+                for output in reversed(self.outputs[name]):
+                    if output._on:
+                        output._force_off()
+
+    def show_output(self, name: str, state: str) -> None:
+        with suppress(Exception):  # a broken display must not keep an output on
+            self._bench.on_output(name, state)
+
+    def reached(self) -> None:
+        if not self._rearranging:
+            with self._rearrangement():
+                for station in self._bench.stations.values():
+                    if station.connected and not station.plain:
+                        station.driver.outputs_changed()
+
+    @contextmanager
+    def unpowered(self, asker: str) -> Iterator[None]:
+        """What `Driver.unpowered` does on a bench. After an error the outputs stay off."""
+        live = [output for outputs in self.outputs.values() for output in outputs if output._on]
+        restorers = [output._restorer() for output in live]
+        with self._rearrangement():
+            if live:
+                log.info("%s changes a setting with every output off", asker)
+            for output in live:
+                if not output._station.plain:
+                    output._station.driver.verify()  # restoring would hide that it had dropped out
+            for output in reversed(live):
+                output._force_off()
+            yield
+            for restore in restorers:
+                restore()
+
+    @contextmanager
+    def _rearrangement(self) -> Iterator[None]:
+        before, self._rearranging = self._rearranging, True
+        try:
+            yield
+        finally:
+            self._rearranging = before
+
+    def take_down(self, *, on_arrival: bool = False) -> bool:
+        """Turn off every output that can be reached, last up first. Returns whether any had been left on.
+
+        An instrument that is slow to answer is passed over, and gets its full time once the others are off.
+        """
+        found_on: list[str] | None = [] if on_arrival else None
+        failures = {}
+        with self.clock.shielded(), self._rearrangement():
+            stations = [each for each in reversed(self._bench.stations.values()) if each.connected]
+            for station in [each for each in stations if self._turn_off(each, found_on, hurried=True)]:
+                if self._harmless(station):
+                    log.warning("%s does not answer; it drives nothing", station.name)
+                    continue
+                station.revive()
+                if error := self._turn_off(station, found_on, hurried=False):
+                    failures[station.name] = error
+        for name, error in failures.items():
+            log.error("%s could not be turned off", name, exc_info=error, extra={"file_only": True})
+            for output in filter(lambda each: each._can_be_on(), self.outputs[name]):
+                self.show_output(output._name, "unknown")
+        if failures:
+            raise UnsafeError.after({name: failures[name] for name in self.outputs if name in failures})
+        return bool(found_on)
+
+    def _turn_off(self, station: Station, found_on: list[str] | None, *, hurried: bool) -> Exception | None:
+        """Each step is tried, whatever became of the one before."""
+        errors: list[Exception] = []
+
+        def attempt(step: Callable[[], object]) -> None:
+            try:
+                step()
+            except Exception as error:
+                errors.append(error)
+
+        with station.hurried() if hurried else nullcontext():
+            for output in reversed(self.outputs[station.name]):
+                if not output._can_be_on():
+                    continue
+                if found_on is not None and hurried:
+                    with suppress(Exception):  # whatever is wrong with the link shows again in the next step
+                        if output._found_on():
+                            log.warning("%s was left on; turning it off", output._name)
+                            found_on.append(output._name)
+                attempts = (3 if output._on else 1) if hurried else 2
+                attempt(partial(output._force_off, attempts))
+            if not station.plain:
+                attempt(station.driver.make_safe)
+        return next(iter(errors), None)
+
+    def _harmless(self, station: Station) -> bool:
+        """A scope or a generator whose outputs were seen to be off, and have not been turned on since."""
+        if station.plain or station.sources:
+            return False
+        generators = [each for each in self.outputs[station.name] if isinstance(each, Generator)]
+        passive = bool(generators) or not lacking(station.driver_class, Oscilloscope)
+        return passive and all(each._known_off or not each._can_be_on() for each in generators)
