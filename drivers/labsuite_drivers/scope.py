@@ -65,6 +65,10 @@ class Scope(Scpi):
             raise
         return {probe.name: self._with_accuracy(self._fetch(probe, setup), probe, setup) for probe in probes}
 
+    def _ratio(self, channel: int) -> float:
+        """The attenuation of its probe."""
+        return float(self.configuration["probe"])
+
     def _screen(self, volts: float) -> float:
         """The least height of eight divisions that it has and that holds so much."""
         raise NotImplementedError
@@ -109,7 +113,7 @@ class Scope(Scpi):
             if channel not in self._inputs:
                 raise InputError(f"the scope has channels 1 to {self._inputs[-1]}, not {channel}")
         for probe in probes:
-            if not 0 <= probe.high - probe.low <= _LARGEST_SCREEN * self.configuration["probe"]:
+            if not 0 <= probe.high - probe.low <= _LARGEST_SCREEN * self._ratio(probe.channel):
                 raise InputError(f"the scope cannot show {probe.name} from {probe.low} V to {probe.high} V")
         if not 0 < duration <= _LONGEST_RECORD:
             raise InputError(f"the scope records for up to {_LONGEST_RECORD} s, not {duration} s")
@@ -124,11 +128,11 @@ class Scope(Scpi):
             margin = max(abs(trigger.level), 0.05)
             low, high = windows.get(trigger.channel, (trigger.level - margin, trigger.level + margin))
             windows[trigger.channel] = (min(low, trigger.level), max(high, trigger.level))
-        return {channel: self._vertical(float(low), float(high)) for channel, (low, high) in windows.items()}
+        return {channel: self._vertical(channel, *map(float, window)) for channel, window in windows.items()}
 
-    def _vertical(self, low: float, high: float) -> Vertical:
+    def _vertical(self, channel: int, low: float, high: float) -> Vertical:
         """A fine scale has little offset, so a small signal far from 0 V may need a coarser one."""
-        ratio, series = self.configuration["probe"], self._series
+        ratio, series = self._ratio(channel), self._series
         screen = self._screen(max(high - low, DIVISIONS * series.finest * ratio))
         while screen <= _LARGEST_SCREEN * ratio:
             reach = ratio * series.largest_offset(screen / DIVISIONS / ratio)
@@ -176,7 +180,7 @@ class Scope(Scpi):
         level = self._series.level_accuracy(
             f"{self.label} channel {probe.channel}",
             setup.verticals[probe.channel],
-            self.configuration["probe"],
+            self._ratio(probe.channel),
         )
         time = Accuracy(f"{self.label} timebase", self._series.clock)
         return replace(waveform, time_accuracy=time, level_accuracy=level)

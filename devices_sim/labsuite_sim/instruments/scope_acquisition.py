@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from labsuite_sim.instruments.edges import find_edge
-from labsuite_sim.instruments.scope_inputs import Inputs, nearest_step
+from labsuite_sim.instruments.scope_inputs import Inputs, clamp, nearest_step
 from labsuite_sim.instruments.scope_measurements import measure
 from labsuite_sim.instruments.scope_record import Record
 from labsuite_sim.scpi.commands import Setting
@@ -95,6 +95,10 @@ class Oscilloscope(Inputs):
     def free_running(self) -> bool:
         return self.running and not self._single
 
+    @property
+    def taking_one(self) -> bool:
+        return self._single
+
     def phase(self) -> Phase:
         if not self.running or self.clock.now() < self._stale_until:
             return "stopped"
@@ -124,6 +128,14 @@ class Oscilloscope(Inputs):
         self._armed_at = self._searched = self._stale_until + self.ARMING_TIME + max(0.0, -self.frame()[0])
         self._acquire()
 
+    def change_level(self, volts: float, divisions: float, source: str = "") -> None:
+        """No further than so many divisions from the middle of the screen, without a word."""
+        source = source or self.trigger_source
+        if source[-1].isdigit():
+            centre, reach = self.centre(int(source[-1])), divisions * self.scale[int(source[-1])]
+            volts = clamp(volts, centre - reach, centre + reach)
+        self.levels[source] = volts
+
     def hold_commands(self) -> None:
         """Until the single record is done, or a device clear."""
         self._holding = self._single
@@ -132,6 +144,9 @@ class Oscilloscope(Inputs):
         """Like the front-panel key, it does nothing until the scope is armed."""
         if self._single and self._was_armed and self._pending is None:
             self._trigger(self.clock.now())
+
+    def forget_record(self) -> None:
+        self._record = None
 
     def current_record(self) -> Record | None:
         return self._free_record() if self.free_running else self._record

@@ -12,7 +12,7 @@ from labsuite_sim.instruments.scope_record import Channel
 from labsuite_sim.probes import DIRECT_PROBE
 from labsuite_sim.scpi.commands import ChannelSetting
 from labsuite_sim.scpi.device import ScpiDevice
-from labsuite_sim.scpi.syntax import Header, ScpiError
+from labsuite_sim.scpi.syntax import Header, ScpiError, number
 from labsuite_sim.wiring import Wiring
 
 
@@ -168,6 +168,11 @@ class Inputs(ScpiDevice):
 
 def clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+def record_length(text: str) -> float:
+    """Such as `10k` or `1M`, which here is a million."""
+    return number(text.upper().replace("K", "E3").replace("M", "E6"))
 
 
 def nearest_step(value: float, low: float, high: float, digits: Sequence[int] = (1, 2, 5)) -> float:

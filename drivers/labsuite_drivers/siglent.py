@@ -1,0 +1,146 @@
+"""Siglent SDS2000X Plus and HD. SDS Series Programming Guide: TRIGger, WAVeform."""
+
+import math
+import struct
+
+from labsuite import BenchError
+from labsuite.toolkit import parse_number
+from labsuite_drivers.scope import PATIENCE
+from labsuite_drivers.scope_setup import Series, Setup
+from labsuite_drivers.stepped_scope import Layout, SteppedScope
+
+#: With both channels of a pair on. A single channel has other lengths.
+_DEPTHS = {10_000: "10k", 100_000: "100k", 1_000_000: "1M", 10_000_000: "10M"}
+_PAIR = (1, 2)
+_PLUS = Series(
+    r"SDS2\d\d([24])X Plus",
+    gain=0.03,
+    clock=5e-6,
+    zero=(0.12, 1e-3, 0.015),
+    reach={0.1: 2, 1: 20, 10: 200},
+    depths=tuple(_DEPTHS),
+)
+_HD = Series(
+    r"SDS2\d\d([24])X HD",
+    gain=0.015,
+    clock=5e-6,
+    zero=(0.04, 1e-3, 0.005),
+    reach={0.005: 1.6, 0.01: 4, 0.02: 8, 0.1: 16, 10: 80},
+    depths=tuple(_DEPTHS),
+    bits=12,
+)
+_DESCRIPTOR = 346
+_NEW_RECORD = 1
+
+
+class Siglent(SteppedScope):
+    """Siglent SDS2000X Plus or SDS2000X HD oscilloscope."""
+
+    SERIES = [_PLUS, _HD]
+    identity = rf"(?i:SIGLENT).*,(?:{'|'.join(series.models for series in SERIES)})"
+    simulator = "labsuite_sim.instruments.siglent:Siglent"
+    ERROR_QUERY = ":SYST:ERR?"
+    HAS_STATUS = False
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._send(*(f":CHAN{channel}:PROB VAL,{self.configuration['probe']!r}" for channel in self._inputs))
+        # A Plus, which has no use for words, may declare a block of them as half its length.
+        self._send(":TRIG:STOP", f":WAV:WIDT {'WORD' if self._series.bits > 8 else 'BYTE'}", ":WAV:INT 1")
+        self._longest_piece = round(self.query(":WAV:MAXP?", parse_number))
+        self._depth, self._fresh = 0, False
+
+    def _set_up(self, setup: Setup) -> float:
+        edge, (scale, depth) = self._edge(setup), self._timebase(setup, self._series.depths)
+        if depth != self._depth:  # which it takes only in auto mode
+            self._send(*(f":CHAN{channel}:SWIT ON" for channel in _PAIR))
+            self._send(f":TIM:SCAL {scale!r}", ":TRIG:MODE AUTO", f":ACQ:MDEP {_DEPTHS[depth]}")
+            self._depth = depth
+        self._stop()
+        # The trigger's channel goes on first: a source that is off becomes the mains, without an error.
+        for channel in self._inputs:
+            self._send(f":CHAN{channel}:SWIT {'ON' if channel in (*setup.verticals, *_PAIR) else 'OFF'}")
+        for channel, (volts, centre) in setup.verticals.items():
+            self._send(f":CHAN{channel}:SCAL {volts!r}", f":CHAN{channel}:OFFS {0 - centre!r}")
+        self._span = self._set_timebase(":TIM:SCAL", scale)
+        self._send(
+            f":TIM:DEL {self._span / 2 - max(setup.lead, 0)!r}",
+            f":TRIG:EDGE:SOUR C{edge.channel}",
+            f":TRIG:EDGE:SLOP {'RIS' if edge.rising else 'FALL'}",
+            f":TRIG:EDGE:LEV {float(edge.level)!r}",
+        )
+        if (source := self.query(":TRIG:EDGE:SOUR?", str)) != f"C{edge.channel}":
+            raise BenchError(f"{self.name} triggers on {source}, and was set to channel {edge.channel}")
+        self._confirm()
+        return self._span
+
+    def _confirm(self) -> None:
+        """It has no status to tell of a restart, but it would then be running, with one channel on."""
+        stopped = self._poll(lambda: self.query(":TRIG:STAT?", _state) == "stop", PATIENCE)
+        if not stopped or not self._still_set():
+            raise BenchError(f"{self.name} has lost its settings; check its power, and leave its keys alone")
+
+    def _still_set(self) -> bool:
+        return self.query(f":CHAN{_PAIR[1]}:SWIT?", str) not in ("OFF", "0")
+
+    def _state(self) -> str:
+        """A stop counts only once there has been a sign of the new record."""
+        state = self.query(":TRIG:STAT?", _state)
+        if state == "stop" and not self._fresh:
+            self._fresh = bool(self.query("INR?", _register, repeat=False) & _NEW_RECORD)
+        self._fresh |= state != "stop"
+        return state if self._fresh else "stale"
+
+    def _arm(self, setup: Setup) -> None:
+        self.query("INR?", _register)  # which clears it
+        self._fresh = False
+        self._send(":TRIG:MODE SING")
+
+    def _armed(self) -> bool:
+        return self._state() in ("ready", "trig'd", "stop")
+
+    def _force(self) -> None:
+        if self._state() == "ready":  # or it would start another record
+            self.write(":TRIG:MODE FTRIG", repeat=False)
+
+    def _finished(self) -> bool:
+        return self._state() == "stop"
+
+    def _untriggered(self) -> bool:
+        return self._state() == "ready" and self._still_set()
+
+    def _stop(self) -> None:
+        self._send(":TRIG:STOP")
+
+    def _layout(self, channel: int) -> Layout:
+        self._send(f":WAV:SOUR C{channel}", ":WAV:STAR 0")
+        descriptor = self.query_block(":WAV:PRE?", 2 * _DESCRIPTOR).ljust(_DESCRIPTOR, b"\0")
+        (words,), (delay,) = (
+            struct.unpack_from("<h", descriptor, 32),
+            struct.unpack_from("<d", descriptor, 180),
+        )
+        volts, offset, codes, dt, probe = (
+            float(f"{struct.unpack_from('<f', descriptor, place)[0]:.7g}")
+            for place in (156, 160, 164, 176, 328)
+        )
+        if probe and not math.isclose(probe, self.configuration["probe"], rel_tol=1e-3):
+            raise BenchError(f"{self.name} has changed the probe of channel {channel} to {probe:g}:1")
+        if codes > 256 and not words:  # an HD gives the codes of a word even for bytes
+            codes /= 256
+        length, scale = round(self.query(":ACQ:POIN?", parse_number)), codes and volts * probe / codes
+        return Layout(length, dt, delay - self._span / 2, scale, -offset * probe, "<i2" if words else "i1")
+
+    def _piece(self, first: int, count: int, width: int) -> bytes:
+        count = min(count, self._longest_piece)
+        self._send(f":WAV:STAR {first}", f":WAV:POIN {count}")
+        return self.query_block(":WAV:DATA?", count * width)
+
+
+def _state(reply: str) -> str:
+    if (state := reply.lower()) not in ("arm", "ready", "trig'd", "auto", "roll", "stop", "fstop"):
+        raise ValueError(f"{reply[:40]!r} is no state of a trigger")
+    return state.removeprefix("f")
+
+
+def _register(reply: str) -> int:
+    return round(parse_number(reply.removeprefix("INR")))

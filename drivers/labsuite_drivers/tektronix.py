@@ -1,0 +1,144 @@
+"""Tektronix MSO 2/4/5/6 and DPO/MDO 3000/4000. Programmer Manuals: Acquisition, Waveform Transfer."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from labsuite.toolkit import parse_number
+from labsuite_drivers.scope_setup import Series, Setup
+from labsuite_drivers.stepped_scope import Layout, SteppedScope
+
+_ANY_LENGTH = (*(int(step * 10**power) for power in range(3, 7) for step in (1, 2.5, 5)), 10_000_000)
+_REACH = {0.063: 1, 0.999: 10, 10: 100}
+_MSO = Series(
+    r"MSO[456]([468])(?!\d)",
+    gain=0.02,
+    clock=10e-6,
+    zero=(0.2, 1e-3, 0.01),
+    reach=_REACH,
+    depths=_ANY_LENGTH,
+    bits=12,
+)
+_MSO2 = Series(
+    r"MSO2([24])(?!\d)", gain=0.03, clock=25e-6, zero=(0.2, 1e-3, 0.01), reach=_REACH, depths=_ANY_LENGTH
+)
+_DPO = Series(
+    r"(?:DPO|MDO|MSO)(?:[34]\d\d|3)([24])(?!\d)",
+    gain=0.02,
+    clock=10e-6,
+    zero=(0.2, 0.6e-3, 0.005),
+    reach={0.05: 1, 0.0995: 0.5, 0.5: 10, 0.995: 5, 10: 50},
+    depths=(1000, 10_000, 100_000, 1_000_000, 5_000_000),
+)
+
+
+class Tektronix(SteppedScope):
+    """Tektronix MSO 2, 4, 5 or 6 Series, or DPO/MDO 3000 or 4000, oscilloscope."""
+
+    SERIES = [_MSO, _MSO2, _DPO]
+    identity = rf"(?i:TEKTRONIX),(?:{'|'.join(series.models for series in SERIES)})"
+    simulator = "labsuite_sim.instruments.tektronix:Tektronix"
+    ERROR_QUERY = "ALLEV?"
+    TIME_STEPS = (1, 2, 4)
+
+    _detected: Mapping[int, float] = {}
+
+    def prepare(self) -> None:
+        self._send("HEADER OFF", "VERBOSE ON")  # these and the DATA settings outlive a reset
+        super().prepare()
+        self._send("ACQ:STATE STOP", "ACQ:STOPA SEQ", "TRIG:A:MOD NORM", "HOR:DEL:MOD OFF")
+        self._send("DAT:ENC RIB", f"DAT:WID {1 + (self._series.bits > 8)}")
+        if self._series is not _DPO:
+            self._send("HOR:MODE MAN")
+        self._detected = {}
+        for channel in self._inputs:
+            self._set_probe(channel)
+
+    def _set_probe(self, channel: int) -> None:
+        if self._series is _DPO:
+            self._send(f"CH{channel}:PRO:GAIN {1 / self._ratio(channel)!r}")
+        # An attenuation that is set comes on top of that of a probe that the scope has detected.
+        elif self._series is _MSO and (gain := self.query(f"CH{channel}:PRO:GAIN?", parse_number)) not in (
+            0,
+            1,
+        ):
+            self._detected = {**self._detected, channel: 1 / gain}
+        else:
+            self._send(f"CH{channel}:PROBEF:EXTA {self._ratio(channel)!r}")
+
+    def _ratio(self, channel: int) -> float:
+        return self._detected.get(channel) or super()._ratio(channel)
+
+    def settings(self) -> Mapping[str, object]:
+        return {**super().settings(), **{f"probe_{n}": ratio for n, ratio in self._detected.items()}}
+
+    def _set_up(self, setup: Setup) -> float:
+        self._stop()
+        for channel in self._inputs:
+            switch = f"SEL:CH{channel}" if self._series is _DPO else f"DIS:GLO:CH{channel}:STATE"
+            self._send(f"{switch} {channel in setup.verticals:d}")
+        for channel, (scale, centre) in setup.verticals.items():
+            self._send(f"CH{channel}:SCA {scale!r}", f"CH{channel}:OFFS {centre!r}")
+        span, edge = self._set_record(*self._timebase(setup, self._series.depths)), self._edge(setup)
+        self._send(
+            f"HOR:POS {min(100 * max(setup.lead, 0) / span, 100)!r}",
+            f"TRIG:A:EDGE:SOU CH{edge.channel}",
+            f"TRIG:A:EDGE:SLO {'RIS' if edge.rising else 'FALL'}",
+            f"TRIG:A:LEV:CH{edge.channel} {float(edge.level)!r}",
+        )
+        return span
+
+    def _set_record(self, scale: float, depth: int) -> float:
+        self._send(f"HOR:RECO {depth}")
+        span = self._set_timebase("HOR:SCA", scale)
+        if self._series is _DPO or 0.5 < self.query("HOR:RECO?", parse_number) / depth < 2:
+            return span
+        # It has kept its sample rate, and changed the length to suit the scale.
+        self._send(f"HOR:MODE:SAMPLER {depth / span!r}")
+        rate = self.query("HOR:MODE:SAMPLER?", parse_number)
+        self._send(f"HOR:RECO {max(math.ceil(rate * span), self._series.depths[0])}")
+        return self.query("HOR:SCA?", parse_number) * self._series.divisions
+
+    def _state(self) -> str:
+        return self.query("TRIG:STATE?", _state)
+
+    def _arm(self, setup: Setup) -> None:
+        self._send("ACQ:STATE RUN")
+
+    def _armed(self) -> bool:
+        """Edges are lost while it says ARMED, and so is a forced trigger."""
+        state = self._state()
+        return state in ("REA", "TRI") or (state == "SAV" and self._finished())
+
+    def _force(self) -> None:
+        self._send("TRIG FORC")
+
+    def _finished(self) -> bool:
+        return not self.query("ACQ:STATE?", parse_number)
+
+    def _untriggered(self) -> bool:
+        return self._state() == "REA"
+
+    def _stop(self) -> None:
+        self._send("ACQ:STATE STOP")
+
+    def _layout(self, channel: int) -> Layout:
+        # DAT:STOP does not follow the record's length, and would cut it short without a word.
+        length = round(self.query("HOR:RECO?", parse_number))
+        self._send(f"DAT:SOU CH{channel}", "DAT:STAR 1", f"DAT:STOP {length}")
+        # The whole preamble varies in its fields from model to model.
+        dt, zero, trigger, scale, origin_code, origin = (
+            self.query(f"WFMO:{name}?", parse_number) for name in ("XIN", "XZE", "PT_O", "YMU", "YOF", "YZE")
+        )
+        dtype = ">i2" if self._series.bits > 8 else "i1"
+        return Layout(length, dt, zero - trigger * dt, scale, origin - origin_code * scale, dtype)
+
+    def _piece(self, first: int, count: int, width: int) -> bytes:
+        self._send(f"DAT:STAR {first + 1}", f"DAT:STOP {first + count}")
+        return self.query_block("CURV?", count * width)
+
+
+def _state(reply: str) -> str:
+    if not re.match(r"ARM|AUT|REA|SAV|TRI", reply):
+        raise ValueError(f"{reply[:40]!r} is no state of a trigger")
+    return reply[:3]
