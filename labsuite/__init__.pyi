@@ -3,6 +3,7 @@ from .api import run as run
 from .bench.generator import Generator as Generator
 from .bench.properties import Properties as Properties
 from .bench.sources import CurrentSource as CurrentSource
+from .bench.sources import Source as Source
 from .bench.sources import VoltageSource as VoltageSource
 from .campaign.results import Campaign as Campaign
 from .errors import BenchError as BenchError

@@ -26,6 +26,8 @@ def run(
     record: str | os.PathLike[str] | None = None,
     replay: str | os.PathLike[str] | None = None,
     twin: bool = False,
+    over: Mapping[str, object] | None = None,
+    sequence: str | os.PathLike[str] | None = None,
 ) -> Run:
     """Run a procedure, given as a name, as `file.py:Class` or as a class, and return what it stored.
 
@@ -48,6 +50,8 @@ def run(
         record=None if record is None else Path(record),
         replay=None if replay is None else Path(replay),
         twin=twin,
+        over=over or {},
+        sequence=None if sequence is None else Path(sequence),
     )
     runner = Runner(request)
     result = runner.run()

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -55,13 +56,14 @@ class Manifest(BaseModel):
             raise InputError(f"cannot write in {folder}: {error.strerror}") from None
         sync_folder(folder)
 
-    def differences(self, later: "Manifest") -> list[str]:
+    def differences(self, later: "Manifest", defaults: Collection[str] = ()) -> list[str]:
+        """A later release may have added parameters, which make no difference while they are `defaults`."""
         old, new = self.settings, later.settings
         lines = [
             f"{key} was {old[key]} and is now {new[key]}" for key in old if new.get(key, old[key]) != old[key]
         ]
         lines += [f"{key} was {old[key]} and is gone" for key in old if key not in new]
-        return lines + [f"{key} is new: {new[key]}" for key in new if key not in old]
+        return lines + [f"{key} is new: {new[key]}" for key in new if key not in old and key not in defaults]
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -10,6 +10,7 @@ from labsuite import plugins
 from labsuite.errors import InputError, unknown
 from labsuite.formats.text_file import read_text
 from labsuite.formats.toml_file import SIZE_LIMIT, Table, parse_toml
+from labsuite.running.user_code import is_in_file
 
 MOST_RUNS = 100_000
 _Name = Annotated[str, StringConstraints(min_length=1)]
@@ -50,8 +51,7 @@ class Step(Table):
 
     def located(self, folder: Path) -> str:
         """Its procedure. One in a file is named relative to the plan's folder."""
-        in_file = ".py:" in self.procedure or self.procedure.endswith(".py")
-        return str(folder / self.procedure) if in_file else self.procedure
+        return str(folder / self.procedure) if is_in_file(self.procedure) else self.procedure
 
     @model_validator(mode="after")
     def _one_value_each(self) -> Self:

@@ -84,7 +84,7 @@ class CampaignRunner:
                 f"{self.out} holds a campaign already; continue it with --resume, or choose another folder"
             )
         stored = manifest.read_manifest(self.out)
-        if lines := stored.differences(self._manifest):
+        if lines := stored.differences(self._manifest, self.schedule.defaults):
             more = [f"and {len(lines) - _SHOWN_DIFFERENCES} more"] * (len(lines) > _SHOWN_DIFFERENCES)
             raise InputError(
                 "\n  ".join(
@@ -212,6 +212,7 @@ class CampaignRunner:
         chip, job = schedule.chips[number], schedule.jobs[index]
         request = replace(schedule.request_for(chip, job), out=path, speed=self._speed)
         self._runner = runner = Runner(request, self._listener)
+        runner.followed = lambda: schedule.is_followed(number, index)
         if self._paused:
             runner.pause()
         if self.aborted:

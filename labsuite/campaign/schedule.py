@@ -13,6 +13,7 @@ from labsuite.running.introspection import define
 from labsuite.running.rehearsal import rehearse
 from labsuite.running.request import Request, file_stem
 from labsuite.running.runner import Runner
+from labsuite.running.user_code import search_too
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class CampaignRequest:
     sim: Mapping[str, object] = field(default_factory=dict)
     seed: int = 0
     speed: float = math.inf
+    #: Use the bench file's `[twin]` in place of its instruments.
+    twin: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,11 @@ class Schedule:
         self.title = plan.title or path.stem
         self.chips = plan.chips
         self._folder = path.absolute().parent
+        search_too(self._folder)
+        #: The settings that `check` found at their defaults.
+        self.defaults: set[str] = set()
         #: Whether the bench is simulated in this process, and so needs no operator.
-        self.simulated = request.bench is None or is_simulated_bench(request.bench)
+        self.simulated = request.bench is None or request.twin or is_simulated_bench(request.bench)
         #: Conditions that a real bench cannot be put in.
         self.skipped = [c.name for c in plan.conditions if c.needs_simulation and not self.simulated]
         self.jobs = list(self._jobs(plan))
@@ -107,12 +113,21 @@ class Schedule:
             sim={**given.sim, **(sim if self.simulated else {})},
             limits=step.limits,
             speed=given.speed,
+            twin=given.twin,
         )
 
     def request_for(self, chip: Chip, job: Job) -> Request:
         return replace(
             job.request, chip=chip.id, sim={**job.request.sim, **(chip.sim if self.simulated else {})}
         )
+
+    def is_followed(self, number: int, index: int) -> bool:
+        """Whether the same procedure runs next, with no hands at the bench in between."""
+        job, same_chip = self.jobs[index], index + 1 < len(self.jobs)
+        following = self.jobs[(index + 1) % len(self.jobs)]
+        unattended = self.simulated or (same_chip and following.prompt == job.prompt)
+        more = same_chip or number + 1 < len(self.chips)
+        return more and unattended and following.request.procedure == job.request.procedure
 
     def chip_folder(self, number: int) -> str:
         # The number keeps two chips apart whose names differ only in what a file name cannot hold.
@@ -131,6 +146,7 @@ class Schedule:
             fields, bench = runner.definition.parameters, runner.bench
             own = {"procedure": runner.definition.name.rpartition(":")[2]}
             own |= {name: fields[name].format(value) for name, value in runner.parameters.items()}
+            usual = [name for name in fields if name not in job.request.parameters]
             own |= {f"limits of {name}": str(limit) for name, limit in runner.limits.items()}
             if bench:
                 own["bench"] = (
@@ -140,6 +156,12 @@ class Schedule:
                 own |= {
                     f"circuit's {name}": str(value) for name, value in bench.simulation.parameters.items()
                 }
+                usual += [
+                    f"circuit's {name}" for name in bench.simulation.parameters if name not in job.request.sim
+                ]
+                if bench.simulation.fingerprint:
+                    own["twin"] = bench.simulation.fingerprint
+            self.defaults |= {f"{job.label}: {name}" for name in usual}
             settings |= {f"{job.label}: {name}": value for name, value in own.items()}
         for chip in self.chips:
             if chip.sim:

@@ -33,6 +33,7 @@ def campaign(
     seed: options.SeedOption = 0,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML, for CI.")] = None,
     realtime: options.RealtimeFlag = False,
+    twin: options.TwinFlag = False,
     dry_run: options.DryRunFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -47,6 +48,7 @@ def campaign(
         options.assignments("--sim", sim),
         seed,
         speed=1.0 if realtime else math.inf,
+        twin=twin,
     )
     if dry_run:
         raise typer.Exit(_rehearse(request, as_json))

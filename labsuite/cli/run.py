@@ -21,9 +21,21 @@ log = logging.getLogger(__name__)
 
 
 def run(
-    procedure: Annotated[str, typer.Argument(help="A name from `labsuite list`, or file.py:Class.")],
+    procedure: Annotated[
+        str, typer.Argument(help="A name from `labsuite list`, file.py:Class, or package.module:Class.")
+    ],
     bench: options.BenchOption = None,
     set_: options.SetOption = None,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Sweep a parameter: 230mV,250mV or 0..200mV:21 or 1pA..1nA:10:log. The first is outermost.",
+        ),
+    ] = None,
+    sequence: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Sweep by a file of PyMeasure's sequencer.")
+    ] = None,
     sim: options.SimOption = None,
     chip: options.ChipOption = None,
     seed: options.SeedOption = 0,
@@ -61,6 +73,8 @@ def run(
         record=record,
         replay=replay,
         twin=twin,
+        over=options.assignments("--over", over),
+        sequence=sequence,
     )
     raise typer.Exit((_rehearse if dry_run else _run)(request, as_json))
 

@@ -13,8 +13,10 @@ from matplotlib.figure import Figure
 from labsuite import plugins
 from labsuite.analysis.envelope import envelope_indices
 from labsuite.errors import InputError
+from labsuite.plots.column_pictures import draw_fits, finish_plot
 from labsuite.plots.curve_data import COLOURS, curves
-from labsuite.plots.pictures import draw_fits, draw_view, finish_plot, has_data, style
+from labsuite.plots.look import style
+from labsuite.plots.pictures import draw_panel, has_data
 from labsuite.report.statistics import mean_points
 from labsuite.store.reader import Run
 from labsuite.values.measured import Fit, Points
@@ -37,7 +39,7 @@ def chart(variants: Mapping[str, Sequence[Run]], view: View) -> tuple[str, str] 
         if isinstance(view, Plot) and (others or len(variants) > 1):
             notes = [_draw_batch(figure.add_subplot(), variants, view)]
         else:
-            draw_view(figure, figure.add_gridspec(1, 1)[0], first, view)
+            draw_panel(figure, figure.add_gridspec(1, 1)[0], first, [view])
             notes = [f"Chip {first.chip}."] if first.chip else []
         if len(variants) == 1 and first_variant:
             notes.append(f"Condition: {first_variant}.")

@@ -1,26 +1,25 @@
 """What a procedure class declares, read alike from ours and from an unmodified PyMeasure one."""
 
-import hashlib
-import importlib.util
+import copy
 import inspect
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from pymeasure.experiment import parameters as pymeasure
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 
 from labsuite import plugins
-from labsuite.errors import InputError, describe, unknown
+from labsuite.bench.bench import Bench
+from labsuite.bench.file import UNITS
+from labsuite.errors import InputError, LabsuiteError, describe
+from labsuite.running.plain_parameters import strict
 from labsuite.running.procedure import Procedure, Role
+from labsuite.running.user_code import is_in_file, user_class
+from labsuite.running.user_code import procedures_in as procedures_in
 from labsuite.store.recorder import column_units
-from labsuite.values.parameters import Choice, Field, Flag, Integer, Quantities, Quantity
-from labsuite.values.presentation import Figure, Plot, View
-
-_USER_MODULE = "_labsuite_user_"
-_PYMEASURE_BOUND = 1e9  # what PyMeasure puts where the author gave no minimum or maximum
+from labsuite.values.parameters import Field
+from labsuite.values.presentation import Figure, Map, Plot, View
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,66 @@ class Definition:
     columns: Mapping[str, str]
     summary: Mapping[str, Figure]
     plots: tuple[View, ...]
+    #: Whether the plots are the author's choice.
+    has_own_plots: bool
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is an unmodified PyMeasure procedure."""
+        return not issubclass(self.procedure_class, Procedure)
+
+    def on(self, bench: Bench | None) -> "Definition":
+        """With the parameters that follow a source in that source's unit."""
+        fields = dict(self.parameters)
+        for name, field in fields.items():
+            if field.unit_of and bench:
+                station = bench.stations.get(self.roles[field.unit_of].player(bench)[0])
+                fields[name] = field.in_unit(UNITS.get(station.sources or "", "V") if station else "")
+        return replace(self, parameters=fields)
 
 
 def define(procedure: str | type[PyMeasureProcedure]) -> Definition:
-    """From a registered name, from `file.py:Class`, or from the class itself."""
+    """From a registered name, `file.py:Class`, `package.module:Class`, or the class itself."""
+    definition = declared_by(procedure)
+    if definition.procedure_class.__init__ is PyMeasureProcedure.__init__:
+        return definition
+    return with_defaults_of(definition, instantiate(definition))
+
+
+def instantiate(definition: Definition) -> Any:
+    cls: Any = definition.procedure_class
+    try:
+        procedure = cls.__new__(cls)
+        procedure.parse_columns = Procedure.parse_columns
+        procedure.__init__()
+    except LabsuiteError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise LabsuiteError(f"{definition.name} cannot start: {describe(error)}") from error
+    return procedure
+
+
+def with_defaults_of(definition: Definition, procedure: Any) -> Definition:
+    """An `__init__` may add parameters, change their bounds, and give them other values."""
+    if definition.procedure_class.__init__ is PyMeasureProcedure.__init__:
+        return definition
+    fields = dict(definition.parameters)
+    for name, parameter in procedure._parameters.items():
+        fields[name] = field = copy.copy(strict(parameter))
+        value = getattr(procedure, name, field.default)
+        if value is not field.default and not isinstance(value, pymeasure.Parameter):
+            try:
+                field.default = None if value is None else field.convert(value)
+            except InputError as error:
+                raise InputError(f"parameter {name}, as {definition.name} sets it: {error}") from None
+    return replace(definition, parameters=fields)
+
+
+def declared_by(procedure: str | type[PyMeasureProcedure]) -> Definition:
+    """What the class alone says."""
     if isinstance(procedure, str):
-        in_file = ".py:" in procedure or procedure.endswith(".py")
-        name, cls = procedure, _from_file(procedure) if in_file else plugins.load("procedures", procedure)
+        users = is_in_file(procedure) or (":" in procedure and procedure not in plugins.names("procedures"))
+        name, cls = procedure, user_class(procedure) if users else plugins.load("procedures", procedure)
     elif isinstance(procedure, type) and issubclass(procedure, PyMeasureProcedure):
         name, cls = procedure.__name__, procedure
     else:
@@ -56,7 +108,7 @@ def define(procedure: str | type[PyMeasureProcedure]) -> Definition:
         description=plugins.summary_line(cls),
         bench=getattr(cls, "BENCH", None) if issubclass(cls, Procedure) else None,
         parameters={
-            key: _strict(value) for key, value in members.items() if isinstance(value, pymeasure.Parameter)
+            key: strict(value) for key, value in members.items() if isinstance(value, pymeasure.Parameter)
         },
         roles={key: value for key, value in members.items() if isinstance(value, Role)},
         **_results(cls, cls),
@@ -75,80 +127,18 @@ def _results(cls: type[PyMeasureProcedure], declarer: Any) -> dict[str, Any]:
     labels = tuple(declared or (measurable.name for _, measurable in measurables))
     columns = column_units(labels)
     ours = declarer if issubclass(cls, Procedure) else Procedure
-    plots = tuple(ours.PLOTS) or ((Plot(*list(columns)[:2]),) if len(columns) > 1 else ())
-    return {"labels": labels, "columns": columns, "summary": ours.SUMMARY, "plots": plots}
-
-
-def _from_file(target: str) -> type[PyMeasureProcedure]:
-    location, _, wanted = (target, "", "") if target.endswith(".py") else target.rpartition(":")
-    classes = procedures_in(Path(location))
-    own = [cls for cls in classes.values() if cls.__module__.startswith(_USER_MODULE)]
-    if not wanted and len(own) == 1:
-        return own[0]
-    if wanted not in classes:
-        raise unknown(f"procedure class in {location}:", wanted, classes)
-    return classes[wanted]
-
-
-def procedures_in(location: Path) -> dict[str, type[PyMeasureProcedure]]:
-    """The procedure classes of a user's file, which is imported anew each time."""
-    path = location.absolute()
-    name = f"{_USER_MODULE}{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise InputError(f"there is no file {location}")
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # last, so that the lab's modules shadow no library
-    try:
-        spec.loader.exec_module(module)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {location}: {describe(error)}") from error
-    classes = {
-        key: cls
-        for key, cls in inspect.getmembers(module, inspect.isclass)
-        if issubclass(cls, PyMeasureProcedure) and cls not in (Procedure, PyMeasureProcedure)
+    own = tuple(ours.PLOTS) or _images(declarer, dict(zip(dict.fromkeys(labels), columns, strict=True)))
+    plots = own or ((Plot(*list(columns)[:2]),) if len(columns) > 1 else ())
+    return {"labels": labels, "columns": columns, "summary": ours.SUMMARY, "plots": plots} | {
+        "has_own_plots": bool(own)
     }
-    if not classes:
-        raise InputError(f"{location} holds no procedure class")
-    return classes
 
 
-def _strict(parameter: Any) -> Field[Any]:
-    """The strict twin of a PyMeasure parameter."""
-    if isinstance(parameter, Field):
-        return parameter
-    name, units = parameter.name, getattr(parameter, "units", None) or ""
-    field: Field[Any]
-    if isinstance(parameter, pymeasure.FloatParameter | pymeasure.IntegerParameter):
-        low, high = (
-            None if abs(end) in (_PYMEASURE_BOUND, float("inf")) else end
-            for end in (parameter.minimum, parameter.maximum)
-        )
-        kind = Integer if isinstance(parameter, pymeasure.IntegerParameter) else Quantity
-        field = kind(name, units, minimum=low, maximum=high)
-    elif isinstance(parameter, pymeasure.BooleanParameter):
-        field = Flag(name)
-    elif isinstance(parameter, pymeasure.ListParameter) and parameter.choices:
-        field = Choice(name, parameter.choices)
-    else:
-        field = _Delegated(parameter)
-    field.units, field.description = units, parameter.description or ""
-    field.default = parameter.value if parameter.is_set() else None
-    return field
-
-
-class _Delegated(Field[Any]):
-    """Any other PyMeasure parameter, checked by its own `convert`."""
-
-    def __init__(self, parameter: Any) -> None:
-        self._parameter = parameter
-        super().__init__(parameter.name)
-
-    def convert(self, value: object) -> Any:
-        if isinstance(self._parameter, pymeasure.VectorParameter):
-            value = Quantities(self.name, self.units).convert(value)
-        try:
-            return self._parameter.convert(value)
-        except (ValueError, TypeError) as error:
-            raise InputError(str(error)) from None
+def _images(declarer: Any, names: Mapping[str, str]) -> tuple[View, ...]:
+    """PyMeasure's image window finds the axis `X` by the attributes `X_start`, `X_end` and `X_step`."""
+    axes = [
+        name
+        for label, name in names.items()
+        if all(hasattr(declarer, f"{label}_{part}") for part in ("start", "end", "step"))
+    ]
+    return tuple(Map(axes[0], axes[1], z) for z in names.values() if len(axes) == 2 and z not in axes)

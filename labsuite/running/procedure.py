@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast, overload
 
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 
@@ -14,19 +14,42 @@ if TYPE_CHECKING:
     from labsuite.running.procedure_context import Context
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Role(Generic[T]):
     """An instrument that a procedure needs, declared as a class attribute.
 
     The bench file's instrument of the attribute's name plays it or, if there is none, the one named
-    `instrument`; `channel` then picks a generator's output. `wiring` says where it is connected.
+    `instrument`; `channel` then picks a generator's output. `wiring` says where it is connected. An
+    `optional` role is None on a bench where nothing plays it.
     """
 
     # `kind` is a class; mypy takes no protocol for type[T].
+    @overload
     def __init__(
         self, kind: Callable[..., T], wiring: str, *, instrument: str = "", channel: int = 1
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Role[U | None]",
+        kind: Callable[..., U],
+        wiring: str,
+        *,
+        instrument: str = "",
+        channel: int = 1,
+        optional: bool,
+    ) -> None: ...
+    def __init__(
+        self,
+        kind: Callable[..., Any],
+        wiring: str,
+        *,
+        instrument: str = "",
+        channel: int = 1,
+        optional: bool = False,
     ) -> None:
+        self.optional = optional
         self.kind = kind
         self.wiring = wiring
         self.instrument = instrument
@@ -42,7 +65,11 @@ class Role(Generic[T]):
     def __get__(self, procedure: "Procedure | None", owner: type) -> Self | T:
         if procedure is None:
             return self
-        return procedure.bench.role(self.kind, *self.player(procedure.bench))
+        bench = procedure.bench
+        return cast(T, None if self.is_vacant(bench) else bench.role(self.kind, *self.player(bench)))
+
+    def is_vacant(self, bench: "Bench") -> bool:
+        return self.optional and not bench.plays(self.kind, *self.player(bench))
 
     def player(self, bench: "Bench") -> tuple[str, int]:
         """The name of the instrument that plays this role, and its channel."""
@@ -89,7 +116,11 @@ class Procedure(PyMeasureProcedure):
         """Runs however the run ends, before the bench is made safe."""
 
     def analyse(self, points: Points) -> None:
-        """Report figures from the columns of a run that finished. The bench is safe by now."""
+        """Report figures from a finished run's columns. The bench is safe, unless another `continues`."""
+
+    def continues(self, previous: Self) -> bool:
+        """In a nested sweep, whether `startup` may find the outputs as `previous` left them."""
+        return False
 
     @classmethod
     def fit(cls, points: Points) -> Sequence[Fit]:

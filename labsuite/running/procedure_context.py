@@ -3,13 +3,14 @@
 import logging
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from labsuite.bench.bench import Bench
 from labsuite.errors import InputError, LabsuiteError, unknown
 from labsuite.instruments.clock import Clock
 from labsuite.running.listener import Listener
+from labsuite.running.plain_rows import as_mapping, with_numbers
 from labsuite.store.recorder import Recorder
 from labsuite.values.measured import Doubt, Estimate, Events, Fit, Waveform
 from labsuite.values.presentation import Figure
@@ -32,6 +33,17 @@ class Context:
         self.uses_simulated_data = False
         self.results: dict[str, Estimate] = {}
         self.doubted: set[str] = set()
+        #: Whether the procedure is an unmodified PyMeasure one.
+        self.plain = False
+        #: Called with the first row, once it is stored.
+        self.on_first_row: Callable[[Mapping[str, Any]], None] = lambda record: None
+        self.begin({}, "", 0, 1)
+
+    def begin(self, outer: Mapping[str, object], place: str, number: int, count: int) -> None:
+        """Start inner sweep `number` of `count`, whose rows all get the `outer` cells."""
+        self._outer, self.place, self._number, self._count = outer, place, number, count
+        self.first_row = self.recorder.rows if number else 0
+        self.results, self.doubted = {}, set()
 
     @property
     def bench(self) -> Bench:
@@ -41,16 +53,30 @@ class Context:
 
     def emit(self, topic: str, record: Any) -> None:
         if topic == "results":
-            if self._bench:
-                self._confirm(record)
-            self.recorder.row(record)
+            self._row(record)
         elif topic == "batch results":
             self._confirm(record)
-            self.recorder.batch(record)
+            self.recorder.batch(as_mapping(record, batch=True), self._outer)
         elif topic == "progress":
-            self._listener.progress(float(record))
+            self._listener.progress((100 * self._number + float(record)) / self._count)
         if self.pause_requested:  # so that even a procedure with no checkpoint of its own can pause
             self.should_stop()
+
+    def _row(self, record: Any) -> None:
+        if type(record) is not dict:
+            if getattr(record, "ndim", 1) == 2:  # a DataFrame of rows
+                return self.emit("batch results", record)
+            record = as_mapping(record)
+        if self.plain:
+            record = with_numbers(record)
+        if self._bench:
+            self._confirm(record)
+        self.recorder.row(
+            {**self._outer, **record} if self._outer and isinstance(record, Mapping) else record
+        )
+        if self.recorder.rows == 1:
+            self.on_first_row(record)
+        return None
 
     def _confirm(self, result: object) -> None:
         """What was measured on a bench that has failed meanwhile goes to the log, and not among the data."""
@@ -87,7 +113,7 @@ class Context:
 
     @property
     def next_row(self) -> int:
-        return self.recorder.rows
+        return self.recorder.rows - self.first_row
 
     def doubt(self, cause: str, message: str, figures: Iterable[str] | None, rows: Iterable[int]) -> None:
         names = tuple([figures] if isinstance(figures, str) else self.figures if figures is None else figures)
@@ -95,7 +121,15 @@ class Context:
             if name not in self.figures and name not in self.recorder.units:
                 raise LabsuiteError(str(unknown("figure", name, [*self.figures, *self.recorder.units])))
         self.doubted.update(names)
-        self.recorder.doubt(Doubt(cause, message, names, tuple(sorted(map(int, rows)))))
+        numbers = tuple(sorted(self.first_row + int(row) for row in rows))
+        if self.place and not numbers:  # it holds for this inner sweep alone
+            message, numbers = f"At {self.place}: {message}", tuple(range(self.first_row, self.recorder.rows))
+        self.recorder.doubt(Doubt(cause, message, names, numbers))
+
+    def doubt_next_row(self, cause: str, message: str) -> None:
+        """For a driver, which cannot know what depends on its reading."""
+        measured = [name for name in self.recorder.units if name not in self._outer]
+        self.doubt(cause, message, [*self.figures, *measured], [self.next_row])
 
     def mark_simulated(self) -> None:
         self.uses_simulated_data = True

@@ -1,21 +1,21 @@
 """What a result file records about how it came to be: versions, inputs and log messages."""
 
-import json
 import logging
-import os
 import platform
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 from labsuite.running.listener import Listener
 from labsuite.running.procedure import Procedure
 from labsuite.running.procedure_context import Context
+from labsuite.store.cells import plain
 from labsuite.store.columns import storable
+
+_CHATTY = ("pymeasure", "pyvisa", "matplotlib", "filelock", "distributed")
 
 
 def timestamp() -> str:
@@ -28,29 +28,19 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {package: version(package) for package in packages}
 
 
-def as_json(value: object) -> Any:
-    """Plain data with every digit kept; other objects become their text."""
-
-    def plain(item: Any) -> object:
-        return (
-            os.fspath(item)
-            if isinstance(item, os.PathLike)
-            else item.tolist()
-            if hasattr(item, "tolist")
-            else str(item)
-        )
-
-    return json.loads(json.dumps(value, default=plain, skipkeys=True))
+as_json = plain
 
 
 class _RunLog(logging.Handler):
-    def __init__(self, context: Context, listener: Listener, any_thread_of: str | None) -> None:
+    def __init__(self, context: Context, listener: Listener, any_thread_of: Collection[str]) -> None:
         super().__init__(logging.INFO)
         self._any_thread_of = any_thread_of
         self._context, self._listener, self._thread = context, listener, threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread != self._thread and record.name != self._any_thread_of:
+        if record.thread != self._thread and record.name not in self._any_thread_of:
+            return
+        if record.levelno < logging.WARNING and record.name.partition(".")[0] in _CHATTY:
             return
         try:
             entry = {"time": self._context.clock.now(), "level": record.levelname}
@@ -69,9 +59,15 @@ def logging_to(context: Context, listener: Listener, procedure_class: type) -> I
         if not logging.getLogger(name).level:
             logging.getLogger(name).setLevel(logging.INFO)
     # A plain procedure may have threads of its own. For one of ours, another thread may be rehearsing it.
-    handler = _RunLog(context, listener, None if issubclass(procedure_class, Procedure) else module)
+    is_plain = not issubclass(procedure_class, Procedure)
+    handler = _RunLog(context, listener, (module, "root") if is_plain else ())
+    level = logging.root.level
     logging.root.addHandler(handler)
+    if is_plain:  # as PyMeasure's window does, since labs log to the root logger and to their modules' own
+        logging.root.setLevel(min(level, logging.INFO))
     try:
         yield
     finally:
         logging.root.removeHandler(handler)
+        if is_plain:
+            logging.root.setLevel(level)

@@ -40,6 +40,10 @@ class Request:
     replay: Path | None = None
     #: Use the bench file's `[twin]` in place of its instruments.
     twin: bool = False
+    #: A nested sweep: for each parameter, the outermost first, its values as a list or as text.
+    over: Mapping[str, object] = field(default_factory=dict)
+    #: A file of PyMeasure's sequencer, in place of `over`.
+    sequence: Path | None = None
 
 
 def file_stem(text: str) -> str:
@@ -65,7 +69,11 @@ def as_recorded(request: Request) -> Request:
         )
     # A class in a file may have moved, so only registered names are compared.
     asked = request.procedure
-    if isinstance(asked, str) and ".py" not in asked + header.procedure and "." in header.procedure != asked:
+    if (
+        isinstance(asked, str)
+        and not re.search(r"\.py|:", asked + header.procedure)
+        and "." in header.procedure != asked
+    ):
         raise InputError(f"{request.replay} is a recording of {header.procedure}, not of {asked}")
     return replace(
         request,

@@ -1,18 +1,28 @@
 """What a run's file says of the run as a whole: its inputs, its bench, its figures and its verdict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
+from labsuite.analysis.estimates import cells
 from labsuite.bench.bench import Bench
-from labsuite.errors import ChipError, InputError, LabsuiteError, UnsafeError, describe, unknown
+from labsuite.errors import (
+    ChipError,
+    InputError,
+    LabsuiteError,
+    NoAnswerError,
+    UnsafeError,
+    describe,
+    unknown,
+)
 from labsuite.running.introspection import Definition
 from labsuite.running.procedure_context import Context
-from labsuite.running.provenance import as_json, timestamp, versions
+from labsuite.running.provenance import timestamp, versions
 from labsuite.running.request import Request
+from labsuite.store.cells import plain
 from labsuite.store.journal import Note
 from labsuite.values.limits import Limit
-from labsuite.values.presentation import Figure, Plot, View, view_to_json
+from labsuite.values.presentation import Axis, Figure, Plot, View, view_to_json
 
 
 def foremost(errors: Sequence[BaseException]) -> BaseException | None:
@@ -20,10 +30,15 @@ def foremost(errors: Sequence[BaseException]) -> BaseException | None:
     ranked = sorted(
         errors, key=lambda error: (not isinstance(error, UnsafeError), isinstance(error, ChipError))
     )
+    if ranked and isinstance(ranked[0], UnsafeError):  # which says that already; the details are in the log
+        ranked = [error for error in ranked if not isinstance(error, NoAnswerError)]
     if len(ranked) <= 1:
         return next(iter(ranked), None)
     kind = type(ranked[0]) if isinstance(ranked[0], LabsuiteError) else LabsuiteError
     joined = kind("; ".join(dict.fromkeys(map(describe, ranked))))
+    if isinstance(joined, UnsafeError):
+        unsafe = (error for error in ranked if isinstance(error, UnsafeError))
+        joined.instruments = tuple(dict.fromkeys(name for error in unsafe for name in error.instruments))
     joined.__cause__ = errors[0]
     return joined
 
@@ -36,13 +51,14 @@ class RunState:
         request: Request,
         definition: Definition,
         parameters: Mapping[str, object],
-        procedure: Any,
+        axes: Sequence[Axis],
         context: Context,
         bench: Bench | None,
     ) -> None:
         self._request, self._definition, self._parameters = request, definition, parameters
-        self._procedure, self._context, self._bench = procedure, context, bench
+        self._axes, self._context, self._bench = axes, context, bench
         self.limits = {name: self._limit(name, ends) for name, ends in request.limits.items()}
+        self._an_inner_sweep_failed = False
 
     def _limit(self, name: str, ends: object) -> Limit:
         if name not in self._definition.summary:
@@ -52,33 +68,65 @@ class RunState:
         except InputError as error:
             raise InputError(f"limits of {name}: {error}") from None
 
-    def opening(self, simulated: bool) -> Note:
+    def opening(self, views: Sequence[View]) -> Note:
         return {
             "procedure": self._definition.name,
             "chip": self._request.chip or "",
             "start_time": timestamp(),
-            "plots": [view_to_json(view) for view in self.plots],
-            "parameters": as_json(self._parameters),
+            "plots": [view_to_json(view) for view in views],
+            "parameters": plain(self._parameters),
             "parameter_units": {name: field.units for name, field in self._definition.parameters.items()},
             "summary": self._summary(),
-        } | self.of_bench(simulated)
+            "over": [asdict(axis) for axis in self._axes],
+            "sweep_columns": self.sweep_columns,
+        }
 
-    def of_bench(self, simulated: bool) -> Note:
+    def of_bench(self, procedure: Any, simulated: bool) -> Note:
         bench = self._bench.provenance() if self._bench else {}
         bench |= {"seed": self._request.seed, "versions": versions()}
-        if metadata := {
-            name: each.value for name, each in self._procedure.metadata_objects().items() if each.is_set()
-        }:
-            bench["metadata"] = metadata
-        return {"bench": as_json(bench), "simulated": simulated}
+        if metadata := {name: each for name, each in procedure.metadata_objects().items() if each.is_set()}:
+            bench["metadata"] = {name: each.value for name, each in metadata.items()}
+            bench["metadata_units"] = {name: str(each.units or "") for name, each in metadata.items()}
+        return {"bench": plain(bench), "simulated": simulated}
+
+    @property
+    def sweep_columns(self) -> dict[str, str]:
+        """The units of a nested sweep's table of figures."""
+        if not self._axes:
+            return {}
+        units = {axis.column: axis.unit for axis in self._axes}
+        for name, figure in self._definition.summary.items():
+            units |= dict.fromkeys(cells(**{name: None}), figure.unit)
+        return units | dict.fromkeys(("first_row", "rows", "doubted", "problems"), "")
+
+    def swept(self, outer: Mapping[str, object]) -> dict[str, object]:
+        """The row of that table for the inner sweep that has just finished."""
+        context = self._context
+        problems = self._missed_limits()
+        self._an_inner_sweep_failed |= bool(problems)
+        return {
+            **outer,
+            **cells(**{name: context.results.get(name) for name in self._definition.summary}),
+            "first_row": context.first_row,
+            "rows": context.next_row,
+            "doubted": ", ".join(name for name in self._definition.summary if name in context.doubted),
+            "problems": f"at {context.place}, {'; '.join(problems)}" if problems else "",
+        }
+
+    def _missed_limits(self) -> list[str]:
+        results, doubted = self._context.results, self._context.doubted
+        found = (
+            limit.objection(
+                name, results[name].value if name in results else None, "doubted" * (name in doubted)
+            )
+            for name, limit in self.limits.items()
+        )
+        return list(filter(None, found))
 
     def closing(self, status: str, error: BaseException | None) -> Note:
         verdict = "fail" if isinstance(error, ChipError) else None
         if status == "finished" and self.limits:
-            doubted = self._context.doubted
-            results = {name: each for name, each in self._context.results.items() if name not in doubted}
-            met = all(name in results and results[name].value in limit for name, limit in self.limits.items())
-            verdict = "pass" if met else "fail"
+            verdict = "fail" if self._an_inner_sweep_failed or self._missed_limits() else "pass"
         return {
             "type": "state",
             "end_time": timestamp(),
@@ -109,7 +157,7 @@ class RunState:
 
     def _summary(self) -> Any:
         summary = {}
-        for name, figure in self._definition.summary.items():
+        for name, figure in () if self._axes else self._definition.summary.items():
             estimate = self._context.results.get(name)
             value, uncertainty = estimate or (None, None)
             limit = self.limits.get(name)
@@ -125,4 +173,4 @@ class RunState:
                 "source": figure.source if comparable else None,
                 "limits": limit and [limit.low, limit.high],
             }
-        return as_json(summary)
+        return plain(summary)

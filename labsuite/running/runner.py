@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +10,13 @@ from typing import Any
 
 from labsuite.bench.bench import Bench
 from labsuite.bench.selection import select_bench
-from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, describe
+from labsuite.errors import Aborted, ChipError, InputError, describe
 from labsuite.instruments.clock import VirtualClock
-from labsuite.running.introspection import as_instantiated, define
+from labsuite.running.chosen_views import choose_views
+from labsuite.running.instances import Instances, Point
+from labsuite.running.introspection import declared_by, instantiate, with_defaults_of
 from labsuite.running.listener import Listener
+from labsuite.running.nest import Nest
 from labsuite.running.plain_pymeasure import Interrupter, instrument_shutdowns
 from labsuite.running.procedure import Procedure
 from labsuite.running.procedure_context import Context
@@ -21,10 +24,12 @@ from labsuite.running.provenance import logging_to
 from labsuite.running.request import Request, as_recorded, new_file_name
 from labsuite.running.run_state import RunState, foremost
 from labsuite.running.stop_signals import on_stop_signals
+from labsuite.store.cells import plain, si_unit_of, to_cell
+from labsuite.store.journal import Note
 from labsuite.store.reader import Run
 from labsuite.store.recorder import Recorder
 from labsuite.store.recovery import read_points
-from labsuite.values.parameters import resolve
+from labsuite.values.units import split_label
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +39,7 @@ class Runner:
 
     def __init__(self, request: Request, listener: Listener | None = None) -> None:
         self.request = request = as_recorded(request)
-        self.definition = definition = define(request.procedure)
-        self.parameters = resolve(definition.parameters, request.parameters)
+        self.definition = definition = declared_by(request.procedure)
         self.bench = self._select_bench()
         self._listener = listener or Listener()
         self._context = Context(self.bench, request.seed, self._listener)
@@ -46,44 +50,54 @@ class Runner:
         self.signalled = False
         self._errors: list[BaseException] = []
         self._interrupter = Interrupter(self._context.should_stop)
+        #: Whether a run of the same procedure is queued next, for PyMeasure's `is_last`.
+        self.followed: Callable[[], bool] = lambda: False
+        self._context.plain = definition.is_plain
+        first = instantiate(definition)
+        definition = with_defaults_of(definition, first).on(self.bench)
+        self._nest = Nest(request, definition.parameters)
+        self.parameters = self._nest.stored
         for role in definition.roles.values():
-            self._context.bench.check_role(role.kind, *role.player(self._context.bench))
-        try:
-            self._procedure = self._instantiate()
-            if isinstance(self._procedure, Procedure):
-                self._procedure.check()
-        except LabsuiteError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise LabsuiteError(f"{definition.name} cannot start: {describe(error)}") from error
-        self.definition = as_instantiated(definition, self._procedure)
-        self._context.figures = self.definition.summary
+            if not role.is_vacant(self._context.bench):
+                self._context.bench.check_role(role.kind, *role.player(self._context.bench))
+        self._instances = Instances(definition, self._nest, first, self._connect)
+        self._point, self._number, self._mark = self._instances.first, 0, 0
+        self._arrays: list[str] = []
+        self.axes = self._instances.axes
         self._state = RunState(
-            request, self.definition, self.parameters, self._procedure, self._context, self.bench
+            request, self._instances.definition, self.parameters, self.axes, self._context, self.bench
         )
-        self.limits = self._state.limits
-        self.definition = replace(self.definition, plots=tuple(self._state.plots))
+        self._inner = replace(self._instances.definition, plots=tuple(self._state.plots))
+        self._context.figures = self._inner.summary
+        self.limits, self.sweep_columns = self._state.limits, self._state.sweep_columns
+        #: With the outer columns of a nested sweep, and the views that the run starts with.
+        self.definition = replace(
+            self._inner,
+            labels=(
+                *(f"{a.column} ({a.unit})" if a.unit else a.column for a in self.axes),
+                *self._inner.labels,
+            ),
+            columns={axis.column: axis.unit for axis in self.axes} | dict(self._inner.columns),
+            plots=tuple(choose_views(self._inner, self.axes)),
+        )
 
     def _select_bench(self) -> Bench | None:
         request, own = self.request, self.definition.bench
         if not isinstance(request.seed, int) or not 0 <= request.seed < 2**63:
             raise InputError(f"the seed must be a whole number, 0 or above, not {request.seed!r}")
         chosen = request.bench or own
-        if (request.dry_run or request.twin) and not issubclass(self.definition.procedure_class, Procedure):
+        if (request.dry_run or request.twin) and self.definition.is_plain:
             lacked = "dry run" if request.dry_run else "twin"
             raise InputError(f"{self.definition.name} opens its own instruments, so it can have no {lacked}")
         if request.dry_run and not chosen:
             raise InputError(f"{self.definition.name} has no simulated bench for a dry run")
-        if chosen is None:
+        if chosen is None and (not request.replay or self.definition.is_plain):
             if request.sim or request.twin or request.record or request.replay:
                 raise InputError(f"{self.definition.name} uses no bench to simulate, record or replay")
             return None
-        given = {
-            name: self.definition.parameters[name].format(self.parameters[name])
-            for name in request.parameters
-        }
+        given = {name: _as_text(value) for name, value in request.parameters.items()}
         return select_bench(
-            chosen,
+            chosen or "",
             twin=request.twin or request.dry_run,
             stand_in=own if request.dry_run else None,
             chip=request.chip,
@@ -95,18 +109,23 @@ class Runner:
             about={"procedure": self.definition.name, "parameters": given},
         )
 
-    def _instantiate(self) -> Any:
-        cls: Any = self.definition.procedure_class
-        procedure = cls.__new__(cls)
-        procedure.parse_columns = Procedure.parse_columns
-        procedure.__init__()
-        procedure._context = self._context
-        procedure.emit = self._context.emit
-        procedure.should_stop = self._interrupter.should_stop
-        procedure.is_last = lambda: True
-        for name, value in self.parameters.items():
-            setattr(procedure, name, value)
-        return procedure
+    def _connect(self, procedure: Any) -> None:
+        if isinstance(procedure, Procedure):
+            procedure._context = self._context
+        vars(procedure).update(emit=self._context.emit, should_stop=self._interrupter.should_stop)
+        vars(procedure).update(is_last=self._is_last)
+
+    def _is_last(self) -> bool:
+        """A procedure may leave its outputs on for the next run, so one that ends the series must be told."""
+        return self._stopped or (self._number + 1 == self._nest.count and not self.followed())
+
+    @property
+    def _stopped(self) -> bool:
+        return bool(self._errors) or self.clock.abort_requested
+
+    @property
+    def _procedure(self) -> Any:
+        return self._point.procedure
 
     @property
     def simulated(self) -> bool:
@@ -133,33 +152,34 @@ class Runner:
         request, definition, context = self.request, self.definition, self._context
         with on_stop_signals(self._on_signal):
             path = request.out or new_file_name(request.folder, definition.name, request.chip)
-            opening = self._state.opening(self.simulated)
+            opening = self._state.opening(definition.plots) | self._of_bench()
+            if self.bench:
+                self.bench.result = path
+            context.on_first_row = self._suit_views_to_row
             context.recorder = Recorder(path, opening, definition.labels, self._listener)
             with logging_to(context, self._listener, definition.procedure_class):
                 self._attempt(lambda: self._listener.started(path))
                 self._measure()
-                if not self._errors and not self.clock.abort_requested:
+                if not self._stopped:
                     self._attempt(self._analyse)
                 self._record_ending()
             return context.recorder.finish()
 
     def _measure(self) -> None:
-        bench, procedure, folder = self.bench, self._procedure, Path.cwd()
+        bench, folder = self.bench, Path.cwd()
         try:
             if bench:
-                bench.on_output = self._listener.output
+                bench.on_output, bench.on_doubt = self._listener.output, self._context.doubt_next_row
                 self._step(bench.connect)
                 self._step(bench.prepare)
                 self._step(self._record_bench)
-            if not self._errors and not self.clock.abort_requested:
-                procedure.status = procedure.RUNNING
-                self._step(procedure.startup, interruptible=True)
-                self._step(procedure.evaluate_metadata)
-                self._step(procedure.execute, interruptible=True)
-                if bench:
-                    self._step(bench.verify)
-                    self._rule_out_bench_fault(bench)
-                self._shut_down()
+            points = iter(self._instances)
+            self._step(lambda: self._begin(next(points), 0))
+            while not self._stopped:
+                self._execute()
+                if self._number + 1 == self._nest.count:
+                    break
+                self._step(lambda: self._go_on_to(next(points)))
         finally:
             if bench:
                 with self.clock.shielded():
@@ -168,6 +188,30 @@ class Runner:
                     self._attempt(bench.close)
             with suppress(OSError):
                 os.chdir(folder)  # a procedure may have left the folder that the file's name starts from
+
+    def _begin(self, point: Point, number: int) -> None:
+        self._point, self._number, self._mark = point, number, self._context.recorder.mark()
+        self._context.begin(point.outer, point.place, number, self._nest.count)
+
+    def _execute(self) -> None:
+        procedure = self._procedure
+        procedure.status = procedure.RUNNING
+        self._step(procedure.startup, interruptible=True)
+        self._step(procedure.evaluate_metadata)
+        self._step(procedure.execute, interruptible=True)
+        if self.bench:
+            self._step(self.bench.verify)
+            self._rule_out_bench_fault(self.bench)
+        self._shut_down()
+
+    def _go_on_to(self, point: Point) -> None:
+        kept_up = isinstance(point.procedure, Procedure) and point.procedure.continues(self._procedure)
+        if self.bench and not kept_up:
+            self.bench.make_safe()
+        self._analyse()
+        if self.bench and not kept_up:
+            self.bench.prepare()
+        self._begin(point, self._number + 1)
 
     def _rule_out_bench_fault(self, bench: Bench) -> None:
         """A chip whose supply has dropped out looks dead, and must not be failed for it."""
@@ -182,13 +226,15 @@ class Runner:
     def _shut_down(self) -> None:
         procedure = self._procedure
         stopped = procedure.ABORTED if self.clock.abort_requested else procedure.FINISHED
-        procedure.status = procedure.FAILED if self._errors else stopped
-        self.resume()
+        if self._errors or not self.definition.is_plain:  # PyMeasure's is RUNNING until it has shut down
+            procedure.status = procedure.FAILED if self._errors else stopped
+        paused, self._context.pause_requested = self._context.pause_requested, False
         with self.clock.shielded():
             errors = len(self._errors)
             self._attempt(procedure.shutdown)
             for shutdown in instrument_shutdowns(procedure, tidied=len(self._errors) == errors):
                 self._attempt(shutdown)
+        self._context.pause_requested |= paused and not self._stopped and self._number + 1 < self._nest.count
 
     def _step(self, step: Callable[[], object], *, interruptible: bool = False) -> None:
         if self._errors or self._context.should_stop():
@@ -196,8 +242,7 @@ class Runner:
 
         def guarded() -> None:
             # Ours stop at their next wait, so a signal never cuts their exchange with an instrument.
-            plain = not isinstance(self._procedure, Procedure)
-            with self._interrupter.allowed() if interruptible and plain else nullcontext():
+            with self._interrupter.allowed() if interruptible and self.definition.is_plain else nullcontext():
                 step()
 
         self._attempt(guarded)
@@ -221,12 +266,28 @@ class Runner:
             raise Aborted
 
     def _analyse(self) -> None:
-        if getattr(type(self._procedure), "analyse", Procedure.analyse) is not Procedure.analyse:
-            recorder = self._context.recorder
-            self._procedure.analyse(read_points(recorder.journal.path, recorder.units))
+        context, recorder = self._context, self._context.recorder
+        if not self.definition.is_plain and type(self._procedure).analyse is not Procedure.analyse:
+            self._procedure.analyse(read_points(recorder.journal.path, recorder.units, self._mark))
+        if self.axes:
+            recorder.swept(self._state.swept(self._point.outer))
+            context.emit("progress", 100)
+            if self._number == 0 and context.next_row == 1:
+                recorder.views(choose_views(self._inner, self.axes, arrays=self._arrays, one_row=True))
+
+    def _suit_views_to_row(self, record: Mapping[str, Any]) -> None:
+        cells = ((split_label(str(label)), cell) for label, cell in record.items())
+        self._arrays = [
+            name for (name, unit), cell in cells if isinstance(to_cell(cell, unit or si_unit_of(cell)), list)
+        ]
+        if self._arrays:
+            self._context.recorder.views(choose_views(self._inner, self.axes, arrays=self._arrays))
+
+    def _of_bench(self) -> Note:
+        return self._state.of_bench(self._procedure, self.simulated)
 
     def _record_bench(self) -> None:
-        self._context.recorder.annotate({"type": "state"} | self._state.of_bench(self.simulated))
+        self._context.recorder.annotate({"type": "state"} | self._of_bench())
 
     def _record_ending(self) -> None:
         self.error = foremost(self._errors)
@@ -234,3 +295,9 @@ class Runner:
         if not self.bench:
             self._record_bench()
         self._context.recorder.annotate(self._state.closing(status, self.error))
+
+
+def _as_text(value: object) -> str:
+    """For a recording's header, from which a replay reads it back."""
+    value = plain(value)
+    return ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)

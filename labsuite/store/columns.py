@@ -1,42 +1,17 @@
-"""Turns whatever a procedure emits into columns of one type each, losing no value."""
+"""Joins cells into columns of one type each, losing no value."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.values.units import parse_quantity
-
 Cell = bool | int | float | str | list[float] | None
 _KINDS = ("bool", "int", "float", "array", "text")
 
 
-def to_cell(value: object, unit: str) -> Cell:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if value is None or isinstance(value, bool):
-        return value
-    if isinstance(value, Integral):
-        return int(value) if -(2**63) <= int(value) < 2**63 else str(value)
-    if isinstance(value, Real | Decimal | np.floating):
-        return float(value)
-    if hasattr(value, "magnitude") and hasattr(value, "units"):
-        try:
-            return parse_quantity(value, unit)
-        except ValueError:
-            return str(value)
-    if isinstance(value, list | tuple):
-        if all(isinstance(item, Real) and _exact(item) for item in value):
-            return [float(item) for item in value]
-        return json.dumps(value, default=lambda item: to_cell(item, unit))
-    return storable(str(value))
-
-
-def _exact(number: Any) -> bool:
+def is_exact(number: Any) -> bool:
     return not isinstance(number, Integral) or abs(int(number)) <= 2**53
 
 
@@ -67,7 +42,7 @@ def join(parts: Sequence[NDArray[Any] | int], at_least: str = "bool") -> NDArray
     has_gap = any(isinstance(part, int) and part for part in parts)
     kind = max([at_least, "float" if has_gap else "bool", *map(kind_of, arrays)], key=_KINDS.index)
     if kind in ("float", "array") and any(
-        kind_of(part) == "int" and len(part) and not (_exact(part.min()) and _exact(part.max()))
+        kind_of(part) == "int" and len(part) and not (is_exact(part.min()) and is_exact(part.max()))
         for part in arrays
     ):
         kind = "text"

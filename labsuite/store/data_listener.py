@@ -1,8 +1,10 @@
 """What the recorder tells of each thing that it has stored."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
+from labsuite.values.presentation import View
 
 
 class DataListener:
@@ -17,3 +19,9 @@ class DataListener:
     def fit(self, fit: Fit) -> None: ...
 
     def doubt(self, doubt: Doubt) -> None: ...
+
+    def swept(self, cells: Mapping[str, Any]) -> None:
+        """An inner sweep is done, and this is its row of the nested sweep's table of figures."""
+
+    def views(self, views: Sequence[View]) -> None:
+        """The first rows have shown which views suit the run, and these replace the earlier ones."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from labsuite.store.columns import Block, from_cell, join, kind_of, storable
 from labsuite.store.journal import Arrays, Note
+from labsuite.store.nexus import mark_default_plot
 from labsuite.values.measured import Doubt, merged
 
 FORMAT_VERSION = 2
@@ -25,7 +26,11 @@ def add_rows(block: Block, note: Note, arrays: Arrays) -> None:
     if note["type"] == "rows":
         block.add(arrays, len(next(iter(arrays.values()))))
     elif note["type"] == "row":
-        block.add({name: from_cell(cell) for name, cell in note["cells"].items() if cell is not None}, 1)
+        _add_cells(block, note["cells"])
+
+
+def _add_cells(block: Block, cells: Mapping[str, Any]) -> None:
+    block.add({name: from_cell(cell) for name, cell in cells.items() if cell is not None}, 1)
 
 
 def read_column(dataset: h5py.Dataset) -> Any:
@@ -62,6 +67,7 @@ class _Table:
                 self._create(name, column if len(column) else np.empty(0), last)
             elif len(column):
                 self._append(name, column, last)
+                self._group[self.links[name]].attrs["units"] = self.units[name]
         self._written += self.block.rows
         self.block = Block()
 
@@ -161,9 +167,20 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
     """Notes of type `start` and `state` set keys of the run's state, the later over the earlier."""
     groups = {
         name: file.create_group(name, track_order=name != "waveforms")
-        for name in ("points", "waveforms", "events", "fits", "parameters", "summary", "bench", "log")
+        for name in (
+            "points",
+            "waveforms",
+            "events",
+            "fits",
+            "sweep",
+            "parameters",
+            "summary",
+            "bench",
+            "log",
+        )
     }
     points = _Table(groups["points"], {})
+    sweep = _Table(groups["sweep"], {})
     log = _Table(groups["log"], {"time": "s", "level": "", "message": ""})
     events = _Events(groups["events"])
     state: Note = {}
@@ -174,6 +191,10 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
             case "start" | "state":
                 state |= note
                 points.units |= note.get("columns", {})
+                sweep.units |= note.get("sweep_columns", {})
+            case "swept":
+                _add_cells(sweep.block, note["cells"])
+                sweep.flush_if_full()
             case "column":
                 points.units[note["name"]] = note["unit"]
             case "row" | "rows":
@@ -195,7 +216,7 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
                 doubts.append(Doubt(**note["doubt"]))
     listed = {str(number): asdict(doubt) for number, doubt in enumerate(merged(doubts))}
     write_tree(file, {"doubts": listed})
-    for table in (points, log, events):
+    for table in (points, sweep, log, events):
         table.flush()
     write_tree(groups["events"], {"lost": events.lost})
     _write_state(file, state, points.links)
@@ -215,6 +236,8 @@ def _write_state(file: h5py.File, state: Note, links: Mapping[str, str]) -> None
     )
     _set_attributes(file, {"format_version": FORMAT_VERSION} | {key: state.get(key) for key in root})
     file.attrs["plots"] = json.dumps(state["plots"])
+    if state.get("over"):
+        file.attrs["over"] = json.dumps(state["over"])
     write_tree(
         file["parameters"],
         state["parameters"],
@@ -226,10 +249,4 @@ def _write_state(file: h5py.File, state: Note, links: Mapping[str, str]) -> None
         name: np.nan if figure["value"] is None else figure["value"] for name, figure in figures.items()
     }
     write_tree(file["summary"], values, {name: figure | {"value": None} for name, figure in figures.items()})
-    for plot in state["plots"]:
-        if plot["kind"] == "Plot" and plot["x"] in links and plot["y"] in links:
-            file.attrs["default"] = "points"
-            _set_attributes(
-                file["points"], {"NX_class": "NXdata", "signal": links[plot["y"]], "axes": links[plot["x"]]}
-            )
-            break
+    mark_default_plot(file, state["plots"], links)

@@ -63,6 +63,10 @@ class Journal:
             raise
         self._syncer.start()
 
+    @property
+    def size(self) -> int:
+        return self._file.tell()
+
     def note(self, note: Note, arrays: Arrays | None = None) -> None:
         raw = [np.ascontiguousarray(array) for array in (arrays or {}).values()]
         if arrays:

@@ -21,9 +21,8 @@ from labsuite.store.hdf5 import FORMAT_VERSION, read_column
 from labsuite.store.journal import MAGIC, is_journal
 from labsuite.store.recovery import settle
 from labsuite.values.limits import Limit
-from labsuite.values.measured import Doubt, Events, Fit, Waveform
-from labsuite.values.presentation import View, view_from_json
-from labsuite.values.units import format_quantity
+from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
+from labsuite.values.presentation import Axis, Map, Plot, View, view_from_json
 
 if TYPE_CHECKING:
     import pandas
@@ -92,7 +91,10 @@ class Run:
             self.row_count = max((len(column) for column in file["points"].values()), default=0)
             self.units = _units(file["points"])
             if self.row_count <= _ROWS_READ_AT_ONCE:  # opening the file again would cost more
-                self.points = _columns(file)
+                self.points = _columns(file["points"])
+            #: A nested sweep's parameters, the outermost first.
+            self.over = [Axis(**axis) for axis in json.loads(root.get("over", "[]"))]
+            self.sweep_units = _units(file.get("sweep", {}))
             self.parameters = _read_tree(file["parameters"])
             self.parameter_units = _units(file["parameters"])
             self.doubts = [
@@ -119,28 +121,61 @@ class Run:
     def points(self) -> dict[str, NDArray[Any]]:
         """The columns, by name."""
         with self._open() as file:
-            return _columns(file)
+            return _columns(file["points"])
 
     @property
     def problems(self) -> list[str]:
         """Why it did not finish, or else each figure that misses its limits."""
         if self.status != "finished":
             return [self.error or f"the run is {self.status}"]
-        return [
-            f"{name} could not be measured"
-            if each.value is None
-            else f"{name} is doubted: {each.doubts[0].message}"
-            if each.doubts
-            else f"{name} is {format_quantity(each.value, each.unit, digits=6)}, and must be {each.limit}"
+        objections = (
+            each.limit.objection(
+                name, each.value, f"doubted: {each.doubts[0].message}" if each.doubts else ""
+            )
             for name, each in self.summary.items()
-            if each.passed is False
-        ]
+            if each.limit
+        )
+        return list(filter(None, [*objections, *self.sweep.get("problems", ())]))
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """The values of a PyMeasure procedure's `Metadata`."""
+        return dict(self.bench.get("metadata", {}))
+
+    @cached_property
+    def sweep(self) -> dict[str, NDArray[Any]]:
+        """For a nested sweep, a row for each inner one: the outer values, its figures and its rows."""
+        if not self.over:
+            return {}
+        with self._open() as file:
+            return _columns(file["sweep"])
+
+    def table(self, view: Plot | Map) -> tuple[Points, Mapping[str, str]]:
+        """The columns that a view is drawn from, and their units."""
+        return (self.sweep, self.sweep_units) if view.summary else (self.points, self.units)
+
+    def doubted_rows(self, view: Plot | Map) -> list[int]:
+        """The rows of that table in which what the view shows is doubted."""
+        names = {view.x, view.y, *(view.also if isinstance(view, Plot) else [view.z])}
+        if view.summary:
+            return [
+                row for row, cell in enumerate(self.sweep["doubted"]) if names & set(str(cell).split(", "))
+            ]
+        naming = [doubt for doubt in self.doubts if names & set(doubt.figures)]
+        return sorted({row for doubt in naming for row in doubt.rows or range(self.row_count)})
 
     @cached_property
     def waveform_rows(self) -> list[int]:
         """The row that each waveform belongs to."""
+        return list(map(int, self._of_waveforms("row")))
+
+    @cached_property
+    def waveform_names(self) -> list[str]:
+        return self._of_waveforms("name")
+
+    def _of_waveforms(self, attribute: str) -> list[Any]:
         with self._open() as file:
-            return [int(file[f"waveforms/{index:06d}"].attrs["row"]) for index in range(len(self.waveforms))]
+            return [file[f"waveforms/{index:06d}"].attrs[attribute] for index in range(len(self.waveforms))]
 
     def waveforms_at(self, row: int) -> dict[str, Waveform]:
         """The waveforms behind a row, by name."""
@@ -255,8 +290,8 @@ def _items(group: h5py.Group) -> Iterator[tuple[str, Any]]:
     return ((node.attrs.get("long_name", link), node) for link, node in group.items())
 
 
-def _columns(file: h5py.File) -> dict[str, NDArray[Any]]:
-    return {name: read_column(node) for name, node in _items(file["points"])}
+def _columns(group: h5py.Group) -> dict[str, NDArray[Any]]:
+    return {name: read_column(node) for name, node in _items(group)}
 
 
 def _units(group: h5py.Group) -> dict[str, str]:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from labsuite.errors import InputError, LabsuiteError, StoreError
-from labsuite.store.columns import storable, to_cell
+from labsuite.store.cells import si_unit_of, to_cell
+from labsuite.store.columns import storable
 from labsuite.store.data_listener import DataListener
 from labsuite.store.journal import Journal, Note
 from labsuite.store.reader import Run
 from labsuite.store.recovery import open_here, settle, writer_identity
 from labsuite.values.measured import Doubt, Events, Fit, Waveform
+from labsuite.values.presentation import View, view_to_json
 from labsuite.values.units import split_label
 
 _CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
@@ -89,10 +91,33 @@ class Recorder:
         except struct.error:  # an integer beyond 64 bits
             append = None
         if not append:
+            self._adopt_units(names, values)
             values = [to_cell(value, self.units[name]) for name, value in zip(names, values, strict=True)]
             self.journal.note({"type": "row", "cells": dict(zip(names, values, strict=True))})
         self.rows += 1
         self._listener.row(names, values)
+
+    def _adopt_units(self, names: Sequence[str], values: Sequence[Any]) -> None:
+        """As in PyMeasure, a column without a unit takes the SI unit of its first pint quantity."""
+        for name, value in zip(names, values, strict=True):
+            if not self.units[name] and (unit := si_unit_of(value)):
+                self.journal.note({"type": "column", "name": name, "unit": unit})
+                self.units[name] = unit
+
+    def mark(self) -> int:
+        """A place in the journal from which the rows that follow can be read on their own."""
+        self._layouts.clear()
+        self._latest = [], [], (), None
+        return self.journal.size
+
+    def swept(self, cells: Mapping[str, Any]) -> None:
+        """A row of a nested sweep's table of figures."""
+        self.journal.note({"type": "swept", "cells": dict(cells)})
+        self._listener.swept(cells)
+
+    def views(self, views: Sequence[View]) -> None:
+        self.annotate({"type": "state", "plots": [view_to_json(view) for view in views]})
+        self._listener.views(views)
 
     def _layout(self, record: Mapping[str, Any]) -> _Layout:
         types = [type(value) for value in record.values()]
@@ -114,7 +139,7 @@ class Recorder:
             raise LabsuiteError(f"a row names one column twice: {', '.join(record)}")
         return names
 
-    def batch(self, record: Mapping[str, Any]) -> None:
+    def batch(self, record: Mapping[str, Any], constants: Mapping[str, Any] | None = None) -> None:
         """A ragged batch is kept, with gaps at the end of its short columns, and then refused."""
         if not isinstance(record, Mapping) or not all(
             hasattr(column, "__len__") and not isinstance(column, str | bytes) for column in record.values()
@@ -123,6 +148,7 @@ class Recorder:
         lengths = {label: len(column) for label, column in record.items()}
         ragged = len(set(lengths.values())) > 1
         count = max(lengths.values(), default=0)
+        record = {label: np.full(count, cell) for label, cell in (constants or {}).items()} | dict(record)
         if count and not ragged and all(map(_is_numeric_array, record.values())):
             names = self._column_names(record)
             columns = {

@@ -64,11 +64,11 @@ def is_stillborn(path: Path) -> bool:
         return next(iter(Records(file)), None) is None if is_journal(head) else MAGIC.startswith(head)
 
 
-def read_points(path: Path, names: Iterable[str]) -> Points:
-    """The rows that a journal holds so far."""
+def read_points(path: Path, names: Iterable[str], start: int = len(MAGIC)) -> Points:
+    """The rows that a journal holds so far, from a recorder's mark on."""
     block = Block()
     with path.open("rb") as file:
-        file.seek(len(MAGIC))
+        file.seek(start)
         for note, arrays in Records(file):
             add_rows(block, note, arrays)
     return block.columns(names)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from labsuite.errors import InputError
-from labsuite.values.units import format_exact, parse_quantity
+from labsuite.values.units import format_exact, format_quantity, parse_quantity
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,15 @@ class Limit:
 
     def nearest(self, value: float) -> float:
         return min(max(value, self.low), self.high)
+
+    def objection(self, name: str, value: float | None, doubt: str = "") -> str | None:
+        """Why a figure does not pass; None if it does."""
+        if value is None:
+            return f"{name} could not be measured"
+        if doubt:
+            return f"{name} is {doubt}"
+        shown = format_quantity(value, self.unit, digits=6)
+        return None if value in self else f"{name} is {shown}, and must be {self}"
 
     def __str__(self) -> str:
         low, high = (

@@ -1,18 +1,19 @@
 """Strict, unit-aware parameters: a value is taken exactly as meant, or refused."""
 
+import copy
 import math
 import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
-import numpy as np
 from pymeasure.experiment.parameters import Parameter
 
 from labsuite.errors import InputError, unknown
 from labsuite.values.limits import Limit
-from labsuite.values.units import format_exact, parse_quantity
+from labsuite.values.ranges import listed
+from labsuite.values.units import format_exact, guess_quantity, parse_quantity
 
 T = TypeVar("T")
 
@@ -22,6 +23,8 @@ class Field(Parameter, Generic[T]):
 
     optional = False
     units = ""
+    #: The role whose source gives it its unit, once the bench is known.
+    unit_of = ""
 
     def __init__(self, name: str, *, default: object = None, description: str = "") -> None:
         super().__init__("", default=default, description=description)  # type: ignore[no-untyped-call]
@@ -39,6 +42,16 @@ class Field(Parameter, Generic[T]):
         """The values that it takes, for help texts."""
         return ""
 
+    def in_unit(self, unit: str) -> Self:
+        field = copy.copy(self)
+        field.units = unit
+        return field
+
+    def is_hidden(self, values: Mapping[str, object]) -> bool:
+        """Whether PyMeasure's `group_by` takes it out of use, given the other parameters."""
+        conditions = ((values[name], wanted) for name, wanted in self.group_by.items() if name in values)
+        return not all(wanted(value) if callable(wanted) else value == wanted for value, wanted in conditions)
+
     if TYPE_CHECKING:  # PyMeasure replaces the parameter by its value on each instance
 
         def __get__(self, instance: object, owner: type | None = None) -> T: ...
@@ -54,17 +67,21 @@ class _Numeric(Field[T]):
         minimum: float | str | None = None,
         maximum: float | str | None = None,
         description: str = "",
+        unit_of: str = "",
+        optional: bool = False,
     ) -> None:
-        self.units = units
+        self.units, self.unit_of, self.optional = units, unit_of, optional or self.optional
         self.minimum = -math.inf if minimum is None else parse_quantity(minimum, units)
         self.maximum = math.inf if maximum is None else parse_quantity(maximum, units)
         super().__init__(name, default=default, description=description)
 
     def allowed(self) -> str:
-        return str(Limit(self.minimum, self.maximum, self.units))
+        unit = f"in the unit of {self.unit_of}" if self.unit_of and not self.units else ""
+        return ", ".join(filter(None, [unit, str(Limit(self.minimum, self.maximum, self.units))]))
 
     def _number(self, value: object) -> float:
-        number = parse_quantity(value, self.units)
+        open_unit = self.unit_of and not self.units and guess_quantity(value)
+        number = parse_quantity(value, open_unit[1] if open_unit else self.units)
         if not self.minimum <= number <= self.maximum:
             raise InputError(f"{format_exact(number, self.units)} is out of range ({self.allowed()})")
         return number
@@ -104,18 +121,16 @@ class Integer(_Numeric[int]):
 
 
 class Quantities(_Numeric[tuple[float, ...]]):
-    """One or more quantities, as a sequence or as text such as `10 pA, 1 nA`."""
+    """One or more quantities, as a sequence or as text such as `10 pA, 1 nA` or `0..1 nA:11`."""
 
     def convert(self, value: object) -> tuple[float, ...]:
-        if isinstance(value, str):
-            value = [] if _is_blank(value.strip(" []")) else re.split("[,;]", value.strip().strip("[]"))
-        numbers = tuple(map(self._number, value if isinstance(value, Sequence | np.ndarray) else [value]))
-        if not numbers:
+        numbers = tuple(map(self._number, listed(value, self.units or None)))
+        if not numbers and not self.optional:
             raise InputError("give at least one value")
         return numbers
 
-    def format(self, value: tuple[float, ...]) -> str:
-        return ", ".join(format_exact(number, self.units) for number in value)
+    def format(self, value: tuple[float, ...] | None) -> str:
+        return ", ".join(format_exact(number, self.units) for number in value or ())
 
 
 class Flag(Field[bool]):
@@ -193,12 +208,19 @@ def resolve(
     for name in given:
         if name not in fields:
             raise unknown(kind, name, fields)
-    values = {}
-    for name, field in fields.items():
+    values: dict[str, Any] = {}
+    # The others may take these out of use, and a form leaves such a field empty.
+    grouped_last = sorted(fields, key=lambda name: bool(fields[name].group_by))
+    for name in grouped_last:
+        field = fields[name]
+        unset = name not in given or (_is_blank(given[name]) and field.is_hidden(values))
         try:
-            values[name] = field.convert(given[name]) if name in given else field.default
+            values[name] = field.default if unset else field.convert(given[name])
         except InputError as error:
             raise InputError(f"{kind} {name}: {error}") from None
-        if values[name] is None and not field.optional:
+        if values[name] is None and isinstance(field, Quantities) and field.optional:
+            values[name] = ()
+    for name, field in fields.items():
+        if values[name] is None and not field.optional and not field.is_hidden(values):
             raise InputError(f"{kind} {name} ({field.name}) has no default and needs a value")
-    return values
+    return {name: values[name] for name in fields}

@@ -1,6 +1,6 @@
 """What a procedure declares about its results. It is stored, so a file shows itself without its plugin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any, Literal, get_args
 
@@ -29,6 +29,7 @@ class Plot:
 
     A column named `<y>_uncertainty` gives the error bars. `also` names more columns in the unit of `y`.
     `published` holds a paper's points, as (x, y), and `at` their conditions, as for a `Figure`.
+    A nested sweep sets `across`, its outer columns, and `summary` where `y` is one of its figures.
     """
 
     x: str
@@ -38,9 +39,13 @@ class Plot:
     log_x: bool = False
     log_y: bool = False
     group: str | None = None
+    #: Join the points in the order of `x`, not in that of the rows.
+    sort: bool = False
     also: tuple[str, ...] = ()
     published: tuple[tuple[float, float], ...] = ()
     at: Mapping[str, object] = field(default_factory=dict, hash=False)
+    across: tuple[str, ...] = ()
+    summary: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,16 +76,29 @@ class Raster:
 class Map:
     """Column `z` as a colour over columns `x` and `y`.
 
-    Where `z` holds an array in each row, such as a spectrum, `x` is a column of such arrays, or None.
+    Where `z` holds an array in each row, such as a spectrum, `x` is a column of such arrays. None
+    stands for the place in the array, or for the row's number.
     """
 
     x: str | None
-    y: str
+    y: str | None
     z: str
     _: KW_ONLY
     title: str = ""
     log_x: bool = False
     log_y: bool = False
+    summary: bool = False
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A parameter of a nested sweep. `values` is empty where the sweep's points form no grid."""
+
+    name: str
+    #: Its name among the run's columns.
+    column: str
+    unit: str
+    values: Sequence[float | str] = ()
 
 
 View = Plot | Traces | Raster | Map

@@ -60,6 +60,18 @@ def _convert(text: str, number: Decimal, given: str, unit: str) -> float:
     return float(f"{converted:.15g}")
 
 
+def guess_quantity(value: object) -> tuple[float, str] | None:
+    """`(0.25, "V")` for `250 mV`, where nothing says which unit is meant; None if it is no number."""
+    match = _NUMBER.fullmatch(value.translate(_SPELLINGS).strip()) if isinstance(value, str) else None
+    suffix = match[2] if match else ""
+    known = (unit for unit in ("", *_PREFIXABLE) if suffix.removesuffix(unit) in _EXPONENTS)
+    unit = min((each for each in known if suffix.endswith(each)), key=len, default=suffix)
+    try:
+        return (parse_quantity(value, unit), unit) if not unit or _PLAIN_UNIT.fullmatch(unit) else None
+    except InputError:
+        return None
+
+
 def si_prefix(magnitude: float, unit: str) -> tuple[float, str]:
     """The divisor and the prefixed unit that suit numbers of this size: `(1e-9, "nA")` for 3e-9 A."""
     exponent = _exponent(magnitude, unit)
