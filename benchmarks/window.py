@@ -68,7 +68,7 @@ def redraws(window: Window) -> None:
             self.keep(Waveform("trace", samples, 1e-9))
             self.emit("batch results", {"time": np.arange(len(rows)), "voltage": rows})
 
-    window.plots.show_runs([labsuite.run(Large)])
+    window.viewer.show_runs([labsuite.run(Large)])
     while window.background.busy:
         QApplication.processEvents()
     QApplication.processEvents()

@@ -13,7 +13,7 @@ from labsuite.frontend import on_stop_signals
 from labsuite_gui.window import Window
 
 
-def main(files: Sequence[Path]) -> None:
+def main(files: Sequence[Path], *, twin: bool = False) -> None:
     if sys.platform == "linux" and not any(
         map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
     ):
@@ -22,6 +22,7 @@ def main(files: Sequence[Path]) -> None:
     application.setApplicationName("labsuite")
     folder = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.AppConfigLocation)
     window = Window(Path(folder, "window.json"))
+    window.bench.twin.setChecked(twin)
     window.show()
     window.opener.open(files)
     try:

@@ -13,6 +13,9 @@ def gui(
         list[Path] | None,
         typer.Argument(help="Runs, campaigns, captures, bench files, plans or procedures to open."),
     ] = None,
+    twin: Annotated[
+        bool, typer.Option("--twin", help="Use a bench file's twin in place of its instruments.")
+    ] = False,
 ) -> None:
     """Open the live window."""
     try:
@@ -26,4 +29,4 @@ def gui(
             else 'In labsuite\'s folder, run: pip install ".[gui]"'
         )
         raise InputError(f"the window needs Qt, which did not load ({error}). {remedy}") from None
-    main(files or [])
+    main(files or [], twin=twin)

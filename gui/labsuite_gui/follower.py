@@ -3,12 +3,13 @@
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
 
 from labsuite import Events, Fit, Points, Run, Waveform
-from labsuite.frontend import CampaignListener, Runner
+from labsuite.frontend import CampaignListener, Doubt, Runner
 from labsuite_gui.live import LiveRun
 
 
@@ -35,13 +36,17 @@ class Follower(CampaignListener):
         self.messages: deque[tuple[int, str]] = deque(maxlen=1000)
         self.reset()
 
-    def reset(self) -> None:
+    def reset(
+        self, contact_checks: Sequence[bool] = (False,), on_run: Callable[[], None] = lambda: None
+    ) -> None:
+        """For a campaign: which of a chip's runs are contact checks, and what to call after each run."""
+        self._contact_checks, self._on_run = contact_checks, on_run
         self.percent = 0.0
         self.resting = False
         self._done, self._total = 0, 1
 
     def run_starting(self, runner: Runner, label: str, done: int, total: int) -> None:
-        self._live = live = LiveRun(runner)
+        self._live = live = LiveRun(runner, self._contact_checks[done % len(self._contact_checks)])
         self._done, self._total = done, total
         # Bound directly, to save a call for each row.
         self.row = live.add_row  # type: ignore[method-assign]
@@ -50,8 +55,10 @@ class Follower(CampaignListener):
 
     def run_ended(self, run: Run) -> None:
         self._news.run_ended.emit(run)
+        self._on_run()
 
     def started(self, path: Path) -> None:
+        self._live.path = path
         self.message(logging.INFO, f"Writing {path}")
 
     def rows(self, columns: Points) -> None:
@@ -65,6 +72,9 @@ class Follower(CampaignListener):
 
     def fit(self, fit: Fit) -> None:
         self._live.add(fit)
+
+    def doubt(self, doubt: Doubt) -> None:
+        self._live.add(doubt)
 
     def progress(self, percent: float) -> None:
         self.percent = (100 * self._done + percent) / self._total

@@ -5,23 +5,28 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, Qt, Signal
 
+from labsuite import Campaign, Run
 from labsuite.frontend import (
+    Bench,
     CampaignRequest,
     CampaignRunner,
+    LiveReport,
     Request,
     Runner,
-    select_bench,
-    write_campaign_report,
+    write_report_beside,
 )
 from labsuite.toolkit import describe
+from labsuite_gui.bench_choice import BenchChoice
 from labsuite_gui.follower import Follower, News
 
+T = TypeVar("T")
 _REMEMBERED_JOBS = 100
 
 
@@ -32,7 +37,10 @@ class Job:
     #: For a campaign, its folder, and whether to resume what that holds.
     folder: Path | None = None
     resume: bool = False
+    #: `queued`, `refused`, or the status of its run or campaign.
     status: str = "queued"
+    verdict: str | None = None
+    doubts: int = 0
     #: What it left, once it has ended.
     path: Path | None = None
 
@@ -41,10 +49,11 @@ class JobQueue(News):
     """Its methods and signals belong to the window's thread."""
 
     changed = Signal()
+    job_started = Signal()
     #: The job; its run or campaign, if it got that far; and its error, if any.
     job_ended = Signal(object, object, object)
-    #: The bench, and its error or None.
-    bench_inspected = Signal(object, object)
+    #: The campaign in progress, as far as it has got.
+    campaign_advanced = Signal(object)
     _call = Signal(object)
 
     def __init__(self, parent: QObject) -> None:
@@ -58,7 +67,7 @@ class JobQueue(News):
         self._thread: threading.Thread | None = None
         self._control: Runner | CampaignRunner | None = None
         self.aborting = False
-        self._inspections: deque[str] = deque()
+        self._errands: deque[tuple[object, Callable[[], None]]] = deque()
         self._call.connect(self._invoke, Qt.ConnectionType.QueuedConnection)
 
     def _invoke(self, call: Callable[[], None]) -> None:
@@ -71,6 +80,13 @@ class JobQueue(News):
     @property
     def waiting(self) -> list[Job]:
         return [job for job in self.jobs if job.status == "queued"]
+
+    @property
+    def activity(self) -> str:
+        """What the current job is doing."""
+        if self.aborting:
+            return "stopping"
+        return ("paused" if self.held else "waiting for you") if self.follower.resting else "running"
 
     def add(self, job: Job) -> None:
         if not self.current and not self.waiting:
@@ -109,11 +125,45 @@ class JobQueue(News):
         self.speed = speed
         self._steer()
 
-    def inspect(self, bench: str) -> None:
-        """Connect to a bench, which turns its outputs off, before any further job."""
-        if bench not in self._inspections:
-            self._inspections.append(bench)
+    def errand(
+        self,
+        work: Callable[[], T],
+        then: Callable[[T | None, BaseException | None], object],
+        *,
+        key: object = None,
+        urgent: bool = False,
+    ) -> None:
+        """Talk to instruments before any further job. It is not queued twice under one `key`."""
+
+        def run() -> None:
+            result, error = None, None
+            try:
+                result = work()
+            except Exception as failure:
+                error = failure
+            self._call.emit(lambda: self._finish(lambda: then(result, error)))
+
+        if key is None or key not in (each for each, _ in self._errands):
+            (self._errands.appendleft if urgent else self._errands.append)((key, run))
         self._advance()
+
+    def inspect(
+        self,
+        choice: BenchChoice,
+        then: Callable[[Bench | None, BaseException | None], object],
+        *,
+        urgent: bool = False,
+    ) -> None:
+        """Connect to a bench, which turns its outputs off."""
+
+        def work() -> tuple[Bench, BaseException | None]:
+            bench = choice.select()
+            bench.on_output = self.output_changed.emit
+            return bench, bench.inspect()
+
+        self.errand(
+            work, lambda found, error: then(*found or (None, error)), key=(choice, urgent), urgent=urgent
+        )
 
     def shut_down(self) -> None:
         """Block until the bench is safe."""
@@ -131,35 +181,26 @@ class JobQueue(News):
         self.changed.emit()
 
     def _advance(self) -> None:
-        if not self.busy and self._inspections:
-            self._start(self._inspect, self._inspections.popleft())
+        if not self.busy and self._errands:
+            self._start(self._errands.popleft()[1])
         elif not self.busy and not self.held and self.waiting:
-            self.current, self.aborting = self.waiting[0], False
-            self.current.status = "running"
+            self.current = job = self.waiting[0]
+            job.status, self.aborting = "running", False
             self.follower.reset()
-            self._start(self._work, self.current)
+            self.job_started.emit()
+            self._start(lambda: self._work(job))
         self.changed.emit()
 
-    def _start(self, work: Callable[[Any], None], argument: object) -> None:
-        self._thread = threading.Thread(target=work, args=(argument,), name="labsuite bench")
+    def _start(self, work: Callable[[], None]) -> None:
+        self._thread = threading.Thread(target=work, name="labsuite bench")
         self._thread.start()
 
-    def _finish(self, announce: Callable[[], None]) -> None:
+    def _finish(self, announce: Callable[[], object]) -> None:
         if self._thread:
             self._thread.join()
         self._thread = None
         announce()
         self._advance()
-
-    def _inspect(self, name: str) -> None:
-        error: BaseException | None
-        try:
-            bench = select_bench(name)
-            bench.on_output = self.output_changed.emit
-            error = bench.inspect()
-        except Exception as failure:
-            bench, error = None, failure
-        self._call.emit(lambda: self._finish(lambda: self.bench_inspected.emit(bench, error)))
 
     def _work(self, job: Job) -> None:
         result: Any = None
@@ -172,23 +213,34 @@ class JobQueue(News):
                 result = runner.run()
                 self.follower.run_ended(result)
             else:
-                self._control = CampaignRunner(
-                    job.request, job.folder or Path(), self.follower, resume=job.resume
+                folder = job.folder or Path()
+                self._control = campaign = CampaignRunner(
+                    job.request, folder, self.follower, resume=job.resume
                 )
                 self._steer()
-                result = self._control.run()
-                write_campaign_report(result)
+                with closing(LiveReport(folder, self.campaign_advanced.emit)) as report:
+                    self.follower.reset([each.is_contact for each in campaign.schedule.jobs], report.refresh)
+                    result = campaign.run()
+                write_report_beside(result)
             error = self._control.error
         except BaseException as failure:  # whatever it is, the queue must go on working
             error = (self._control and self._control.error) or failure
-        self._control = None
-        self._call.emit(lambda: self._finish(lambda: self._ended(job, result, error)))
+        started, self._control = self._control is not None, None
+        job_status = result.status if result else "failed" if started else "refused"
+        self._call.emit(lambda: self._finish(lambda: self._ended(job, job_status, result, error)))
 
-    def _ended(self, job: Job, result: Any, error: BaseException | None) -> None:
-        job.status = (
-            "failed" if error else "aborted" if result.status != "finished" else result.verdict or "finished"
-        )
-        job.path = result and result.path
+    def _ended(
+        self, job: Job, status: str, result: Run | Campaign | None, error: BaseException | None
+    ) -> None:
+        # A campaign that is stopped between two runs cannot tell why from its files.
+        job.status = ("failed" if error else "aborted") if status == "interrupted" else status
+        if result:
+            runs = result.runs if isinstance(result, Campaign) else [result]
+            job.path, job.verdict, job.doubts = (
+                result.path,
+                result.verdict,
+                sum(len(run.doubts) for run in runs),
+            )
         self.held = self.held or bool(error)
         self.current = None
         if error:

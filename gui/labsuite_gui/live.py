@@ -3,13 +3,14 @@
 import threading
 from array import array
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite import Events, Fit, Points, Waveform
-from labsuite.frontend import Runner
+from labsuite import Events, Fit, Points, Run, Waveform
+from labsuite.frontend import Doubt, Runner
 
 #: What is older than these is dropped from memory; it is in the file, and shows again when the run ends.
 _WAVEFORM_BYTES = 128 << 20
@@ -43,13 +44,23 @@ class _Growing:
 class LiveRun:
     """The run's thread calls the `add_` methods; the window's thread calls `catch_up` and reads the rest."""
 
-    status = "running"
-
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner, is_contact_check: bool = False) -> None:
+        self.status = "running"
+        self.path: Path | None = None
         self.procedure = runner.definition.name
         self.bench = runner.bench
         self.chip = runner.request.chip
         self.plots = list(runner.definition.plots)
+        #: A campaign's contact checks would only flash their single dots between the curves.
+        self.is_worth_watching = not is_contact_check
+        self.parameters = {n: list(v) if isinstance(v, tuple) else v for n, v in runner.parameters.items()}
+        self.parameter_units = {name: field.units for name, field in runner.definition.parameters.items()}
+        simulation = runner.bench.simulation if runner.bench else None
+        self.bench_record = {
+            "seed": runner.request.seed,
+            "circuit": simulation.parameters if simulation else {},
+        }
+        self.doubts: list[Doubt] = []
         self.units = dict(runner.definition.columns)
         self.points: dict[str, NDArray[Any]] = {name: np.empty(0) for name in self.units}
         self.row_count = 0
@@ -91,7 +102,7 @@ class LiveRun:
         except TypeError:
             self.add({name: _as_column(value) for name, value in zip(names, values, strict=True)})
 
-    def add(self, item: Points | tuple[int, Waveform] | Events | Fit) -> None:
+    def add(self, item: Points | tuple[int, Waveform] | Events | Fit | Doubt) -> None:
         with self._lock:
             self._hand_over_rows()
             self._arrived.append(item)
@@ -103,7 +114,7 @@ class LiveRun:
             self._arrived.append(dict(zip(self._names, table.T, strict=True)))
 
     def catch_up(self) -> set[str]:
-        """Take in what has arrived, and say which of `rows`, `waveforms` and `events` changed."""
+        """Take in what has arrived, and say which of `rows`, `waveforms`, `events` and `doubts` changed."""
         with self._lock:
             self._hand_over_rows()
             arrived, self._arrived = self._arrived, deque()
@@ -112,6 +123,9 @@ class LiveRun:
             if isinstance(item, Events):
                 self._take_events(item)
                 changed.add("events")
+            elif isinstance(item, Doubt):
+                self.doubts.append(item)
+                changed |= {"rows", "doubts"}
             elif isinstance(item, tuple):
                 self._take_waveform(*item)
                 changed.add("waveforms")
@@ -148,6 +162,9 @@ class LiveRun:
         self.event_count += len(events.times)
         for cause, count in events.lost.items():
             self.events_lost[cause] = self.events_lost.get(cause, 0) + count
+
+
+Shown = Run | LiveRun
 
 
 def _as_column(cell: object) -> NDArray[Any]:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from labsuite import Campaign, InputError, Run
+from labsuite import Campaign, InputError
 from labsuite.frontend import (
     SIZE_LIMIT,
     Channel,
-    by_step,
+    TraceAnalysis,
+    analyze_channel,
     is_run_file,
     load_run,
     procedures_in,
@@ -16,39 +18,37 @@ from labsuite.frontend import (
     read_text,
 )
 from labsuite.toolkit import describe, parse_quantity
+from labsuite_gui.viewer import Viewer
 from labsuite_gui.workspace import Workspace
+
+_MOST_CHANNELS = 16
 
 
 class Opener:
-    def __init__(self, window: Workspace) -> None:
-        self._window = window
+    def __init__(self, window: Workspace, viewer: Viewer) -> None:
+        self._window, self._viewer = window, viewer
         self._background = window.background
 
     def open(self, paths: Sequence[Path]) -> None:
         """Several runs are overlaid."""
+        self._window.alarm.hide()
         runs = [path for path in paths if is_run_file(path)]
         if runs:
-            self._background.run(lambda: [load_run(path) for path in runs], self._show_runs, replaces="open")
+            self._background.run(
+                lambda: sorted(map(load_run, runs), key=lambda run: run.start_time),
+                self._viewer.show_runs,
+                replaces="open",
+            )
         for path in paths:
             if path in runs:
                 continue
-            if path.is_dir():
-                self._background.run(lambda path=path: Campaign(path), self._show_campaign, replaces="open")  # type: ignore[misc]
+            if path.is_dir() or path.name == "campaign.json":
+                folder = path if path.is_dir() else path.parent
+                self._background.run(partial(Campaign, folder), self._viewer.show_campaign, replaces="open")
             elif path.suffix.lower() in (".toml", ".py"):
                 self._open_definition(path.absolute())
             else:
                 self._open_capture(path)
-
-    def _show_runs(self, runs: list[Run]) -> None:
-        self._window.plots.show_runs(runs)
-        self._window.summary.show_run(runs[-1])
-
-    def _show_campaign(self, campaign: Campaign) -> None:
-        for variants in by_step(entry for entry in campaign._entries if entry.run.row_count > 0).values():
-            if (runs := next(iter(variants.values())))[0].plots:
-                self._window.plots.show_runs(runs)
-                break
-        self._window.summary.show_campaign(campaign)
 
     def _open_definition(self, path: Path) -> None:
         setup = self._window.setup
@@ -64,13 +64,9 @@ class Opener:
             self._window.alarm.alarm(str(error))
 
     def _open_capture(self, path: Path, step: str = "") -> None:
-        def show(channels: list[Channel]) -> None:
-            self._window.plots.show_capture(
-                path.name, [channel.evenly_sampled() for channel in channels[:16]]
-            )
-            notes = [note for channel in channels for note in channel.notes]
-            notes += [f"the first 16 of {len(channels)} channels are shown"] * (len(channels) > 16)
-            self._window.summary.show_state(path.name, "", "\n".join(dict.fromkeys(notes)))
+        def read() -> tuple[list[Channel], list[TraceAnalysis]]:
+            channels = read_capture(path, parse_quantity(step, "s") if step else None)
+            return channels, [analyze_channel(channel) for channel in channels[:_MOST_CHANNELS]]
 
         def failed(error: BaseException) -> None:
             bar = self._window.alarm
@@ -87,8 +83,8 @@ class Opener:
                 bar.alarm(describe(error))
 
         self._background.run(
-            lambda: read_capture(path, parse_quantity(step, "s") if step else None),
-            show,
+            read,
+            lambda found: self._viewer.show_capture(path, *found),
             otherwise=failed,
             replaces="open",
         )

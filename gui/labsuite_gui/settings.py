@@ -8,6 +8,15 @@ from pydantic import BaseModel, ValidationError
 from labsuite.frontend import DEFAULT_FOLDER
 
 
+class Hazard(BaseModel):
+    """An instrument whose output may still be on."""
+
+    name: str
+    address: str = ""
+    #: The bench file that reaches it.
+    bench: str = ""
+
+
 class Settings(BaseModel):
     dark: bool = False
     geometry: str = ""
@@ -17,6 +26,7 @@ class Settings(BaseModel):
     fields: dict[str, dict[str, str]] = {}
     #: Files that were opened. A real bench is offered again, and never chosen for the user.
     bench_files: list[str] = []
+    hazards: list[Hazard] = []
     speed: str = "10×"
     folder: str = str(DEFAULT_FOLDER)
 

@@ -73,7 +73,11 @@ QLabel[tone="simulated"], QLabel[tone="real"] {{ color: white; font-weight: bold
 QLabel[tone="simulated"] {{ background: #8a2d86; }}
 QLabel[tone="real"] {{ background: #0b6b3a; }}
 QCheckBox::indicator:unchecked {{ border: 1px solid {dim}; border-radius: 2px; background: {base}; }}
-QLineEdit[tone="bad"] {{ border: 2px solid {bad}; border-radius: 2px; }}
+QLineEdit {{ padding: 3px 1px; }}
+QAbstractSpinBox QLineEdit, QComboBox QLineEdit {{ border: 0; padding: 0; }}
+Entry, QLineEdit {{ border: 1px solid {line}; border-radius: 2px; background: {base}; }}
+Entry:focus, QLineEdit:focus {{ border-color: {accent}; }}
+QLineEdit[tone="bad"], Entry[tone="bad"] {{ border: 1px solid {bad}; border-radius: 2px; }}
 QPushButton[tone="primary"], QPushButton[tone="danger"] {{
     color: white; font-weight: bold; border: 0; border-radius: 4px; padding: 6px 16px;
 }}
@@ -83,7 +87,14 @@ QPushButton[tone="primary"]:pressed, QPushButton[tone="danger"]:pressed {{ backg
 QPushButton[tone="primary"]:disabled {{ background: {line}; color: {dim}; }}
 QFrame[tone="question"] {{ background: #ffe9a8; }}
 QFrame[tone="alarm"] {{ background: #ffd2cd; }}
-QFrame[tone="question"] QLabel, QFrame[tone="alarm"] QLabel {{ color: #1d2329; font-weight: bold; }}
+QFrame[tone="confirmation"] {{ background: #cdeed8; }}
+QFrame[tone="danger"] {{ background: #c62828; }}
+QFrame[tone="question"] QLabel, QFrame[tone="alarm"] QLabel, QFrame[tone="confirmation"] QLabel {{
+    color: #1d2329; font-weight: bold;
+}}
+QFrame[tone="danger"] QLabel {{ color: white; font-weight: bold; }}
+QLabel[tone="readout"] {{ background: {window}; border: 1px solid {line}; padding: 2px 4px; }}
+QTextBrowser[tone="flat"] {{ border: 0; background: transparent; }}
 """
 
 
@@ -102,7 +113,8 @@ def apply_theme(window: QWidget, theme: Theme) -> None:
             palette.setColor(each, QColor(colour))
     for each in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, each, QColor("#8b949d"))
-    QApplication.setStyle("Fusion")  # the one style that follows a palette on every system
+    if QApplication.style().name() != "fusion":
+        QApplication.setStyle("Fusion")  # the one style that follows a palette on every system
     QApplication.setPalette(palette)
     window.setStyleSheet(_SHEET.format(**vars(theme)))
 

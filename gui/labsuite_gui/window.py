@@ -1,7 +1,6 @@
 """The main window: it connects the panels to the queue."""
 
 import gc
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +8,18 @@ from pyqtgraph.util.garbage_collector import GarbageCollector
 from qtpy.QtCore import QByteArray
 from qtpy.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 
-from labsuite import Campaign, InputError, Run, UnsafeError
-from labsuite.frontend import Bench, load_run, plugins
-from labsuite.toolkit import describe
+from labsuite import Campaign, InputError, Run
+from labsuite.frontend import load_run, plugins
 from labsuite_gui.jobs import Job
 from labsuite_gui.live import LiveRun
 from labsuite_gui.menus import Menus
 from labsuite_gui.opener import Opener
 from labsuite_gui.pacer import Pacer
 from labsuite_gui.panels.bench import SPEEDS
+from labsuite_gui.safeguard import Safeguard
+from labsuite_gui.saver import Saver
 from labsuite_gui.settings import Settings
+from labsuite_gui.viewer import Viewer
 from labsuite_gui.workspace import Workspace
 
 
@@ -28,15 +29,10 @@ class Window(Workspace):
         self._settings_file = settings_file
         # Python may collect garbage on any thread, and Qt objects must die on this one.
         self._collector: Any = GarbageCollector()
-        self.opener = Opener(self)
-        self.live: LiveRun | None = None
-        #: The earlier chips' runs of each step of the campaign in progress.
-        self._overlays: dict[str, list[Run]] = {}
-        self._step = ""
-        self._watching = True
-        self._last_bench: str | None = None
-        self._closing = False
-        self.menus = Menus(self, self.opener, self.all_off, self.show_live)
+        self.viewer, self.safeguard = Viewer(self), Safeguard(self, self._remember)
+        self.opener, self.saver = Opener(self, self.viewer), Saver(self, self.viewer)
+        self._closing = self._hazards_accepted = False
+        self.menus = Menus(self, self.opener, self.saver, self.safeguard.all_off, self.viewer.show_live)
         self._connect()
         self._timer = Pacer(self, self._tick)
         self.set_dark(settings.dark)
@@ -47,48 +43,33 @@ class Window(Workspace):
         self.setup.choose(settings.procedure if known else Settings().procedure)
         self.browser.set_folder(Path(settings.folder))
 
+    @property
+    def live(self) -> LiveRun | None:
+        return self.viewer.live
+
     def _connect(self) -> None:
         jobs = self.jobs
         self.background.failed.connect(self.alarm.alarm)
         self.setup.submitted.connect(self._submit)
-        self.setup.twin_changed.connect(self.bench.set_twin)
-        self.bench.chosen.connect(self.setup.set_bench_file)
+        self.setup.simulation_changed.connect(self.bench.set_simulation)
+        self.bench.chosen.connect(self.setup.set_bench)
         self.bench.speed_changed.connect(jobs.set_speed)
-        self.bench.test_button.clicked.connect(lambda: jobs.inspect(self.bench.name or ""))
+        self.bench.test_button.clicked.connect(self.safeguard.test)
         self.queue.picked.connect(lambda path: self.opener.open([path]))
         self.browser.picked.connect(self.opener.open)
         self.browser.reload_asked.connect(
             lambda path: self.background.run(lambda: load_run(path), self._reload)
         )
+        self.notes.saved.connect(self.browser.set_notes)
+        jobs.job_started.connect(self.alarm.hide)
         jobs.run_started.connect(self._run_started)
         jobs.run_ended.connect(self._run_ended)
+        jobs.campaign_advanced.connect(self.show_chips)
         jobs.job_ended.connect(self._job_ended)
-        jobs.bench_inspected.connect(self._inspected)
         jobs.output_changed.connect(self.bench.set_output)
         jobs.asked.connect(self._ask)
 
-    def all_off(self) -> None:
-        """An aborted run makes its own bench safe; connecting afterwards finds whatever else is on."""
-        self.jobs.abort()
-        if self.settings.bench_files and not (self._last_bench or self.bench.picker.currentData()):
-            self.alarm.alarm("No real bench is chosen, so none was turned off. Choose it, and press again.")
-        for bench in filter(None, (self._last_bench, self.bench.name)):
-            self.jobs.inspect(bench)
-
-    def show_live(self) -> None:
-        if self.live:
-            self.plots.show_runs(
-                [*self._overlays.get(self._step, ()), self.live], same_view=self._step in self._overlays
-            )
-            title = Path(self.live.procedure).name + (f", chip {self.live.chip}" if self.live.chip else "")
-            self.summary.show_state(title, "running", simulated=self.live.simulated)
-
-    @property
-    def _shows_live(self) -> bool:
-        return self.live is not None and self.live in self.plots.runs
-
     def _submit(self, job: Job) -> None:
-        self._watching = self._watching or not self.jobs.current
         self.jobs.add(job)
         self._remember()
 
@@ -103,47 +84,21 @@ class Window(Workspace):
             self.alarm.alarm(str(error))
 
     def _run_started(self, live: LiveRun, step: str) -> None:
-        self.live, self._step = live, step
         self.bench.follow(live.bench)
-        self._last_bench = live.bench.name if live.bench and live.bench.shared else self._last_bench
-        if self._watching and (live.plots or not step):
-            self.show_live()
+        self.safeguard.run_started(live.bench)
+        self.viewer.run_started(live, step)
 
     def _run_ended(self, run: Run) -> None:
-        if self._shows_live:
-            self.plots.show_runs([*self.plots.runs[:-1], run], same_view=True)
-            self.summary.show_run(run)
-        elif self.live and (self.live.plots or not self._step):
-            self._watching = False  # the user is looking at something else
-        if self._step:
-            self._overlays.setdefault(self._step, []).append(run)
-        self.live = None
+        self.viewer.run_ended(run)
         self.browser.add_run(run)
 
     def _job_ended(self, job: Job, result: Run | Campaign | None, error: BaseException | None) -> None:
-        self.live, self._overlays, self._watching = None, {}, True
         self.question.hide()
-        self.bench.follow(None)
-        if isinstance(result, Campaign):
-            self.summary.show_campaign(result, describe(error) if error else "")
-        elif result is None:
-            self.summary.show_state(job.title, "failed", describe(error) if error else "")
-        self._report(error)
-
-    def _inspected(self, bench: Bench | None, error: BaseException | None) -> None:
-        if error or (bench and bench.name == self.bench.name):
-            self.bench.show_bench(bench, error)
-        if error:
-            self.log(describe(error), logging.ERROR)
-        elif bench:
-            kind = "Simulated bench" if bench.simulated else "Bench"
-            self.log(f"{kind} {bench.name}: {bench.inspection_result()}")
-        self._report(error)
-
-    def _report(self, error: BaseException | None) -> None:
-        if error:
-            (self.danger if isinstance(error, UnsafeError) else self.alarm).alarm(describe(error))
-            self._closing = False  # it may say that an output is still on
+        self.closing_question.hide()
+        self.bench.follow(None, error)
+        self.viewer.job_ended(job, result, error)
+        self.safeguard.job_ended(error)
+        self._closing = self._closing and not error  # so that it can be read
 
     def _tick(self) -> None:
         messages = self.jobs.follower.messages
@@ -152,13 +107,12 @@ class Window(Workspace):
             self.log(text, level)
         if self.tabs.currentWidget() is self.messages:
             self.tabs.setTabText(self.tabs.currentIndex(), "Log")
-        if self.live and (changed := self.live.catch_up()) and self._shows_live:
-            self.plots.catch_up(changed)
-            for canvas in self.plots.canvases:
-                canvas.widget.viewport().repaint()  # now, so that its cost is counted
+        self.viewer.catch_up()
         self.bench.catch_up()
         self.progress.catch_up()
-        self.menus.live.setVisible(self.live is not None and bool(self.live.plots) and not self._shows_live)
+        self.menus.live.setVisible(
+            bool(self.live and self.live.is_worth_watching) and not self.viewer.shows_live
+        )
         if self._closing and not self.jobs.busy:
             self.close()
 
@@ -178,11 +132,18 @@ class Window(Workspace):
         if self.jobs.busy:
             event.ignore()
             if not self._closing:
-                question = "A run is in progress. Stop it, make the bench safe and close? Its data is kept."
+                question = "The bench is in use. Stop, make it safe and close? The data is kept."
                 self.closing_question.ask(question, "Stop and close", "Keep running", self._close_if)
+            return
+        if self.safeguard.hazards and not self._hazards_accepted:
+            event.ignore()
+            self._closing = False
+            question = f"Close, although {self.safeguard.named} may still be on?"
+            self.closing_question.ask(question, "Close anyway", "Stay", self._close_despite_hazards)
             return
         self._timer.stop()
         self._remember()
+        self.notes.save()
         self.setup.estimate.stop()
         self.browser.stop()
         self.background.close()
@@ -192,6 +153,10 @@ class Window(Workspace):
     def _close_if(self, confirmed: bool) -> None:
         if confirmed:
             self.stop_and_close()
+
+    def _close_despite_hazards(self, confirmed: bool) -> None:
+        self._hazards_accepted = confirmed
+        self._close_if(confirmed)
 
     def _remember(self) -> None:
         self.settings.geometry = bytes(self.saveGeometry().toHex().data()).decode()

@@ -6,10 +6,14 @@ import time
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
 
+from labsuite import Campaign
 from labsuite_gui.background import Background
 from labsuite_gui.jobs import JobQueue
 from labsuite_gui.panels.bench import BenchPanel
 from labsuite_gui.panels.browser import Browser
+from labsuite_gui.panels.chips import ChipsPanel
+from labsuite_gui.panels.data_table import DataTable
+from labsuite_gui.panels.notes import Notes
 from labsuite_gui.panels.notice import Notice
 from labsuite_gui.panels.queue import Progress, QueuePanel
 from labsuite_gui.panels.setup import SetupPanel
@@ -18,6 +22,9 @@ from labsuite_gui.plots.area import PlotArea
 from labsuite_gui.settings import Settings
 from labsuite_gui.theme import DARK, LIGHT, apply_theme
 
+#: Heights of the lower panel: a table needs more room than the queue or the log.
+_LOW, _TALL = 120, 250
+
 
 class Workspace(QMainWindow):
     def __init__(self, settings: Settings) -> None:
@@ -25,7 +32,8 @@ class Workspace(QMainWindow):
         self.settings = settings
         self.background, self.jobs = Background(self), JobQueue(self)
         self.setup, self.bench = SetupPanel(settings), BenchPanel(settings, self.background)
-        self.plots, self.summary = PlotArea(self.background), SummaryPanel()
+        self.notes, self.table, self.chips = Notes(self.background), DataTable(), ChipsPanel()
+        self.plots, self.summary = PlotArea(self.background), SummaryPanel(self.notes)
         self.queue, self.progress, self.browser = QueuePanel(self.jobs), Progress(self.jobs), Browser(self)
         self.messages, self.tabs = QPlainTextEdit(readOnly=True, maximumBlockCount=2000), QTabWidget()
         self.question, self.alarm, self.closing_question = Notice(), Notice(), Notice()
@@ -45,8 +53,10 @@ class Workspace(QMainWindow):
         for widget in (self.danger, self.closing_question, self.alarm, self.question, self.plots):
             layout.addWidget(widget, int(widget is self.plots))
         self.setCentralWidget(middle)
-        for title, page in (("Queue", self.queue), ("Past runs", self.browser), ("Log", self.messages)):
+        pages = (self.queue, self.table, self.chips, self.browser, self.messages)
+        for title, page in zip(("Queue", "Data", "Chips", "Past runs", "Log"), pages, strict=True):
             self.tabs.addTab(page, title)
+        self.show_chips(None)
         area = Qt.DockWidgetArea
         self.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
@@ -63,12 +73,25 @@ class Workspace(QMainWindow):
             self.addDockWidget(place, docks[-1])
         docks[-1].setTitleBarWidget(QWidget())  # its tabs are its title
         self.resizeDocks(docks[:2], [300, 370], Qt.Orientation.Horizontal)
-        self.resizeDocks(docks[1:], [320, 320, 140], Qt.Orientation.Vertical)
+        self.resizeDocks(docks[1:], [410, 230, _LOW], Qt.Orientation.Vertical)
+        self._lower_dock, self._tall = docks[-1], False
+        self.tabs.currentChanged.connect(self._make_room)
+
+    def _make_room(self) -> None:
+        tall = self.tabs.currentWidget() not in (self.queue, self.messages)
+        if tall != self._tall:
+            self._tall = tall
+            self.resizeDocks([self._lower_dock], [_TALL if tall else _LOW], Qt.Orientation.Vertical)
+
+    def show_chips(self, campaign: Campaign | None) -> None:
+        self.chips.show_campaign(campaign)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.chips), campaign is not None)
 
     def set_dark(self, dark: bool) -> None:
         self.settings.dark = dark
         apply_theme(self, theme := DARK if dark else LIGHT)
-        self.bench.set_theme(theme)
+        for panel in (self.bench, self.summary, self.table, self.chips):
+            panel.set_theme(theme)
         for canvas in self.plots.canvases:
             canvas.set_theme(theme)
 

@@ -1,6 +1,6 @@
 """The window's face of the core. Its names may change in any release."""
 
-from pathlib import Path
+from collections.abc import Container
 
 from labsuite import plugins as plugins
 from labsuite.analysis.envelope import envelope_indices as envelope_indices
@@ -8,8 +8,6 @@ from labsuite.bench.bench import Bench as Bench
 from labsuite.bench.selection import select_bench as select_bench
 from labsuite.bench.station import Station as Station
 from labsuite.campaign.plan import read_plan as read_plan
-from labsuite.campaign.results import Campaign
-from labsuite.campaign.results import by_step as by_step
 from labsuite.campaign.runner import CampaignListener as CampaignListener
 from labsuite.campaign.runner import CampaignRunner as CampaignRunner
 from labsuite.campaign.schedule import CampaignRequest as CampaignRequest
@@ -21,6 +19,11 @@ from labsuite.captures.findings import analyze_channel as analyze_channel
 from labsuite.export.target import replacing as replacing
 from labsuite.formats.text_file import read_text as read_text
 from labsuite.formats.toml_file import SIZE_LIMIT as SIZE_LIMIT
+from labsuite.frontend.notes import read_notes as read_notes
+from labsuite.frontend.notes import write_notes as write_notes
+from labsuite.frontend.outputs import LiveReport as LiveReport
+from labsuite.frontend.outputs import export as export
+from labsuite.frontend.outputs import write_report_beside as write_report_beside
 from labsuite.plots.curve_data import COLOURS as COLOURS
 from labsuite.plots.curve_data import Curve as Curve
 from labsuite.plots.curve_data import cell_text as cell_text
@@ -47,10 +50,11 @@ from labsuite.values.measured import Doubt as Doubt
 from labsuite.values.measured import merged as merged
 from labsuite.values.units import format_brief as format_brief
 from labsuite.values.units import format_duration as format_duration
+from labsuite.values.units import format_value as format_value
 from labsuite.values.units import si_prefix as si_prefix
 
 
-def write_campaign_report(campaign: Campaign) -> Path:
-    from labsuite.report import html  # matplotlib would slow the window's start
-
-    return html.write_campaign_report(campaign)
+def is_companion(name: str, columns: Container[str]) -> bool:
+    """Whether this column only gives another's uncertainty."""
+    owner, _, part = name.rpartition("_")
+    return part in ("uncertainty", "statistical") and owner in columns

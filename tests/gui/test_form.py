@@ -64,9 +64,10 @@ def test_a_shortcut_starts_the_run(window):
 
 
 def test_a_path_can_be_browsed_for(window, tmp_path):
-    from qtpy.QtWidgets import QFileDialog, QMenu
+    from qtpy.QtWidgets import QMenu
 
     editor = window.setup.forms["Parameters"].editors["postlayout"]
     editor.findChild(QMenu).actions()[0].trigger()
-    editor.findChild(QFileDialog).fileSelected.emit(str(tmp_path / "table.csv"))
+    (tmp_path / "table.csv").touch()
+    window.choose_in_dialog("table.csv")
     assert window.setup.job().request.parameters == {"postlayout": str(tmp_path / "table.csv")}

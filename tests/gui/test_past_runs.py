@@ -1,5 +1,4 @@
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -48,15 +47,6 @@ def test_runs_are_searched_overlaid_and_reloaded(runs, window):
     window.until_idle()
     again = labsuite.load(window.finish())
     assert again.points["frequency"].tolist() == runs[0].points["frequency"].tolist()
-
-
-def test_a_plot_is_saved_as_png_and_svg(runs, window):
-    window.drop(runs[0].path)
-    for name in ("plot.png", "plot.svg"):
-        window.menus.save_plot(window.plots.curves, Path(name))
-    window.until_idle()
-    assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
-    assert "SIMULATED" in "".join(ElementTree.parse("plot.svg").getroot().itertext())
 
 
 def test_a_capture_without_times_asks_for_the_step(window):

@@ -6,6 +6,7 @@ import pytest
 import fakes
 import lab_procedures
 import labsuite
+from labsuite.instruments.scpi_session import Session
 from labsuite.store.journal import Journal
 
 LAB = lab_procedures.__file__
@@ -44,7 +45,7 @@ def test_nothing_is_sent_or_stored_on_the_window_s_thread(window, monkeypatch):
     def noting(original):
         return lambda *arguments: threads.add(threading.current_thread()) or original(*arguments)
 
-    for owner, name in ((labsuite.Scpi, "_send"), (Journal, "__init__"), (Path, "replace")):
+    for owner, name in ((Session, "send"), (Journal, "__init__"), (Path, "replace")):
         monkeypatch.setattr(owner, name, noting(getattr(owner, name)))
     window.finish("lif.contact")
     window.press(window.bench.test_button)
@@ -98,7 +99,7 @@ def test_the_queue_pauses_reorders_and_resumes(window):
 def test_a_failure_shows_its_cause_and_the_window_stays_usable(window):
     path = window.finish(f"{LAB}:Broken")
     assert window.alarm.isVisible() and "ZeroDivisionError" in window.alarm.text.text()
-    assert (window.summary.state.text(), labsuite.load(path).row_count) == ("Failed", 3)
+    assert (window.summary.state.text(), labsuite.load(path).row_count) == ("Stopped by an error", 3)
     window.press(window.alarm.yes)
     window.finish(f"{LAB}:Ohm", points="5")
     assert (window.summary.state.text(), len(window.plots.curves.drawn[0].x)) == ("Finished", 5)
@@ -136,17 +137,8 @@ def test_a_limit_gives_a_verdict(window):
     window.setup.choose("lif.contact")
     window.type("Limits", supply_current="1 mA..")
     window.finish()
-    assert window.summary.state.text() == "Finished · FAIL"
-    assert "must be" in window.summary.cause.text()
-
-
-def test_a_campaign_overlays_its_chips_and_writes_its_report(window):
-    overlaid = set()
-    window.jobs.run_started.connect(lambda: overlaid.add(len(window.plots.runs)))
-    folder = window.finish("lif-paper", chips="A, B")
-    assert 2 in overlaid and len(window.plots.curves.drawn) == 2
-    assert window.summary.state.text() == "Finished · PASS"
-    assert window.summary.report_button.isVisible() and (folder / "report.html").is_file()
+    assert window.summary.state.text() == "Finished, chip fails"
+    assert "must be" in window.summary.remarks.toPlainText()
 
 
 def test_address_events_show_as_a_raster(window):

@@ -1,9 +1,16 @@
 """The real window, with a user's gestures."""
 
+from pathlib import Path
+
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
+from qtpy.QtWidgets import QFileDialog, QLineEdit
 
 from labsuite_gui.window import Window
+
+
+def caption(canvas):
+    return canvas.caption.toPlainText().replace("\xa0", " ")
 
 
 class DrivenWindow(Window):
@@ -43,6 +50,29 @@ class DrivenWindow(Window):
     def click_at(self, canvas, x, y):
         place = canvas.widget.mapFromScene(canvas.view.mapViewToScene(QPointF(x, y)))
         self.qtbot.mouseClick(canvas.widget.viewport(), Qt.MouseButton.LeftButton, pos=place)
+
+    def choose_in_dialog(self, path, kind=""):
+        (dialog,) = (each for each in self.findChildren(QFileDialog) if each.isVisible())
+        if kind:
+            dialog.selectNameFilter(
+                chosen := next(each for each in dialog.nameFilters() if each.startswith(kind))
+            )
+            dialog.filterSelected.emit(chosen)
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(Path(path).absolute()))
+        dialog.accept()
+        self.until_idle()
+
+    def click_cell(self, table, row, column):
+        table.scrollTo(index := table.model().index(row, column))
+        self.qtbot.mouseClick(
+            table.viewport(), Qt.MouseButton.LeftButton, pos=table.visualRect(index).center()
+        )
+        self.until_idle()
+
+    def figures(self):
+        table = self.summary.figures
+        cells = [[table.item(row, column) for column in (0, 1)] for row in range(table.rowCount())]
+        return {name.text(): value and value.text() for name, value in cells}
 
     def drop(self, *paths):
         data = QMimeData()

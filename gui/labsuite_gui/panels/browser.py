@@ -1,6 +1,7 @@
-"""Past runs: search them, overlay them, and reload their parameters."""
+"""Past runs: search them and their notes, overlay them, and reload their parameters."""
 
 from contextlib import suppress
+from html import escape
 from pathlib import Path
 
 from qtpy.QtCore import Qt, Signal
@@ -15,10 +16,12 @@ from qtpy.QtWidgets import (
 )
 
 from labsuite import LabsuiteError, Run
-from labsuite.frontend import Heading, read_heading
+from labsuite.frontend import Heading, is_run_file, read_heading, read_notes
 from labsuite_gui.background import Background
+from labsuite_gui.outcome import outcome_text
 
 _PATH = Qt.ItemDataRole.UserRole
+_NOTES = 4
 
 
 class Browser(QWidget):
@@ -29,22 +32,23 @@ class Browser(QWidget):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self._folder = Path()
-        self._listed: set[str] = set()
+        self._listed: dict[str, QTreeWidgetItem] = {}
         # A thread of its own, so that a folder of thousands of runs holds up nothing else.
         self.scanner = Background(self)
         self._scan = object()
         self.search, self.list = QLineEdit(), QTreeWidget()
-        self.search.setPlaceholderText("Search by chip or procedure. Select several to overlay them.")
+        self.search.setPlaceholderText("Search chips, procedures, notes and files")
         self.search.setClearButtonEnabled(True)
         self.search.textChanged.connect(self._filter)
-        self.list.setHeaderLabels(["Started", "Procedure", "Chip", "Outcome", "File"])
+        self.list.setHeaderLabels(["Started", "Procedure", "Chip", "Outcome", "Notes", "File"])
+        self.list.setToolTip("Select several to overlay them")
         self.list.setRootIsDecorated(False)
         self.list.setUniformRowHeights(True)
         self.list.setSortingEnabled(True)
         self.list.sortByColumn(0, Qt.SortOrder.DescendingOrder)
         self.list.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.list.itemSelectionChanged.connect(self._selected)
-        for column, width in enumerate((145, 125, 70, 145)):
+        for column, width in enumerate((120, 115, 60, 170, 150)):
             self.list.setColumnWidth(column, width)
         self.reload_button, self.folder_button = QPushButton("Reload parameters"), QPushButton("Folder…")
         self.reload_button.setEnabled(False)
@@ -57,18 +61,23 @@ class Browser(QWidget):
         layout.addWidget(self.list, 1, 0, 1, 3)
 
     def set_folder(self, folder: Path) -> None:
-        self._folder, self._listed = folder, set()
+        self._folder, self._listed = folder, {}
         self.list.clear()
         self.folder_button.setToolTip(f"Runs are saved in, and listed from, {folder.absolute()}")
         self._scan = scan = object()
 
-        def headings() -> list[tuple[Path, Heading]]:
+        def headings() -> list[tuple[Path, Heading, str]]:
             found = []
-            for path in folder.rglob("*.h5"):
+            for path in folder.rglob("*"):
                 if scan is not self._scan:
                     break
-                with suppress(LabsuiteError):  # other people's HDF5 files
-                    found.append((path, read_heading(path)))
+                if (
+                    path.suffix.lower() in (".h5", ".csv", ".txt", ".dat")
+                    and path.is_file()
+                    and is_run_file(path)
+                ):
+                    with suppress(LabsuiteError):  # other people's HDF5 files
+                        found.append((path, read_heading(path), read_notes(path)))
             return found
 
         self.scanner.run(headings, self._add, replaces="scan")
@@ -78,26 +87,37 @@ class Browser(QWidget):
         self.scanner.close()
 
     def add_run(self, run: Run) -> None:
-        self._add([(run.path, Heading(*(getattr(run, name) for name in Heading._fields)))])
+        heading = Heading(*(getattr(run, name) for name in Heading._fields))
+        self.scanner.run(lambda: [(run.path, heading, read_notes(run.path))], self._add)
 
-    def _add(self, found: list[tuple[Path, Heading]]) -> None:
+    def set_notes(self, run: Path, notes: str) -> None:
+        if item := self._listed.get(str(run.absolute())):
+            item.setText(_NOTES, " ".join(notes.split()))
+            item.setToolTip(_NOTES, notes and f"<p>{escape(notes[:2000])}</p>")
+
+    def _add(self, found: list[tuple[Path, Heading, str]]) -> None:
         items = []
-        for path, run in found:
+        for path, run, notes in found:
             if (key := str(path.absolute())) not in self._listed:
-                self._listed.add(key)
-                outcome = (run.verdict or run.status) + ", simulated" * run.simulated
+                outcome = outcome_text(run.status, run.verdict) + ", simulated" * run.simulated
                 started = run.start_time[:19].replace("T", " ")
-                items.append(
-                    QTreeWidgetItem([started, Path(run.procedure).name, run.chip or "", outcome, path.name])
+                item = QTreeWidgetItem(
+                    [started, Path(run.procedure).name, run.chip or "", outcome, "", path.name]
                 )
-                items[-1].setData(0, _PATH, key)
+                item.setData(0, _PATH, key)
+                items.append(self._listed.setdefault(key, item))
+                self.set_notes(path, notes)
         self.list.addTopLevelItems(items)
         for item in items:
             item.setHidden(not self._matches(item))
+        for column in (0, 3):
+            self.list.resizeColumnToContents(column)
 
     def _matches(self, item: QTreeWidgetItem) -> bool:
-        text = " ".join(item.text(column) for column in (1, 2, 3)).lower()
-        return all(word in text for word in self.search.text().lower().split())
+        words = self.search.text().casefold().split()
+        text = " ".join(item.text(column) for column in range(1, _NOTES + 1)).casefold()
+        # A chip's number would be found in the time within every file's name.
+        return all(word in text or (len(word) > 3 and word in item.text(5).casefold()) for word in words)
 
     def _filter(self) -> None:
         for index in range(self.list.topLevelItemCount()):

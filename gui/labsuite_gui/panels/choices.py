@@ -1,7 +1,7 @@
 """What the picker offers, a procedure or a plan, as forms to fill in and a job to make of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from labsuite import File, Flag, Integer, Text
 from labsuite.frontend import CampaignRequest, Limit, Request, define, file_stem, plugins, read_plan
 from labsuite.toolkit import Field
+from labsuite_gui.bench_choice import BenchChoice
 from labsuite_gui.jobs import Job
 
 Texts = Mapping[str, Mapping[str, str]]
@@ -34,20 +35,23 @@ class Choice:
     #: The fields of each of `TABS`.
     forms: Mapping[str, Mapping[str, Field[Any]]]
 
-    def job(self, texts: Texts, chip: str, bench_file: str | None, folder: Path) -> Job:
+    def job(self, texts: Texts, chip: str, bench: BenchChoice, folder: Path) -> Job:
         """`texts` has the changed fields of each tab, all of them valid."""
         sim = dict(texts["Simulation"])
         seed = self.forms["Simulation"][_SEED].convert(sim.pop(_SEED, 0))
-        sim = {} if bench_file else sim
+        sim = {} if bench.real_file else sim
         parameters = texts["Parameters"]
         if self.is_plan:
             chips = [name.strip() for name in parameters.get("chips", "").split(",") if name.strip()]
             default = folder / f"{datetime.now():%Y%m%d-%H%M%S}_{file_stem(Path(self.name).stem)}"
             out = self.forms["Parameters"]["folder"].convert(parameters.get("folder")) or default
-            campaign = CampaignRequest(self.name, bench_file, chips, sim=sim, seed=seed)
+            campaign = CampaignRequest(self.name, bench.file, chips, sim=sim, seed=seed)
+            campaign = replace(campaign, twin=True) if bench.twin else campaign
             return Job(Path(self.name).name, campaign, out, resume="resume" in parameters)
         limits = {name: text for name, text in texts["Limits"].items() if text.strip()}
-        request = Request(self.name, parameters, bench_file, chip or None, seed, sim, limits, folder=folder)
+        request = Request(
+            self.name, parameters, bench.file, chip or None, seed, sim, limits, folder=folder, twin=bench.twin
+        )
         settings = [f"chip {chip}"] * bool(chip) + [
             f"{name} = {text}" for name, text in {**parameters, **sim}.items()
         ]
@@ -74,9 +78,8 @@ def load_choice(name: str) -> Choice:
         definition = define(name)
         description, bench, parameters = definition.description, definition.bench, definition.parameters
         for key, figure in definition.summary.items():
-            limits[key] = _LimitField(
-                figure.description or key, description="Pass between these; one may be empty."
-            )
+            about = f"{figure.description.rstrip('.')}. " * bool(figure.description)
+            limits[key] = _LimitField(key, description=f"{about}It passes between these; one may be empty.")
             limits[key].units = figure.unit
     seed = Integer("Seed", default=0, minimum=0, description="The same seed gives the same simulated data.")
     circuit = {**(plugins.load("benches", bench).PARAMETERS if bench else {}), _SEED: seed}

@@ -52,7 +52,7 @@ class Estimate(QLabel):
             self._background.run(
                 lambda: self._seconds(job),
                 lambda seconds: self._show(f"Expected bench time: {format_duration(seconds)}", ""),
-                otherwise=lambda error: self._show(f"A dry run fails: {describe(error)}", "bad"),
+                otherwise=lambda error: self._show(f"This would stop the run: {describe(error)}", "bad"),
                 replaces="estimate",
             )
 
@@ -62,9 +62,12 @@ class Estimate(QLabel):
             if job is not self._job:
                 runner.abort()
 
+        # What the chosen bench lacks is said of that bench, and not of the one that stands in for it.
         if isinstance(job.request, Request):
+            Runner(job.request)
             return rehearse(job.request, started)
         schedule, total = Schedule(job.request), 0.0
+        schedule.check()
         for _, outcome in schedule.rehearse(started):
             if isinstance(outcome, LabsuiteError):
                 raise outcome

@@ -8,7 +8,6 @@ from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
-    QFileDialog,
     QFormLayout,
     QLineEdit,
     QMenu,
@@ -17,9 +16,14 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from labsuite import Choice, File, Flag, InputError
+from labsuite import Choice, File, Flag, InputError, Quantities, Text
 from labsuite.toolkit import Field, resolve
+from labsuite_gui.dialogs import Mode, choose_paths
+from labsuite_gui.panels.entry import Entry
 from labsuite_gui.theme import label, set_tone
+
+Editor = Entry | QLineEdit | QComboBox | QCheckBox
+_TITLE_WIDTH = 156
 
 
 class Form(QScrollArea):
@@ -38,7 +42,7 @@ class Form(QScrollArea):
 
     def build(self, fields: Mapping[str, Field[Any]]) -> None:
         self._fields = fields
-        self.editors: dict[str, QLineEdit | QComboBox | QCheckBox] = {}
+        self.editors: dict[str, Editor] = {}
         self.problems = {name: label(tone="bad") for name in fields}
         page = QWidget()
         layout = QFormLayout(page)
@@ -49,18 +53,25 @@ class Form(QScrollArea):
         for name, field in fields.items():
             self.editors[name] = editor = self._editor(field)
             title = label(field.name)
-            title.setFixedWidth(150)
             for widget in (title, editor):
                 widget.setToolTip(f"<p>{escape(self._help(name))}</p>")
             editor.setAccessibleName(field.name)
             editor.installEventFilter(self)
-            layout.addRow(title, editor)
+            too_long = (
+                max(map(title.fontMetrics().horizontalAdvance, field.name.split() or [""])) > _TITLE_WIDTH
+            )
+            if too_long or (isinstance(field, Quantities | Text) and len(self._default(name)) > 12):
+                layout.addRow(title)
+                layout.addRow(editor)
+            else:
+                title.setFixedWidth(_TITLE_WIDTH)
+                layout.addRow(title, editor)
             layout.addRow(self.problems[name])
         self.setWidget(page)
         self.set_texts({})
 
-    def _editor(self, field: Field[Any]) -> QLineEdit | QComboBox | QCheckBox:
-        editor: QLineEdit | QComboBox | QCheckBox
+    def _editor(self, field: Field[Any]) -> Editor:
+        editor: Editor
         if isinstance(field, Flag):
             editor = QCheckBox()
             editor.toggled.connect(self._changed)
@@ -70,12 +81,12 @@ class Form(QScrollArea):
             editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
             editor.currentIndexChanged.connect(self._changed)
         else:
-            editor = QLineEdit()
+            editor = QLineEdit() if isinstance(field, File) else Entry()
             editor.setPlaceholderText(
                 getattr(field, "placeholder", "optional" if field.optional else field.units)
             )
             editor.textChanged.connect(self._changed)
-            if isinstance(field, File):
+            if isinstance(editor, QLineEdit):
                 _offer_browsing(editor)
         editor.setMinimumWidth(70)
         return editor
@@ -111,9 +122,8 @@ class Form(QScrollArea):
         for name, editor in self.editors.items():
             text = texts.get(name, self._default(name))
             editor.blockSignals(True)
-            if isinstance(editor, QLineEdit):
+            if isinstance(editor, QLineEdit | Entry):
                 editor.setText(text)
-                editor.setCursorPosition(0)
             elif isinstance(editor, QComboBox):
                 editor.setCurrentIndex(editor.findText(text))
             else:
@@ -144,24 +154,19 @@ class Form(QScrollArea):
 
 
 def _offer_browsing(editor: QLineEdit) -> None:
-    def browse(mode: QFileDialog.FileMode) -> None:
-        dialog = QFileDialog(editor)
-        dialog.setFileMode(mode)
-        dialog.setModal(False)  # "All outputs off" must stay within reach
-        dialog.fileSelected.connect(editor.setText)
-        dialog.finished.connect(dialog.deleteLater)
-        dialog.show()
+    def browse(mode: Mode) -> None:
+        choose_paths(editor, "Choose", editor.text(), "", mode, lambda paths: editor.setText(str(paths[0])))
 
     menu = QMenu(editor)
-    menu.addAction("Choose a file…", lambda: browse(QFileDialog.FileMode.ExistingFile))
-    menu.addAction("Choose a folder…", lambda: browse(QFileDialog.FileMode.Directory))
+    menu.addAction("Choose a file…", lambda: browse(Mode.ExistingFile))
+    menu.addAction("Choose a folder…", lambda: browse(Mode.Directory))
     icon = editor.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)
     action = editor.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
     action.triggered.connect(lambda: menu.popup(editor.mapToGlobal(editor.rect().bottomLeft())))
     editor.setPlaceholderText("path")
 
 
-def _text_of(editor: QLineEdit | QComboBox | QCheckBox) -> str:
+def _text_of(editor: Editor) -> str:
     if isinstance(editor, QCheckBox):
         return "true" if editor.isChecked() else "false"
-    return editor.text() if isinstance(editor, QLineEdit) else editor.currentText()
+    return editor.currentText() if isinstance(editor, QComboBox) else editor.text()

@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
 
 from labsuite.frontend import format_duration
 from labsuite_gui.jobs import Job, JobQueue
+from labsuite_gui.outcome import outcome_text
 from labsuite_gui.theme import label
 
 
@@ -30,7 +31,7 @@ class QueuePanel(QWidget):
         self.list = QTreeWidget()
         self.list.setHeaderLabels(["Status", "Job"])
         self.list.setRootIsDecorated(False)
-        self.list.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Fixed)
+        self.list.header().setSectionResizeMode(0, QHeaderView.ResizeMode.ResizeToContents)
         self.list.itemClicked.connect(self._clicked)
         self.list.itemSelectionChanged.connect(self._enable)
         self.up, self.down, self.remove = QPushButton("Earlier"), QPushButton("Later"), QPushButton("Remove")
@@ -59,9 +60,11 @@ class QueuePanel(QWidget):
         self.list.clear()
         self._listed = list(jobs.jobs)
         for job in self._listed:
-            item = QTreeWidgetItem(
-                ["held" if jobs.held and job.status == "queued" else job.status, job.title]
+            held = (
+                {"queued": "held", "running": "stopping" if jobs.aborting else "paused"} if jobs.held else {}
             )
+            status = held.get(job.status) or outcome_text(job.status, job.verdict, job.doubts)
+            item = QTreeWidgetItem([status + "   ", job.title])
             self.list.addTopLevelItem(item)
             item.setSelected(job is selected)
             if job is (selected or jobs.current):
@@ -88,7 +91,7 @@ class Progress(QWidget):
         self._pace: tuple[object, ...] = ()
         self._since = (0.0, 0.0)
         self.bar, self.text = QProgressBar(), label(wrap=False)
-        self.bar.setFixedSize(180, 16)
+        self.bar.setFixedSize(120, 16)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(8, 0, 8, 0)
         layout.addWidget(self.bar)

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QTabW
 
 from labsuite import InputError, Run
 from labsuite.frontend import plugins
+from labsuite_gui.bench_choice import BenchChoice
 from labsuite_gui.jobs import Job
 from labsuite_gui.panels.choices import TABS, Choice, load_choice
 from labsuite_gui.panels.estimate import Estimate
@@ -17,13 +18,13 @@ from labsuite_gui.theme import label, set_tone
 
 class SetupPanel(QWidget):
     #: The name of the chosen procedure's simulated bench, or None.
-    twin_changed = Signal(object)
+    simulation_changed = Signal(object)
     submitted = Signal(object)
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings = settings
-        self._bench_file: str | None = None
+        self._bench = BenchChoice()
         self.choice: Choice | None = None
         self.picker, self.chip, self.tabs = QComboBox(), QLineEdit(), QTabWidget()
         self.description, self.help = label(tone="dim"), label(tone="dim")
@@ -87,11 +88,11 @@ class SetupPanel(QWidget):
         self.help.clear()
         self.chip.setVisible(not (choice and choice.is_plan))
         self.choice, self._settings.procedure = choice, name
-        self.twin_changed.emit(choice and choice.bench)
+        self.simulation_changed.emit(choice and choice.bench)
         self._edited()
 
-    def set_bench_file(self, path: str | None) -> None:
-        self._bench_file = path
+    def set_bench(self, bench: BenchChoice) -> None:
+        self._bench = bench
         self._edited()
 
     def reload(self, run: Run) -> None:
@@ -116,7 +117,7 @@ class SetupPanel(QWidget):
         if not self.choice or not all(form.valid for form in self.forms.values()):
             return None
         texts = {title: form.texts() for title, form in self.forms.items()}
-        return self.choice.job(texts, self.chip.text().strip(), self._bench_file, Path(self._settings.folder))
+        return self.choice.job(texts, self.chip.text().strip(), self._bench, Path(self._settings.folder))
 
     def submit(self) -> None:
         if job := self.job():

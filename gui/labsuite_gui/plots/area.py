@@ -1,16 +1,18 @@
-"""The middle of the window: the curves, and under them the waveform and the raster."""
+"""The middle of the window: the curves, and under them the raster and the waveform."""
 
 from collections.abc import Collection, Sequence
 
-from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import QSplitter
 
 from labsuite import Plot, Raster, Run, Traces, Waveform
-from labsuite.frontend import cell_text, title_of
+from labsuite.frontend import TraceAnalysis, cell_text, title_of
 from labsuite_gui.background import Background
-from labsuite_gui.live import LiveRun
+from labsuite_gui.doubts import causes, doubts_on, falls_on
+from labsuite_gui.live import LiveRun, Shown
 from labsuite_gui.plots.canvas import Canvas
-from labsuite_gui.plots.curve_plot import CurvePlot, Shown
+from labsuite_gui.plots.curve_plot import CurvePlot
+from labsuite_gui.plots.histogram import Histogram
 from labsuite_gui.plots.raster_plot import RasterPlot
 from labsuite_gui.plots.waveform_plot import WaveformPlot
 from labsuite_gui.theme import label
@@ -19,97 +21,170 @@ _WELCOME = "Press Run to measure.\n\nOr drop a run, a campaign's folder or a sco
 
 
 class PlotArea(QSplitter):
+    #: The overlaid run on whose point the user clicked.
+    run_chosen = Signal(object)
+
     def __init__(self, background: Background) -> None:
         super().__init__(Qt.Orientation.Vertical)
-        self.curves, self.raster, self.waveform = CurvePlot(), RasterPlot(), WaveformPlot(background)
-        self.canvases: tuple[Canvas, ...] = (self.curves, self.raster, self.waveform)
+        self.curves, self.second, self.histogram = CurvePlot(0), CurvePlot(1), Histogram()
+        self.raster, self.waveform = RasterPlot(), WaveformPlot(background)
+        self._upper: tuple[Canvas, ...] = (self.curves, self.second, self.histogram)
+        self.canvases = (*self._upper, self.raster, self.waveform)
         self.runs: list[Shown] = []
+        #: What tells each from the others.
+        self.names: list[str] = []
+        #: The run whose waveforms and events are shown.
+        self.focus: Shown | None = None
         self._background = background
-        self._pinned = False
-        self._traced: Shown | None = None
-        self._welcome = label(_WELCOME, "dim")
+        self._row = -1
+        self._side_by_side = self._shows_spread = False
+        self._welcome, self._beside = label(_WELCOME, "dim"), QSplitter()
         self._welcome.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        for widget in (*self.canvases, self._welcome):
+        for canvas in self._upper:
+            self._beside.addWidget(canvas)
+        for widget in (self._beside, self.raster, self.waveform, self._welcome):
             self.addWidget(widget)
-        self.setChildrenCollapsible(False)
-        self.curves.point_chosen.connect(self._point_chosen)
-        self.waveform.point.valueChanged.connect(lambda point: self._point_chosen(self._traced, point - 1))
+        for splitter in (self, self._beside):
+            splitter.setChildrenCollapsible(False)
+        for curves in (self.curves, self.second):
+            curves.point_chosen.connect(self.choose_row)
+        self.waveform.point.valueChanged.connect(lambda point: self.choose_row(self.focus, point - 1))
         self._arrange([])
 
-    def show_runs(self, runs: Sequence[Shown], *, same_view: bool = False) -> None:
-        """Overlay the runs' curves, and show the last one's waveforms and events."""
-        self.runs, self._pinned = list(runs), False
-        if not same_view:
-            self.waveform.show_waveforms([])
-            self.curves.following = self.raster.following = True
-        self.catch_up(("rows", "waveforms", "events"))
+    @property
+    def shown(self) -> list[Canvas]:
+        return [canvas for canvas in self.canvases if not canvas.isHidden()]
 
-    def show_capture(self, name: str, waveforms: Sequence[Waveform]) -> None:
-        self.runs = []
-        self.waveform.point.hide()
+    def clear(self) -> None:
+        self.show_runs([], [])
+        self._arrange([])
+
+    def show_runs(
+        self,
+        runs: Sequence[Shown],
+        names: Sequence[str],
+        *,
+        same_view: bool = False,
+        spread_of: str | None = None,
+    ) -> None:
+        """Overlay the curves, beside the histogram of figure `spread_of`. `focus_on` then draws them."""
+        self.runs, self.names, self.focus = list(runs), list(names), None
+        self._shows_spread = bool(spread_of)
+        self.histogram.show_spread(
+            [run for run in runs if isinstance(run, Run) and spread_of], spread_of or ""
+        )
         for key in ("waveforms", "events"):
             self._background.cancel(key)
-        self.curves.show_runs([])
-        self._arrange([self.waveform])
-        self.waveform.show_waveforms(waveforms, name)
+        for canvas in self.canvases:
+            canvas.readout.hide()
+            canvas.following |= not same_view
+        if not same_view:
+            self.waveform.show_waveforms([])
+        if not runs:
+            self._draw_curves()
 
-    def catch_up(self, changed: Collection[str]) -> None:
-        run = self.runs[-1]
-        kinds = {type(view) for view in run.plots}
-        has_waveforms = bool(run.waveforms if isinstance(run, Run) else run.waveform_rows)
-        wanted = {
-            self.curves: Plot in kinds or len(self.runs) > 1 or not kinds,
-            self.raster: Raster in kinds or run.event_count > 0,
-            self.waveform: Traces in kinds or has_waveforms,
-        }
-        self._arrange([canvas for canvas, shown in wanted.items() if shown])
-        if "rows" in changed:
-            self.curves.show_runs(self.runs)
-        if has_waveforms and not self._pinned and ("waveforms" in changed or "rows" in changed):
-            self._show_row(run, -1)
-        if "events" in changed and isinstance(run, LiveRun):
-            self._background.cancel("events")
-            self.raster.show_events(run.events, run.event_count, run.simulated)
-        elif "events" in changed:
-            self._background.run(
-                lambda: run.events,
-                lambda events: self.raster.show_events(events, run.event_count, run.simulated),
-                replaces="events",
-            )
+    def focus_on(self, run: Shown) -> None:
+        if run is not self.focus:
+            self.focus, self._row = run, -1
+            self.catch_up(("rows", "waveforms", "events"))
+
+    def show_capture(
+        self, name: str, waveforms: Sequence[Waveform], analyses: Sequence[TraceAnalysis]
+    ) -> None:
+        self.waveform.point.hide()
+        self._arrange([self.waveform])
+        self.waveform.show_waveforms(waveforms, name, analyses=analyses)
+
+    def set_side_by_side(self, both: bool) -> None:
+        self._side_by_side = both
+        self.catch_up(("rows",))
+
+    def set_cursors(self, shown: bool) -> None:
+        for canvas in (self.curves, self.second, self.raster, self.waveform):
+            canvas.cursors.set_shown(shown)
 
     def show_all(self) -> None:
         for canvas in self.canvases:
             canvas.show_all()
 
-    def _arrange(self, shown: list[Canvas]) -> None:
-        if shown != [canvas for canvas in self.canvases if not canvas.isHidden()] or not shown:
-            for canvas in self.canvases:
-                canvas.setVisible(canvas in shown)
-            self._welcome.setVisible(not shown)
-            self.setSizes([1300, 1100, 1000, 1000])
+    def catch_up(self, changed: Collection[str]) -> None:
+        if not (run := self.focus):
+            return
+        kinds = {type(view) for view in run.plots}
+        has_waveforms = bool(run.waveforms if isinstance(run, Run) else run.waveform_rows)
+        has_curves = Plot in kinds or not kinds
+        wanted = {
+            self.curves: has_curves,
+            self.second: has_curves and self._side_by_side,
+            self.histogram: self._shows_spread and not (has_curves and self._side_by_side),
+            self.raster: Raster in kinds or run.event_count > 0,
+            self.waveform: Traces in kinds or has_waveforms,
+        }
+        self._arrange([canvas for canvas, shown in wanted.items() if shown])
+        if "rows" in changed:
+            self._draw_curves()
+        if has_waveforms and self._row < 0 and ("waveforms" in changed or "rows" in changed):
+            self._show_row(run, -1)
+        elif not has_waveforms and self.waveform.waveforms:
+            self.waveform.show_waveforms([])
+        if "events" in changed and not self.raster.isHidden():
+            self._show_events(run)
 
-    def _point_chosen(self, run: Shown | None, row: int) -> None:
-        self._pinned = row >= 0
+    def choose_row(self, run: Shown | None, row: int) -> None:
+        """Row -1 is the latest with a waveform."""
         if run:
+            if run is not self.focus:
+                self.run_chosen.emit(run)
+            self._row = row
+            for curves in (self.curves, self.second):
+                curves.mark_row(run, row)
             self._show_row(run, row)
 
-    def _show_row(self, run: Shown, row: int) -> None:
-        """Row -1 is the latest with a waveform."""
+    def _draw_curves(self) -> None:
+        for curves in (self.curves, self.second):
+            if not curves.isHidden() or not self.runs:
+                curves.show_runs(self.runs, self.names, self.focus)
 
+    def _arrange(self, shown: list[Canvas]) -> None:
+        if shown != self.shown or not shown:
+            for canvas in self.canvases:
+                canvas.setVisible(canvas in shown)
+            self._beside.setVisible(any(canvas in shown for canvas in self._upper))
+            self._welcome.setVisible(not shown)
+            self.setSizes([1300, 1100, 1000, 1000])
+            self._beside.setSizes([1000, 1000, 750])
+
+    def _name(self, run: Shown) -> str:
+        return self.names[self.runs.index(run)] or (f"chip {run.chip}" if run.chip else "")
+
+    def _show_events(self, run: Shown) -> None:
+        self._background.cancel("events")
+        name = self._name(run)
+        if isinstance(run, LiveRun):
+            self.raster.show_events(run.events, run, name)
+        else:
+            self._background.run(
+                lambda: run.events,
+                lambda events: self.raster.show_events(events, run, name),
+                replaces="events",
+            )
+
+    def _show_row(self, run: Shown, row: int) -> None:
         def read() -> tuple[int, list[Waveform]]:
             chosen = max(run.waveform_rows, default=0) if row < 0 else row
             return chosen, list(run.waveforms_at(chosen).values())
 
         def show(found: tuple[int, list[Waveform]]) -> None:
-            caption = (
-                _row_caption(run, found[0]) if found[1] else f"No waveform at hand for point {found[0] + 1}"
-            )
-            self._traced = run
+            chosen, waveforms = found
             with QSignalBlocker(point := self.waveform.point):
-                point.setMaximum(max(run.row_count, found[0] + 1))
-                point.setValue(found[0] + 1)
+                point.setMaximum(max(run.row_count, chosen + 1))
+                point.setValue(chosen + 1)
                 point.show()
-            self.waveform.show_waveforms(found[1], caption, run.simulated)
+            about = _row_caption(run, chosen) if waveforms else f"no waveform at hand for point {chosen + 1}"
+            caption = "; ".join(filter(None, (self._name(run), about)))
+            caption = caption if self._name(run) else caption[0].upper() + caption[1:]
+            doubted = causes([each for each in doubts_on(run, run.units) if falls_on(each, chosen)])
+            self.waveform.show_waveforms(waveforms, caption, run.simulated, doubted)
 
         if isinstance(run, LiveRun):
             self._background.cancel("waveforms")
@@ -119,7 +194,6 @@ class PlotArea(QSplitter):
 
 
 def _row_caption(run: Shown, row: int) -> str:
-    parts = [f"Chip {run.chip}, point {row + 1}" if run.chip else f"Point {row + 1}"]
     names = [
         view.label if isinstance(view, Traces) else view.x
         for view in run.plots
@@ -127,5 +201,7 @@ def _row_caption(run: Shown, row: int) -> str:
     ]
     name = next((name for name in names if name and name in run.points), None)
     if name and row < run.row_count:
-        parts.append(f"{title_of(name).lower()} {cell_text(run.points[name][row], run.units[name])}")
-    return ": ".join(parts)
+        return (
+            f"point {row + 1}: {title_of(name).lower()} {cell_text(run.points[name][row], run.units[name])}"
+        )
+    return f"point {row + 1}"

@@ -1,49 +1,18 @@
-"""What the three plots share: axes in SI units, a cursor read-out, and saving as a picture."""
+"""What every plot shares: axes in SI units, a caption, zooming, cursors and a read-out at the pointer."""
 
 import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-import numpy as np
 import pyqtgraph as pg
-from qtpy.QtCore import QBuffer, QPointF, QRect, Qt, QTimer, Signal
-from qtpy.QtGui import QPainter
-from qtpy.QtSvg import QSvgGenerator
-from qtpy.QtWidgets import QGraphicsTextItem, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt, QTimer, Signal
+from qtpy.QtWidgets import QGraphicsTextItem, QVBoxLayout, QWidget
 
-from labsuite.frontend import si_prefix
 from labsuite.toolkit import format_quantity
+from labsuite_gui.plots.cursors import Cursors, Sample
+from labsuite_gui.plots.unit_axis import UnitAxis
 from labsuite_gui.theme import LIGHT, Theme, label
-
-
-class UnitAxis(pg.AxisItem):
-    """Each tick carries its own prefix and unit, so that no scale factor can be missed or be wrong."""
-
-    unit = ""
-
-    def logTickValues(self, minVal: float, maxVal: float, size: float, stdTicks: Any) -> Any:
-        span = maxVal - minVal
-        if span > 12:
-            return [(spacing, values) for spacing, values in stdTicks if spacing >= 1]
-        if span < 0.7:  # too close for decades: round values, unevenly spaced
-            step = 10 ** math.floor(math.log10((10**maxVal - 10**minVal) / 2))
-            step *= next(n for n in (1, 2, 5) if n * step * 6 > 10**maxVal - 10**minVal)
-            values = np.arange(math.ceil(10**minVal / step), 10**maxVal / step) * step
-            return [(None, np.log10(values).tolist())]
-        decades = range(math.floor(minVal), math.ceil(maxVal) + 1)
-        levels = [[1], [2, 5]] if span < 3.5 else [[1]]
-        ticks = [[decade + math.log10(n) for decade in decades for n in level] for level in levels]
-        return [(None, [tick for tick in level if minVal <= tick <= maxVal]) for level in ticks]
-
-    def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
-        if self.logMode:
-            return [format_quantity(10.0 ** min(value, 300), self.unit, digits=6) for value in values]
-        divisor, unit = si_prefix(0.8 * max(map(abs, self.range)), self.unit)
-        return [
-            f"{round(value / spacing) * spacing / divisor:.12g} {unit * (abs(value) > spacing / 2)}".strip()
-            for value in values
-        ]
 
 
 class Canvas(QWidget):
@@ -52,7 +21,7 @@ class Canvas(QWidget):
     #: Where the user clicked, in the axes' coordinates.
     clicked = Signal(float, float)
 
-    def __init__(self) -> None:
+    def __init__(self, controls: QWidget | None = None) -> None:
         super().__init__()
         self.theme = LIGHT
         self.axes: dict[str, Any] = {side: UnitAxis(side, maxTickLength=4) for side in ("bottom", "left")}
@@ -61,10 +30,11 @@ class Canvas(QWidget):
         self.view: Any = self.item.getViewBox()
         self.caption = QGraphicsTextItem(self.item)
         self.caption.setPos(6, 0)
-        self.readout = label(tone="dim", wrap=False)
-        self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.readout.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.controls = QHBoxLayout()
+        self.readout = label(tone="readout", wrap=False)
+        self.readout.setParent(self.widget)
+        self.readout.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.readout.hide()
+        self.cursors = Cursors(self.item, self.sample_near)
         #: Whether the view follows the data, until the user zooms.
         self.following = True
         self._titles: tuple[str, str] | None = None
@@ -74,7 +44,7 @@ class Canvas(QWidget):
         for axis in self.axes.values():
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=1)
-        self.axes["left"].setWidth(84)
+        self.axes["left"].setWidth(78)
         self.item.showGrid(True, True, 0.14)
         self.item.hideButtons()
         self.view.disableAutoRange()
@@ -84,30 +54,31 @@ class Canvas(QWidget):
         scene.sigMouseMoved.connect(self._moved)
         scene.sigMouseClicked.connect(self._pressed)
         self.widget.setAcceptDrops(False)  # so that a dropped file reaches the window
-        self.widget.setToolTip("Scroll to zoom, drag to pan, double-click to show all")
-        self.controls.setContentsMargins(6, 3, 6, 3)
-        self.controls.setSpacing(6)
-        self.controls.addWidget(self.readout, 1)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        layout.addLayout(self.controls)
-        layout.addWidget(self.widget)
+        for part in filter(None, (controls, self.widget, self.cursors.text)):
+            layout.addWidget(part, int(part is self.widget))
 
     def redraw(self) -> None:
         raise NotImplementedError
 
     def describe(self, x: float, y: float) -> str:
-        """The read-out for the cursor at this place."""
+        """The read-out for the pointer at this place."""
         x_axis, y_axis = self.axes.values()
         return ", ".join(
             format_quantity(10.0 ** min(value, 300) if axis.logMode else value, axis.unit)
             for axis, value in ((x_axis, x), (y_axis, y))
         )
 
+    def sample_near(self, place: float) -> Sample:
+        """What a cursor at this place on the horizontal axis snaps to."""
+        return Sample(place, 10.0 ** min(place, 300) if self.axes["bottom"].logMode else place)
+
     def set_theme(self, theme: Theme) -> None:
         self.theme, self._titles = theme, None
         self.widget.setBackground(theme.base)
+        self.cursors.set_colour(theme.text)
         for axis in self.axes.values():
             axis.setPen(theme.dim)
             axis.setTextPen(theme.text)
@@ -120,6 +91,7 @@ class Canvas(QWidget):
             if titles != self._titles or (axis.unit, axis.logMode) != (unit, log):
                 axis.unit, axis.logMode = unit, log
                 axis.setLabel(escape(title), color=self.theme.text)
+                axis.showLabel(bool(title))
         self._titles = titles
 
     def set_caption(
@@ -128,7 +100,7 @@ class Canvas(QWidget):
         """It stands above the data, and is saved with them. `legend` has texts and their colours."""
         theme = self.theme
         parts = [
-            (f"<b>{escape(title[:90])}</b>", theme.text),
+            (f"<b>{escape(title[:120])}</b>", theme.text),
             ("<b>SIMULATED</b>" * simulated, theme.simulated),
             (escape(warning), theme.warn),
             *((escape(text[:70]).replace(" ", "&nbsp;"), colour) for text, colour in legend),
@@ -156,25 +128,8 @@ class Canvas(QWidget):
     def pixels(self) -> int:
         return max(int(self.view.width()), 100)
 
-    def picture(self, suffix: str) -> bytes:
-        """The plot as the content of a `.png` or an `.svg` file."""
-        buffer = QBuffer()
-        buffer.open(QBuffer.OpenModeFlag.WriteOnly)
-        if suffix == ".svg":
-            generator = QSvgGenerator()
-            generator.setOutputDevice(buffer)
-            generator.setSize(self.widget.size())
-            generator.setViewBox(QRect(0, 0, self.widget.width(), self.widget.height()))
-            generator.setResolution(self.widget.logicalDpiX())
-            with QPainter(generator) as painter:
-                self.widget.render(painter)
-        else:
-            from pyqtgraph.exporters import ImageExporter
-
-            exporter: Any = ImageExporter(self.item)
-            exporter.parameters()["width"] = 2 * self.widget.width()
-            exporter.export(toBytes=True).save(buffer, "PNG")
-        return bytes(buffer.data().data())
+    def leaveEvent(self, event: QEvent) -> None:
+        self.readout.hide()
 
     def _zoomed(self) -> None:
         self.following = False
@@ -185,9 +140,14 @@ class Canvas(QWidget):
             self._later.start()
 
     def _moved(self, position: QPointF) -> None:
-        if self.view.sceneBoundingRect().contains(position):
+        readout = self.readout
+        readout.setVisible(inside := self.view.sceneBoundingRect().contains(position))
+        if inside:
             point = self.view.mapSceneToView(position)
-            self.readout.setText(self.describe(point.x(), point.y()))
+            readout.setText(self.describe(point.x(), point.y()))
+            readout.adjustSize()
+            place = self.widget.mapFromScene(position) + QPoint(14, 14)
+            readout.move(max(min(place.x(), self.widget.width() - readout.width()), 0), place.y())
 
     def _pressed(self, event: Any) -> None:
         if event.double():

@@ -16,7 +16,17 @@ _FINE_POINTS = 600
 class Lines:
     """One item for each colour, kept and reused."""
 
-    def __init__(self, plot: Any, *, dashed: bool = False, pairs: bool = False, symbol: str = "") -> None:
+    def __init__(
+        self,
+        plot: Any,
+        *,
+        dashed: bool = False,
+        pairs: bool = False,
+        symbol: str = "",
+        size: int = 7,
+        hollow: bool = False,
+    ) -> None:
+        self._size, self._hollow = size, hollow
         self._plot, self._dashed, self._pairs, self._symbol = plot, dashed, pairs, symbol
         self.items: list[Any] = []
 
@@ -33,7 +43,10 @@ class Lines:
         for item, (colour, parts) in zip(self.items, by_colour.items(), strict=False):
             x, y = (np.concatenate(values) for values in zip(*parts, strict=True))
             if self._symbol:
-                item.setData(x, y, symbol=self._symbol, size=7, pen=None, brush=pg.mkBrush(colour))
+                pen, brush = (
+                    (pg.mkPen(colour, width=1.3), None) if self._hollow else (None, pg.mkBrush(colour))
+                )
+                item.setData(x, y, symbol=self._symbol, size=self._size, pen=pen, brush=brush)
             else:
                 self._set_line(item, x, y, [len(part) for part, _ in parts], colour, fine)
             item.show()

@@ -7,8 +7,9 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 from qtpy.QtGui import QColor
 
-from labsuite import Events
+from labsuite import Events, Raster
 from labsuite.toolkit import format_quantity
+from labsuite_gui.live import Shown
 from labsuite_gui.plots.canvas import Canvas
 from labsuite_gui.plots.lines import Lines
 
@@ -20,29 +21,33 @@ class RasterPlot(Canvas):
     def __init__(self) -> None:
         super().__init__()
         self.events = Events(np.empty(0), np.empty(0, np.uint32))
-        self._about = (0, False)
+        self._about = (0, False, "")
+        self._bands: tuple[tuple[int, int, str], ...] = ()
         self.ticks = Lines(self.item, pairs=True)
         self.image: Any = pg.ImageItem(axisOrder="row-major")
         self.item.addItem(self.image, ignoreBounds=True)
 
-    def show_events(self, events: Events, total: int, simulated: bool) -> None:
-        self.events, self._about = events, (total, simulated)
+    def show_events(self, events: Events, run: Shown, name: str) -> None:
+        self.events, self._about = events, (run.event_count, run.simulated, name)
+        self._bands = next((view.bands for view in run.plots if isinstance(view, Raster)), ())
         self.redraw()
 
     def describe(self, x: float, y: float) -> str:
-        return f"{format_quantity(x, 's')}, address {round(y)}"
+        band = "".join(f" ({name})" for first, last, name in self._bands if first <= round(y) <= last)
+        return f"{format_quantity(x, 's')}, address {round(y)}{band}"
 
     def redraw(self) -> None:
         times, addresses = self.events.times, self.events.addresses
-        total, simulated = self._about
+        total, simulated, name = self._about
         lost = sum(self.events.lost.values())
-        shown = f"The last {len(times):,} of " * (len(times) < total)
+        shown = f"{name}; " * bool(name) + f"the last {len(times):,} of " * (len(times) < total)
         self.set_caption(f"{shown}{total:,} events", simulated, f"{lost:,} lost" * bool(lost))
         self.set_axes(("Time", "Address"), ("s", ""))
         if len(times):
             self.follow(
                 (times.min(), times.max()), (float(addresses.min()) - 0.5, float(addresses.max()) + 0.5), 0.01
             )
+        self.cursors.refresh()
         (left, right), (bottom, top) = self.view.viewRange()
         if not self.following:
             inside = (times >= left) & (times < right) & (addresses >= bottom) & (addresses < top)

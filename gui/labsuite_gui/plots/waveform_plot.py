@@ -5,25 +5,27 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from qtpy.QtWidgets import QCheckBox, QSpinBox
+from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QSpinBox, QWidget
 
 from labsuite import Waveform
 from labsuite.frontend import Channel, TraceAnalysis, analyze_channel, envelope_indices
-from labsuite.toolkit import Array, Spikes, format_quantity
+from labsuite.toolkit import Array, Spikes
 from labsuite_gui.background import Background
 from labsuite_gui.plots.canvas import Canvas
+from labsuite_gui.plots.cursors import Sample
 from labsuite_gui.plots.lines import Lines
+from labsuite_gui.trace_facts import holds_spikes, in_brief
 
 _MOST_MARKS = 400
 
 
 class WaveformPlot(Canvas):
     def __init__(self, background: Background) -> None:
-        super().__init__()
+        super().__init__(controls := QWidget())
         self.waveforms: Sequence[Waveform] = ()
         self.analyses: Sequence[TraceAnalysis] = ()
         self._background = background
-        self._about = ("", False)
+        self._about = ("", False, "")
         self.lines, self.marks = Lines(self.item), Lines(self.item, symbol="t")
         self.mark_spikes = QCheckBox("Mark spikes")
         self.mark_spikes.setChecked(True)
@@ -31,21 +33,40 @@ class WaveformPlot(Canvas):
         self.point = QSpinBox(prefix="Point ", minimum=1)
         self.point.setKeyboardTracking(False)
         self.point.setToolTip("The point whose waveforms are shown; or click one on the curve")
-        self.controls.insertWidget(0, self.point)
-        self.controls.insertWidget(1, self.mark_spikes)
+        self.controls = controls
+        layout = QHBoxLayout(controls)
+        layout.setContentsMargins(6, 3, 6, 3)
+        layout.addWidget(self.point)
+        layout.addWidget(self.mark_spikes, 1)
 
     def show_waveforms(
-        self, waveforms: Sequence[Waveform], caption: str = "", simulated: bool = False
+        self,
+        waveforms: Sequence[Waveform],
+        caption: str = "",
+        simulated: bool = False,
+        doubts: str = "",
+        *,
+        analyses: Sequence[TraceAnalysis] = (),
     ) -> None:
-        self.waveforms, self.analyses, self._about = waveforms, (), (caption, simulated)
-        self._background.run(
-            lambda: [
-                analyze_channel(Channel(each.name, each.values, each.dt, each.t0)) for each in waveforms
-            ],
-            self._found,
-            replaces="spikes",
-        )
+        self.waveforms, self.analyses, self._about = waveforms, analyses, (caption, simulated, doubts)
+        self._background.cancel("spikes")
+        if waveforms and not analyses:
+            self._background.run(
+                lambda: [
+                    analyze_channel(Channel(each.name, each.values, each.dt, each.t0)) for each in waveforms
+                ],
+                self._found,
+                replaces="spikes",
+            )
         self.show_all()
+
+    def sample_near(self, place: float) -> Sample:
+        """On the first trace."""
+        if not self.waveforms or not len((trace := self.waveforms[0]).samples):
+            return super().sample_near(place)
+        index = min(max(round((place - trace.t0) / trace.dt), 0), len(trace.samples) - 1)
+        time = trace.t0 + index * trace.dt
+        return Sample(time, time, float(trace.samples[index]) * trace.scale + trace.offset)
 
     def _found(self, analyses: list[TraceAnalysis]) -> None:
         self.analyses = analyses
@@ -63,7 +84,7 @@ class WaveformPlot(Canvas):
             [
                 (*self._peaks(each, found[each].spikes), colour)
                 for each, colour in zip(waveforms, colours, strict=True)
-                if each in found and not found[each].ringdown
+                if each in found and holds_spikes(found[each])
             ]
         )
         units = {waveform.unit for waveform in waveforms}
@@ -71,12 +92,15 @@ class WaveformPlot(Canvas):
             ("— " + _describe(each, found.get(each), with_unit=len(units) > 1), colour)
             for each, colour in zip(waveforms[:8], colours, strict=False)
         ]
-        self.set_axes(("Time", ""), ("s", next(iter(units)) if len(units) == 1 else ""))
+        self.set_axes(("", ""), ("s", next(iter(units)) if len(units) == 1 else ""))
         clipped = ", ".join(waveform.name for waveform in waveforms if waveform.clipped)
-        self.set_caption(*self._about, clipped and f"clipped: {clipped}", legend)
+        caption, simulated, doubts = self._about
+        warnings = (doubts and f"doubted: {doubts}", clipped and f"clipped: {clipped}")
+        self.set_caption(caption, simulated, "; ".join(filter(None, warnings)), legend)
         if sum(len(line[0]) for line in lines):
             x, y = (np.concatenate([line[axis] for line in lines]) for axis in (0, 1))
             self.follow((x.min(), x.max()), (y.min(), y.max()), x_margin=0)
+        self.cursors.refresh()
 
     def _span(self, waveform: Waveform) -> tuple[int, int]:
         if self.following:
@@ -102,14 +126,4 @@ def _at(waveform: Waveform, indices: NDArray[np.intp]) -> tuple[Array, Array]:
 
 def _describe(waveform: Waveform, analysis: TraceAnalysis | None, *, with_unit: bool) -> str:
     name = f"{waveform.name} ({waveform.unit})" if with_unit else waveform.name
-    if not analysis or not (analysis.ringdown or analysis.spikes):
-        return name
-    count = len(analysis.spikes)
-    # A sine or a square wave is high for half the time, and "spikes" would suggest that a neuron fires.
-    duty = np.nan_to_num(analysis.spikes.widths).max(initial=0) * (analysis.frequency or (0,))[0]
-    facts = [
-        "" if analysis.ringdown else f"{count} {'cycle' if duty > 0.45 else 'spike'}{'s' * (count > 1)}",
-        analysis.frequency and format_quantity(analysis.frequency.value, "Hz"),
-        analysis.time_constant and f"τ {format_quantity(analysis.time_constant.value, 's', digits=3)}",
-    ]
-    return f"{name}: {', '.join(filter(None, facts))}"
+    return ": ".join(filter(None, (name, analysis and in_brief(analysis))))
