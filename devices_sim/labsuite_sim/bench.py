@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Any, ClassVar, overload
 
 from labsuite import Choice, InputError, Quantity
-from labsuite.toolkit import Clock, Field, Simulation, Transport, unknown
+from labsuite.toolkit import Clock, Field, Simulation, Transport, Twin, unknown
 from labsuite_sim.circuit import Circuit, Samples
 from labsuite_sim.device import Device
 from labsuite_sim.faults import Exchange, Fault
@@ -17,6 +17,7 @@ from labsuite_sim.links.serving import serve
 from labsuite_sim.links.transport import SimulatedTransport
 from labsuite_sim.probes import DIRECT_PROBE, DIVIDING_PROBE
 from labsuite_sim.seeds import seeded
+from labsuite_sim.twin import digest, fixed_drives, fixed_parameters, named_pins, wire
 from labsuite_sim.wiring import Wiring
 
 
@@ -41,8 +42,8 @@ class SimulatedBench(Simulation):
         "socket": Choice("What the socket holds", ["ok", "empty", "short", "dead"], default="ok"),
         "temperature": Quantity("Temperature", "K", default=300, minimum=200, maximum=450),
     }
-    #: The pin or node of each instrument and channel, for a `[twin]` that states none: `{"scope.2": "out"}`.
-    PINS: ClassVar[Mapping[str, str]] = {}
+    #: Set on the class that `as_twin` makes.
+    twin: ClassVar[Twin | None] = None
 
     def __init_subclass__(cls) -> None:
         own = {
@@ -65,10 +66,25 @@ class SimulatedBench(Simulation):
         flaws = Flaws(
             **{n: self.parameters[n] for n, f in FLAW_PARAMETERS.items() if self.PARAMETERS[n] is f}
         )
-        self.wiring = Wiring(self.circuit, clock, socket=socket, chip=chip, seed=seed, flaws=flaws)
-        self.devices = dict(self.build_instruments(self.wiring))
+        fixed = fixed_drives(self.twin, self.parameters) if self.twin else {}
+        self.wiring = Wiring(self.circuit, clock, socket=socket, chip=chip, seed=seed, flaws=flaws, fixed=fixed)
+        self.devices = dict(wire(self.twin, self.wiring) if self.twin else self.build_instruments(self.wiring))
         self._attach_probes(flaws.swap_channels)
         self._rack = Rack(self.devices)
+
+    @classmethod
+    def as_twin(cls, twin: Twin) -> type["SimulatedBench"]:
+        for pin in named_pins(twin):
+            if cls.PINS and pin not in cls.PINS.values():
+                raise unknown("pin", pin, dict.fromkeys(cls.PINS.values()))
+        members = {
+            "__doc__": cls.__doc__,
+            "twin": twin,
+            "BENCH_FILE": twin.bench_file,
+            "PARAMETERS": {**cls.PARAMETERS, **fixed_parameters(twin, cls.PARAMETERS)},
+            "fingerprint": digest(twin, cls.fingerprint),
+        }
+        return type(cls.__name__, (cls,), members)
 
     @abstractmethod
     def build_circuit(self) -> Circuit:

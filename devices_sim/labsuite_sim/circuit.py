@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,8 @@ class Drive:
     _: KW_ONLY
     wave: Wave | None = None
     compliance: float = math.inf
+    #: An ammeter in series: beyond this current it adds these ohms.
+    overload: tuple[float, float] = (math.inf, 0.0)
     setting: float | None = None
     since: float = field(default=0.0, compare=False)
 
@@ -75,6 +78,20 @@ class Drives:
 
     def __getitem__(self, pin: str) -> Drive:
         return self.pins.get(pin, _OFF)
+
+    @cached_property
+    def origin(self) -> "Drives":
+        """The drives with which these levels began. A new compliance or range is nothing to the chip."""
+        first = self
+        while first.previous is not None and all(
+            _applied(drive) == _applied(first.previous[pin]) for pin, drive in self.pins.items()
+        ):
+            first = first.previous
+        return first
+
+
+def _applied(drive: Drive) -> object:
+    return drive.kind, drive.level, drive.wave, drive.kind == "current" and drive.compliance
 
 
 _OFF = Drive()

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from labsuite_sim.circuit import Drives
+from labsuite_sim.circuit import Drive, Drives
 
 #: The current that a pin takes under the given drives.
 Demand = Callable[[str, Drives], float]
@@ -19,32 +20,35 @@ def exceeding(drives: Drives, demand: Demand) -> tuple[str, ...]:
         for pin, drive in drives.pins.items()
         if drive.kind == "voltage"
         and drive.wave is None
-        and math.isfinite(drive.compliance)
-        and abs(demand(pin, drives)) > drive.compliance
+        and math.isfinite(most := min(drive.compliance, drive.overload[0]))
+        and abs(demand(pin, drives)) > most
     )
 
 
 def held(drives: Drives, pins: tuple[str, ...], demand: Demand) -> Drives:
-    """The drives with each of `pins` at the voltage at which it takes just its compliance."""
+    """The drives with each of `pins` at the voltage at which it takes just what its source gives."""
     for pin in pins:
         drive, wanted = drives[pin], demand(pin, drives)
-        if abs(wanted) > drive.compliance:
+        if abs(wanted) > min(drive.compliance, drive.overload[0]):
             # A source that sinks too much is pulled up, at most to the highest voltage on the chip.
             levels = [0.0, *(each.level for each in drives.pins.values() if each.kind == "voltage")]
             far = min(levels) if wanted > 0 else max(levels)
-            volts = voltage_for(
-                math.copysign(drive.compliance, wanted), pin, drives, demand, drive.level, far
-            )
+            volts = voltage_for(partial(_given, drive, wanted), pin, drives, demand, drive.level, far)
             drives = at_voltage(drives, pin, volts)
     return drives
 
 
-def voltage_for(current: float, pin: str, drives: Drives, demand: Demand, near: float, far: float) -> float:
-    """The voltage from `near` to `far` at which `pin` takes `current`; `far` if there is none."""
+def _given(drive: Drive, sign: float, volts: float) -> float:
+    free, ohms = drive.overload
+    return math.copysign(min(drive.compliance, free + abs(drive.level - volts) / ohms if ohms else free), sign)
+
+
+def voltage_for(given: Callable[[float], float], pin: str, drives: Drives, demand: Demand, near: float, far: float) -> float:
+    """The voltage from `near` to `far` at which `pin` takes what is `given` there; `far` if there is none."""
     from scipy.optimize import brentq
 
     def excess(volts: float) -> float:
-        return demand(pin, at_voltage(drives, pin, volts)) - current
+        return demand(pin, at_voltage(drives, pin, volts)) - given(volts)
 
     if excess(near) * excess(far) > 0:
         return far

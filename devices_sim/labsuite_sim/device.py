@@ -1,7 +1,11 @@
 """A simulated instrument: bytes in, bytes out."""
 
+import inspect
 from abc import ABC, abstractmethod
+from typing import Self
 
+from labsuite import InputError
+from labsuite.toolkit import Hookup, parse_quantity
 from labsuite_sim.circuit import Drive
 from labsuite_sim.wiring import Wiring
 
@@ -28,6 +32,37 @@ class Device(ABC):
         self.pins: set[str] = set()
         #: Injected faults that the device itself must act out: `compliance`, `interlock`, `no_trigger`.
         self.conditions: set[str] = set()
+
+    @classmethod
+    def wired(cls, wiring: Wiring, hookup: Hookup) -> Self:
+        """The device as a bench file's `[twin]` has it. By default its arguments are filled by their names.
+
+        `pin` gets its only pin, `pins` or `nodes` those of its channels, and `chip` the circuit. A part, such
+        as `generator`, gets its pin. `attenuation` is the option `probe`, `serial` follows from the address,
+        and any other gets the option of its name.
+        """
+        arguments = list(inspect.signature(cls).parameters)[1:]
+        channels = {key: pin for key, pin in hookup.pins.items() if isinstance(key, int)}
+        parts = {key: pin for key, pin in hookup.pins.items() if isinstance(key, str)}
+        if not hookup.pins and {"pin", "pins", "nodes"} & set(arguments):
+            raise InputError('`pins` does not say what it is wired to; give it "" if that is nothing')
+        if stray := [part for part in parts if part not in arguments]:
+            raise InputError(f"it has no channel or part {stray[0]!r}")
+        if "pin" in arguments and list(channels) != [1]:
+            raise InputError("it has one terminal, so give it one pin and no channel")
+        known = {
+            **hookup.options,
+            **parts,
+            "pin": channels.get(1),
+            "pins": channels,
+            "nodes": channels,
+            "chip": wiring.circuit,
+            "attenuation": parse_quantity(hookup.options.get("probe", 1), ""),
+            "serial": hookup.address.upper().startswith(("ASRL", "COM", "/DEV/")),
+        }
+        if "baud_rate" in known:
+            known["baud_rate"] = round(parse_quantity(known["baud_rate"], ""))
+        return cls(wiring, **{name: known[name] for name in arguments if name in known})
 
     @abstractmethod
     def receive(self, data: bytes) -> None:

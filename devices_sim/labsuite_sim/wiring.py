@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -46,6 +46,7 @@ class Wiring:
 
     The wiring stands in for the circuit when the `socket` is `empty` (no current, no signal) or `short`
     (every pin is 1 Ω to ground, no signal). A `dead` chip draws its currents and gives no signal.
+    `fixed` drives are there from the start, and belong to no instrument.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Wiring:
         chip: str | None = None,
         seed: int = 0,
         flaws: Flaws | None = None,
+        fixed: Mapping[str, Drive] | None = None,
     ) -> None:
         self.circuit = circuit
         self.clock = clock
@@ -69,7 +71,7 @@ class Wiring:
         self.history: list[tuple[str, Drive]] = []
         self.transients: list[Transient] = []
         self._loads: dict[str, Load] = {}
-        self._states = [Drives()]
+        self._states = [Drives(dict(fixed or {}))]
         self._starts = [-math.inf]
         self._within_compliance: set[Drives] = set()
         self._held: dict[tuple[Drives, tuple[str, ...]], Drives] = {}
@@ -77,6 +79,8 @@ class Wiring:
         if self.flaws.temperature_drift:
             vars(circuit)["warming"] = self.warming
             self._first_temperature = vars(circuit).get("temperature")
+        for pin in fixed or ():
+            circuit.changed(pin, self.drives)
 
     @property
     def drives(self) -> Drives:
@@ -119,17 +123,19 @@ class Wiring:
         *_, (drives, since, _) = self._spans(start, stop)
         drive, current = drives[pin], self._mean_current(pin, start, stop)
         if drive.kind != "current":
-            if abs(current) <= drive.compliance:
+            if abs(current) <= min(drive.compliance, drive.overload[0]):
                 return Delivered(sum(drive.span) / 2, current, False)
             held = compliance.held(drives, (pin,), partial(self._demand, start=since, stop=stop))
+            flowing = self._demand(pin, held, since, stop) if drive.overload[1] else current
+            if abs(flowing) < 0.999 * drive.compliance:
+                return Delivered(held[pin].level, flowing, False)
             return Delivered(held[pin].level, math.copysign(drive.compliance, current), True)
         most = math.copysign(min(drive.compliance, _HIGHEST_VOLTS), drive.level)
         drives, demand = self._as_held(drives, since), partial(self._demand, start=since, stop=stop)
         volts = self.circuit.pin_voltage(pin, drives, since, stop) if self._has_chip(pin) else None
-        if volts is None:
-            volts = (
-                compliance.voltage_for(drive.level, pin, drives, demand, 0.0, most) if drive.level else 0.0
-            )
+        if volts is None and drive.level:
+            volts = compliance.voltage_for(lambda _: drive.level, pin, drives, demand, 0.0, most)
+        volts = volts or 0.0
         if abs(volts) < abs(most):
             return Delivered(volts, drive.level, False)
         if self.socket == "short" or not self._has_chip(pin):
@@ -229,7 +235,7 @@ class Wiring:
             self._warm((start + stop) / 2)
             current = self.circuit.current(pin, drives, start, stop)
         if drive.kind == "voltage":  # the supply is what was powered first
-            current += self.flaws.board_current(level, supply=pin == next(iter(drives.pins)))
+            current += self.flaws.board_current(level, supply=bool(self.history) and pin == self.history[0][0])
         return current
 
     def _voltage(self, node: str, times: Samples) -> Samples:

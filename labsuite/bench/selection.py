@@ -4,10 +4,12 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
 from labsuite import plugins
 from labsuite.bench.bench import Bench
 from labsuite.bench.file import BenchFile, read_bench_file
+from labsuite.bench.twin import twin_of
 from labsuite.errors import InputError
 from labsuite.formats.toml_file import parse_toml
 from labsuite.instruments.clock import Clock, VirtualClock
@@ -42,43 +44,61 @@ def select_bench(
         from labsuite.bench.traffic.replay import ReplayBench
 
         return ReplayBench(replay, speed)
-    if twin and not stand_in and not is_simulated_bench(bench):
-        raise InputError(f"bench file {bench} has no [twin], and the procedure no simulated bench")
-    chosen = _select(bench, stand_in if twin else None, chip, seed, sim, speed)
+    if is_simulated_bench(bench):
+        chosen = _simulated(str(bench), plugins.load("benches", str(bench)), None, chip, seed, sim, speed)
+    else:
+        chosen = real = _real(bench)  # it checks the file, for a twin too
+        if twin and stand_in and real.file.twin is None:
+            if record:
+                raise InputError("a dry run of a bench file cannot be recorded")
+            cls = plugins.load("benches", stand_in)
+            file = _under_limits_of(real.file, parse_toml(cls.BENCH_FILE, BenchFile, f"bench {stand_in}"))
+            chosen = _simulated(stand_in, cls, file, chip, seed, sim, speed)
+        elif twin:
+            cls, lacking = twin_of(real, Path(bench).parent)
+            chosen = _simulated(str(bench), cls, _without(real.file, lacking), chip, seed, sim, speed)
+        elif sim:
+            hint = "; add --twin" if real.file.twin else ""
+            raise InputError(f"circuit parameters apply to a simulated bench, not to bench file {bench}{hint}")
+        chosen.without_twin = set(real.stations) - set(chosen.stations)
     if record:
-        if twin and not is_simulated_bench(bench):
-            raise InputError("a dry run of a bench file cannot be recorded")
         from labsuite.bench.traffic.recorder import start_recording
 
         start_recording(chosen, record, {"chip": chip, "seed": seed, **(about or {})})
     return chosen
 
 
-def _select(
-    bench: str | os.PathLike[str],
-    twin: str | None,
+def simulation_class(bench: str | os.PathLike[str]) -> type[Simulation]:
+    """The simulated bench of that name, or that file's twin. Its `PARAMETERS` are what `--sim` can change."""
+    if is_simulated_bench(bench) or not (Path(bench).suffix or Path(bench).exists()):
+        return cast(type[Simulation], plugins.load("benches", str(bench)))
+    return twin_of(_real(bench), Path(bench).parent)[0]
+
+
+def _real(bench: str | os.PathLike[str]) -> Bench:
+    file, text = read_bench_file(Path(bench))
+    return Bench(str(bench), file, text, Transport(), Clock())
+
+
+def _simulated(
+    name: str,
+    cls: type[Simulation],
+    file: BenchFile | None,
     chip: str | None,
     seed: int,
     sim: Mapping[str, object] | None,
     speed: float,
 ) -> Bench:
-    real = None
-    if not is_simulated_bench(bench):
-        real, text = read_bench_file(Path(bench))
-        if sim and twin is None:
-            raise InputError(f"circuit parameters apply to a simulated bench, not to bench file {bench}")
-        checked = Bench(str(bench), real, text, Transport(), Clock())  # for a dry run too
-        if twin is None:
-            return checked
-    name = twin if real and twin else str(bench)
-    clock = VirtualClock(speed)
-    simulation: Simulation = plugins.load("benches", name)(clock, chip=chip, seed=seed, parameters=sim)
-    file = parse_toml(simulation.BENCH_FILE, BenchFile, f"bench {name}")
-    if real:
-        file = _under_limits_of(real, file)
-    chosen = Bench(name, file, simulation.BENCH_FILE, simulation.transport(), clock, simulation=simulation)
-    chosen.without_twin = set(real.instruments if real else ()) - set(file.instruments)
-    return chosen
+    simulation = cls(VirtualClock(speed), chip=chip, seed=seed, parameters=sim)
+    text = simulation.BENCH_FILE
+    file = file or parse_toml(text, BenchFile, f"bench {name}")
+    return Bench(name, file, text, simulation.transport(), simulation.clock, simulation=simulation)
+
+
+def _without(file: BenchFile, names: set[str]) -> BenchFile:
+    instruments = {name: entry for name, entry in file.instruments.items() if name not in names}
+    order = [name for name in file.stated_order if name in instruments]
+    return file.model_copy(update={"instruments": instruments, "power_up": order})
 
 
 def _under_limits_of(real: BenchFile, twin: BenchFile) -> BenchFile:

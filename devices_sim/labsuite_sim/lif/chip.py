@@ -114,6 +114,7 @@ class LifChip(Circuit):
 
     def _train(self, drives: Drives, *, placed: bool = True) -> Train:
         """Placing it in its cycle takes a solve of the drives before, which a current does not need."""
+        drives = drives.origin
         if drives in self._trains:
             return self._trains[drives]
         supply, level, since = _supply(drives), self._steps(drives)[0][0], drives.since
@@ -126,7 +127,7 @@ class LifChip(Circuit):
         if not placed:
             return train
         before = drives.previous
-        stepped = before and before["supply"] == drives["supply"] and len(self._steps(before)) == 1
+        stepped = before and _supply(before) == supply and len(self._steps(before)) == 1
         if before and stepped and train.cycle.frequency:
             old = self._train(before, placed=False)
             position = float(old.position(np.array([since]))[0])

@@ -105,6 +105,13 @@ def test_compliance_lowers_the_chip_s_voltage(make_bench):
     assert wiring.current("in", 1, 2) == 1e-3
 
 
+def test_an_overloaded_ammeter_starves_the_chip(make_bench):
+    wiring = make_bench(r="11 Mohm").wiring
+    wiring.drive("in", Drive("voltage", 1.0, compliance=25e-6, overload=(2e-9, 11e6)))
+    assert wiring.delivered("in", 1, 2) == pytest.approx((0.511, 0.511 / 11e6, False), rel=1e-3)
+    assert wiring.voltage("in", np.ones(1))[0] == pytest.approx(0.511, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("socket", "amperes", "delivered"),
     [
