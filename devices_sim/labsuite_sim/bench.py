@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager
 from typing import Any, ClassVar, overload
 
 from labsuite import Choice, InputError, Quantity
-from labsuite.toolkit import Clock, Field, Simulation, Transport, Twin, unknown
+from labsuite.instruments.simulation import Twin
+from labsuite.toolkit import Clock, Field, Simulation, Transport, unknown
 from labsuite_sim.circuit import Circuit, Samples
 from labsuite_sim.device import Device
 from labsuite_sim.faults import Exchange, Fault
@@ -67,8 +68,12 @@ class SimulatedBench(Simulation):
             **{n: self.parameters[n] for n, f in FLAW_PARAMETERS.items() if self.PARAMETERS[n] is f}
         )
         fixed = fixed_drives(self.twin, self.parameters) if self.twin else {}
-        self.wiring = Wiring(self.circuit, clock, socket=socket, chip=chip, seed=seed, flaws=flaws, fixed=fixed)
-        self.devices = dict(wire(self.twin, self.wiring) if self.twin else self.build_instruments(self.wiring))
+        self.wiring = Wiring(
+            self.circuit, clock, socket=socket, chip=chip, seed=seed, flaws=flaws, fixed=fixed
+        )
+        self.devices = dict(
+            wire(self.twin, self.wiring) if self.twin else self.build_instruments(self.wiring)
+        )
         self._attach_probes(flaws.swap_channels)
         self._rack = Rack(self.devices)
 

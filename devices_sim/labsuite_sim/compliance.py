@@ -40,10 +40,14 @@ def held(drives: Drives, pins: tuple[str, ...], demand: Demand) -> Drives:
 
 def _given(drive: Drive, sign: float, volts: float) -> float:
     free, ohms = drive.overload
-    return math.copysign(min(drive.compliance, free + abs(drive.level - volts) / ohms if ohms else free), sign)
+    return math.copysign(
+        min(drive.compliance, free + abs(drive.level - volts) / ohms if ohms else free), sign
+    )
 
 
-def voltage_for(given: Callable[[float], float], pin: str, drives: Drives, demand: Demand, near: float, far: float) -> float:
+def voltage_for(
+    given: Callable[[float], float], pin: str, drives: Drives, demand: Demand, near: float, far: float
+) -> float:
     """The voltage from `near` to `far` at which `pin` takes what is `given` there; `far` if there is none."""
     from scipy.optimize import brentq
 

@@ -235,7 +235,9 @@ class Wiring:
             self._warm((start + stop) / 2)
             current = self.circuit.current(pin, drives, start, stop)
         if drive.kind == "voltage":  # the supply is what was powered first
-            current += self.flaws.board_current(level, supply=bool(self.history) and pin == self.history[0][0])
+            current += self.flaws.board_current(
+                level, supply=bool(self.history) and pin == self.history[0][0]
+            )
         return current
 
     def _voltage(self, node: str, times: Samples) -> Samples:

@@ -59,7 +59,9 @@ def select_bench(
             chosen = _simulated(str(bench), cls, _without(real.file, lacking), chip, seed, sim, speed)
         elif sim:
             hint = "; add --twin" if real.file.twin else ""
-            raise InputError(f"circuit parameters apply to a simulated bench, not to bench file {bench}{hint}")
+            raise InputError(
+                f"circuit parameters apply to a simulated bench, not to bench file {bench}{hint}"
+            )
         chosen.without_twin = set(real.stations) - set(chosen.stations)
     if record:
         from labsuite.bench.traffic.recorder import start_recording

@@ -7,8 +7,10 @@ from typing import Any
 
 from labsuite import plugins
 from labsuite.bench.bench import Bench
+from labsuite.bench.station import Station
 from labsuite.bench.twin_table import TwinTable
 from labsuite.errors import InputError, describe, unknown
+from labsuite.instruments.roles import Oscilloscope, lacking
 from labsuite.instruments.simulation import Hookup, Simulation, Twin
 
 _NETLIST_BENCH = "labsuite_sim.netlist.bench:NetlistBench"
@@ -24,9 +26,13 @@ def twin_of(bench: Bench, folder: Path) -> tuple[type[Simulation], set[str]]:
             plugins.load("benches", table.circuit) if table.circuit else _imported(_NETLIST_BENCH)
         )
         simulators = _simulators(bench, table)
+        terminals = _terminals(bench, table, base.PINS)
+        wired = [
+            (bench.stations[n], part, pin) for n in simulators for part, pin in terminals[n].items() if pin
+        ]
         twin = Twin(
             bench.text,
-            _instruments(bench, simulators, _terminals(bench, table, base.PINS)),
+            _instruments(bench, simulators, terminals),
             table.fixed_levels(),
             table.load_values(),
             table.buffered,
@@ -34,10 +40,16 @@ def twin_of(bench: Bench, folder: Path) -> tuple[type[Simulation], set[str]]:
             table.subcircuit,
             [(folder / Path(model.file).expanduser(), model.section) for model in table.models],
             table.seconds,
+            [pin for station, part, pin in wired if part == "generator" or not _is_scope(station)],
+            [pin for station, _, pin in wired if station.sources == "voltage"],
         )
         return base.as_twin(twin), set(bench.stations) - set(simulators)
     except InputError as error:
         raise InputError(f"bench file {bench.name}: twin: {error}") from None
+
+
+def _is_scope(station: Station) -> bool:
+    return not lacking(station.driver_class, Oscilloscope)
 
 
 def _imported(path: str) -> Any:
@@ -58,9 +70,7 @@ def _simulators(bench: Bench, table: TwinTable) -> dict[str, type[Any]]:
     return {name: _imported(path) for name, path in paths.items() if path}
 
 
-def _terminals(
-    bench: Bench, table: TwinTable, usual: Mapping[str, str]
-) -> dict[str, dict[int | str, str]]:
+def _terminals(bench: Bench, table: TwinTable, usual: Mapping[str, str]) -> dict[str, dict[int | str, str]]:
     """Each instrument's pins. One that the table does not mention is wired as the circuit usually has it."""
     stated = {key if key in bench.stations else key.rpartition(".")[0] for key in table.pins}
     taken = set(table.fixed) | {pin for key, pin in table.pins.items() if key in bench.stations}

@@ -48,7 +48,9 @@ class TwinTable(Table):
     def _consistent(self) -> Self:
         if (self.circuit is None) == (self.netlist is None):
             raise InputError("give either `circuit` or `netlist`")
-        if self.circuit and (stray := [key for key in ("subcircuit", "models", "loads") if getattr(self, key)]):
+        if self.circuit and (
+            stray := [key for key in ("subcircuit", "models", "loads") if getattr(self, key)]
+        ):
             raise InputError(f"`{stray[0]}` goes with a netlist, not with `circuit`")
         if self.seconds <= 0:
             raise InputError("timeout must be above zero")

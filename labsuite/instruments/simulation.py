@@ -40,6 +40,9 @@ class Twin:
     models: Sequence[tuple[Path, str | None]] = ()
     #: The longest that the netlist's simulator may take over one point, in seconds.
     timeout: float = 300.0
+    #: The pins that an instrument can drive, and those of them that have a DC voltage source.
+    outputs: Sequence[str] = ()
+    voltage_sources: Sequence[str] = ()
 
 
 class Simulation(ABC):

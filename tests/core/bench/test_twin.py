@@ -81,7 +81,16 @@ def test_a_wrong_twin_is_refused_by_name(cli, twin, message):
 def test_a_file_s_twin_is_served_without_any_real_address(cli):
     served = Path("elsewhere", "served.toml")
     served.parent.mkdir()
-    command = [sys.executable, "-m", "labsuite", "sim", "serve", written(HEATER + TWIN), "--bench-out", served]
+    command = [
+        sys.executable,
+        "-m",
+        "labsuite",
+        "sim",
+        "serve",
+        written(HEATER + TWIN),
+        "--bench-out",
+        served,
+    ]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
         try:
             while not served.exists() and server.poll() is None:
