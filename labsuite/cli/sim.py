@@ -57,6 +57,10 @@ def _served(template: str, addresses: Mapping[str, str], folder: Path) -> Any:
             instrument["address"] = addresses[instrument["address"]]
             for key in ("adapter", "visa_library"):
                 instrument.get("options", {}).pop(key, None)
+            if "netlist" in twin and "timeout" not in instrument.get(
+                "options", {}
+            ):  # a reply waits for ngspice
+                instrument.setdefault("options", tomlkit.inline_table())["timeout"] = twin.get("timeout", 300)
             continue
         say(f"{name} has no simulator, and is left out.", "yellow")
         del document["instruments"][name]

@@ -15,6 +15,7 @@ from labsuite_sim.wiring import Wiring
 
 #: Standard deviations: of threshold voltages between chips and within one, and of each capacitor.
 _BETWEEN_CHIPS, _WITHIN_CHIP, _CAPACITORS = 3e-3, 0.6e-3, 0.03
+_PROBED = {1: "membrane", 2: "output", 3: "input"}
 
 
 class LifBench(SimulatedBench):
@@ -41,7 +42,8 @@ address = "GPIB0::22::INSTR"
 limits = { voltage = ["0 V", "250 mV"], current = ["-25 uA", "25 uA"] }
 ramp = "50 mV"
 
-# Channel 1 to the membrane's buffer, and channel 2 to the output's.
+# Channel 1 to the membrane's buffer, and channel 2 to the output's. Only `neuron.step` needs channel 3, on
+# the input: take that probe off for anything else, or the ammeter reads its current.
 [instruments.scope]
 driver = "infiniivision"
 address = "TCPIP0::127.0.0.1::5025::SOCKET"
@@ -67,7 +69,7 @@ options = { probe = 1 }  # 10 for 10:1 probes
         "output": Choice("Output", ["upright", "inverted"], default="upright"),
         "input_device": Choice("Input transistor", ["pmos", "nmos"], default="pmos"),
     }
-    PINS = {"supply": "supply", "input": "input", "scope.1": "membrane", "scope.2": "output"}
+    PINS = {"supply": "supply", "input": "input", **{f"scope.{n}": node for n, node in _PROBED.items()}}
 
     def build_circuit(self) -> LifChip:
         def scattered(name: str, nominal: float) -> float:
@@ -97,5 +99,40 @@ options = { probe = 1 }  # 10 for 10:1 probes
         return {
             "GPIB0::21::INSTR": Keithley6487(wiring, "supply"),
             "GPIB0::22::INSTR": Keithley6487(wiring, "input"),
-            "TCPIP0::127.0.0.1::5025::SOCKET": InfiniiVision(wiring, {1: "membrane", 2: "output"}),
+            "TCPIP0::127.0.0.1::5025::SOCKET": InfiniiVision(wiring, _PROBED),
+        }
+
+
+class PulsedLifBench(LifBench):
+    """The leaky integrate-and-fire neuron with an NMOS input, driven by the oscilloscope's generator."""
+
+    BENCH_FILE = """\
+# A neuron driven by pulses. Change the addresses to your own, then run `labsuite bench check` on this file.
+power_up = ["supply", "scope"]
+
+# Source HI through the ammeter to VDD; source LO to ground.
+[instruments.supply]
+driver = "keithley6487"
+address = "GPIB0::21::INSTR"
+limits = { voltage = ["0 V", "300 mV"], current = ["-25 uA", "25 uA"] }
+ramp = "50 mV"
+
+# Channel 1 to the membrane's buffer, and channel 2 to the output's. Gen Out to the input and to channel 3.
+[instruments.scope]
+driver = "infiniivision"
+address = "TCPIP0::127.0.0.1::5025::SOCKET"
+limits = { voltage = ["0 V", "250 mV"] }
+options = { probe = 1 }  # 10 for 10:1 probes
+"""
+
+    PARAMETERS = {
+        **LifBench.PARAMETERS,
+        "input_device": Choice("Input transistor", ["pmos", "nmos"], default="nmos"),
+    }
+    PINS = {**{key: pin for key, pin in LifBench.PINS.items() if key != "input"}, "scope.generator": "input"}
+
+    def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
+        return {
+            "GPIB0::21::INSTR": Keithley6487(wiring, "supply"),
+            "TCPIP0::127.0.0.1::5025::SOCKET": InfiniiVision(wiring, _PROBED, generator="input"),
         }

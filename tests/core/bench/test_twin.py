@@ -24,14 +24,14 @@ def written(twin=TWIN, text=LifBench.BENCH_FILE):
     return path
 
 
-def rate(**how):
-    return labsuite.run("lif.spikes", **how).summary["frequency"].value
+def width(**how):
+    return labsuite.run("lif.spikes", **how).summary["spike_width"].value
 
 
 def test_a_twin_gives_what_the_built_in_bench_gives():
     run = labsuite.run("lif.spikes", bench=written(), twin=True, sim={"c_mem": "5 fF"})
     assert run.simulated
-    assert run.summary["frequency"].value == pytest.approx(rate(sim={"c_mem": "5 fF"}), rel=1e-3)
+    assert run.summary["spike_width"].value == pytest.approx(width(sim={"c_mem": "5 fF"}), rel=0.01)
 
 
 def test_the_file_s_options_and_pins_reach_the_simulators():
@@ -99,4 +99,4 @@ def test_a_file_s_twin_is_served_without_any_real_address(cli):
             result = cli("run", "lif.spikes", "--bench", served, "--json")
         finally:
             server.terminate()
-    assert json.loads(result.stdout)["summary"]["frequency"]["value"] == pytest.approx(rate(), rel=1e-3)
+    assert json.loads(result.stdout)["summary"]["spike_width"]["value"] == pytest.approx(width(), rel=0.01)

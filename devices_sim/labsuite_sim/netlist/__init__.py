@@ -1,0 +1,1 @@
+"""A user's SPICE netlist as the simulated chip, solved by their ngspice."""
