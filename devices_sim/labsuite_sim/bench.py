@@ -7,8 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Any, ClassVar, overload
 
 from labsuite import Choice, InputError, Quantity
-from labsuite.instruments.simulation import Twin
-from labsuite.toolkit import Clock, Field, Simulation, Transport, unknown
+from labsuite.toolkit import Clock, Field, Simulation, Transport, Twin, unknown
 from labsuite_sim.circuit import Circuit, Samples
 from labsuite_sim.device import Device
 from labsuite_sim.faults import Exchange, Fault

@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from labsuite import InputError
-from labsuite.instruments.simulation import Hookup
-from labsuite.toolkit import parse_quantity
+from labsuite.toolkit import Hookup, parse_quantity
 from labsuite_sim.circuit import Drive
 from labsuite_sim.wiring import Wiring
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from labsuite import InputError, Quantity
-from labsuite.instruments.simulation import Twin
+from labsuite.toolkit import Twin
 from labsuite_sim.circuit import Drive
 from labsuite_sim.device import Device
 from labsuite_sim.wiring import LOOSE, Wiring

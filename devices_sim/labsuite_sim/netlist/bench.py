@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from labsuite import Choice, InputError, Quantity
-from labsuite.instruments.simulation import Twin
-from labsuite.toolkit import Field
+from labsuite.toolkit import Field, Twin
 from labsuite_sim.bench import SimulatedBench
 from labsuite_sim.device import Device
 from labsuite_sim.netlist.chip import NetlistChip

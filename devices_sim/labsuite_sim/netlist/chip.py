@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labsuite.instruments.simulation import Twin
-from labsuite.toolkit import format_quantity
+from labsuite.toolkit import Twin, format_quantity
 from labsuite_sim.circuit import Circuit, Drive, Drives, Samples
 from labsuite_sim.netlist import cache
 from labsuite_sim.netlist.deck import Deck, meter

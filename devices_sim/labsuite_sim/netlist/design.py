@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from labsuite import InputError, Quantity
-from labsuite.instruments.simulation import Twin
-from labsuite.toolkit import unknown
+from labsuite.toolkit import Twin, unknown
 from labsuite_sim.netlist.cards import Reader, assignments, keyword, number, positional, sections
 from labsuite_sim.netlist.library import Scope, definitions, nodes_of, parse, walk
 

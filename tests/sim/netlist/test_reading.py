@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labsuite import InputError
-from labsuite.instruments.simulation import Twin
+from labsuite.toolkit import Twin
 from labsuite_sim.netlist.cards import number
 from labsuite_sim.netlist.design import Design
 
