@@ -200,17 +200,13 @@ def _assigned(card: str, values: Mapping[str, float]) -> str:
 
 
 def _nominal(card: str) -> str:
-    """The card with each random draw replaced by its first argument, the mean."""
-    while call := _RANDOM.search(card):
+    """The card with no spread in its random draws. They stay calls, since ngspice reads such lines apart."""
+    for call in reversed(list(_RANDOM.finditer(card))):
         depth, comma = 0, None
         for end in range(call.end(), len(card)):
             depth += {"(": 1, ")": -1}.get(card[end], 0)
             comma = comma or (end if card[end] == "," and not depth else None)
             if depth < 0:
+                card = card[: comma or end] + (",0,1" if "gauss" in call[0].lower() else ",0") + card[end:]
                 break
-        else:
-            return card  # ngspice will name the fault
-        mean = card[call.end() : comma or end]
-        bare = card[: call.start()].rstrip().endswith("=") and card[end + 1 : end + 2] in ("", " ")
-        card = f"{card[: call.start()]}{f'{{{mean}}}' if bare else f'({mean})'}{card[end + 1 :]}"
     return card

@@ -22,7 +22,7 @@ _SETTINGS = "set ngbehavior=hsa\nset ng_nomodcheck\nset num_threads=1\nset filet
 _FALLBACK = re.compile(
     r"transient op|timestep too small|simulation\(s\) aborted|simulation interrupted", re.I
 )
-_ERROR = re.compile(r"error|undefined|unknown|could not|can't find|unable to|singular|fatal", re.IGNORECASE)
+_ERROR = re.compile(r"error|line no|undefined|unknown|could not|can't find|unable to|singular|fatal", re.IGNORECASE)
 _POLL = 0.01
 
 
@@ -76,15 +76,9 @@ class Transient:
 
     def failure(self) -> SolveError:
         """The error for a run that ended too soon."""
-        lines = list(self._messages)
-        first = next(
-            (index for index, line in enumerate(lines) if _ERROR.search(line)), max(len(lines) - 1, 0)
-        )
-        said = (
-            " ".join(lines[max(first - 2 * lines[first].startswith("could"), 0) : first + 3])[:400]
-            if lines
-            else "nothing"
-        )
+        lines = [line for line in self._messages if not line.startswith(("Note:", "Circuit:"))]
+        first = next((index for index, line in enumerate(lines) if _ERROR.search(line)), len(lines) - 1)
+        said = " ".join(lines[first : first + 4])[:400] or "nothing"
         what = "left a partial raw file" if self._count else "gave no data"
         return SolveError(f"ngspice {what} (exit status {self._process.poll()}); it said: {said}")
 

@@ -214,8 +214,8 @@ def test_its_own_parameters_have_units_and_can_be_changed():
 
 def test_the_nominal_chip_draws_nothing_and_a_named_one_turns_mismatch_on():
     text = ".param mc_mm_switch=0\n.subckt cell a b\nr1 a b {agauss(max(1,2),0.1,3)*mc_mm_switch}\n.ends"
-    assert "{(max(1,2))*mc_mm_switch}" in deck(text)
-    assert "mc_mm_switch=1" in deck(text, mismatch=True) and "agauss" in deck(text, mismatch=True)
+    assert "{agauss(max(1,2),0,1)*mc_mm_switch}" in deck(text)
+    assert "mc_mm_switch=1" in deck(text, mismatch=True) and ",0.1,3)" in deck(text, mismatch=True)
 
 
 def test_a_corner_takes_the_sections_that_are_named_for_it():
