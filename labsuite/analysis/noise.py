@@ -32,24 +32,27 @@ def middle(values: Array) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def code_step(values: Array) -> float:
+def code_step(values: Array, swing: float) -> float:
     """The smallest change between neighbours: one converter code, or next to nothing in analogue data."""
-    steps = np.abs(np.diff(values))
-    return float(np.where(steps > 1e-6 * steps.max(), steps, np.inf).min())
+    steps = np.abs(thinned(values[1:]) - thinned(values[:-1]))
+    if np.count_nonzero(steps > 1e-6 * swing) < 100 or steps[steps > 0].min() > swing / 5:
+        steps = np.abs(np.diff(values))
+    return float(steps[steps > 1e-6 * steps.max()].min())
 
 
 def white_noise(values: Array) -> float:
     """The standard deviation of the noise. Second differences drop slopes; their median drops edges."""
-    return _MAD_TO_SIGMA * middle(np.abs(thinned(np.diff(values, 2)))) / math.sqrt(6)
+    bends = thinned(values[2:]) - 2 * thinned(values[1:-1]) + thinned(values[:-2])
+    return _MAD_TO_SIGMA * middle(np.abs(bends)) / math.sqrt(6)
 
 
-def smooth(values: Array, step: float) -> Smoothed:
+def smooth(values: Array, step: float, whole_swing: float) -> Smoothed:
     """The trace, averaged as little as it takes to lift its swing clear of the noise."""
     best_score, best_width, best_noise = 0.0, 1, 0.0
-    blocks, width, whole_swing = values, 1, float(np.ptp(values))
+    blocks, width = values, 1
     while width == 1 or len(blocks) >= 48:
         noise = math.hypot(white_noise(blocks), step / math.sqrt(12 * width))
-        if (swing := float(np.ptp(blocks))) < 0.2 * whole_swing:
+        if (swing := whole_swing if width == 1 else float(np.ptp(blocks))) < 0.2 * whole_swing:
             break  # what is left of a fast signal is an alias
         clearance = swing / noise
         # The penalty keeps the average narrower than the spikes.
@@ -66,14 +69,7 @@ def smooth(values: Array, step: float) -> Smoothed:
     return Smoothed((sums[best_width:] - sums[:-best_width]) / best_width + values[0], best_width, best_noise)
 
 
-def without_wander(values: Array, period: int) -> Array:
-    """The trace less a line through the medians of its successive periods."""
-    count = len(values) // period
-    medians = np.median(values[: count * period].reshape(count, period), axis=1)
-    return np.asarray(values - np.interp(np.arange(len(values)), (np.arange(count) + 0.5) * period, medians))
-
-
-def has_edges(trace: Smoothed, step: float, swing: float) -> bool:
+def has_edges(trace: Smoothed, step: float, swing: float, size: float) -> bool:
     """Whether the trace somewhere moves far more than it usually does in the same time.
 
     Noise of any colour, drift included, has Gaussian changes at every lag; pulses, resets and steps do not.
@@ -88,7 +84,7 @@ def has_edges(trace: Smoothed, step: float, swing: float) -> bool:
         )
         largest = max(float(changes.max()) - usual, usual - float(changes.min()))
         # Seven sigma, and more where few samples leave the scatter itself uncertain.
-        if largest > 0.25 * swing and largest > (7 + 300 / independent) * scatter:
+        if largest > min(0.25 * swing, 0.6 * size) and largest > (7 + 300 / independent) * scatter:
             return True
         lag *= 3
     return False

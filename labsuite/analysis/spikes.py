@@ -1,20 +1,24 @@
 """The spike detector, for pulses, sawtooth membranes, sines and square waves.
 
-A spike is a rise above an upper threshold and a fall below a lower one. It is counted and timed by its
-fall, which is a neuron's reset: one that the trace starts in counts, and one that it ends in does not.
+A spike is a peak that stands out from what is around it, whatever level it rides on. It is counted and
+timed by its fall, which is a neuron's reset: one that the trace starts in counts, and one that it ends in
+does not. `turns` finds the peaks, `peaks` chooses among them, and `shapes` measures them.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from labsuite.analysis import noise
+from labsuite.analysis import noise, peaks
+from labsuite.analysis.shapes import Humps, Shapes, is_step_response, measure
+from labsuite.analysis.turns import Indices, Turns, find_turns, turns_across
+from labsuite.errors import InputError
 from labsuite.values.measured import Array, Estimate
 
-Indices = NDArray[np.intp]
+Polarity = Literal["up", "down"]
 
 
 def _nothing() -> Array:
@@ -26,19 +30,24 @@ class Spikes:
     """The spikes of a trace, an array element each; `len()` counts them."""
 
     times: Array = field(default_factory=_nothing)
-    """When each falls through the threshold, interpolated between samples."""
+    """When each comes back through half its height, or the threshold, interpolated between samples."""
     indices: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     """The sample at each peak."""
     peaks: Array = field(default_factory=_nothing)
-    """The level of each top: the highest sample, or the mean of a flat top."""
+    """The level of each tip: the farthest sample, or the mean of a flat top."""
     troughs: Array = field(default_factory=_nothing)
-    """The lowest sample between each spike and the next."""
+    """The farthest sample the other way, between each spike and the next."""
     heights: Array = field(default_factory=_nothing)
-    """Peaks above the level that the trace rests at, or else resets to."""
+    """From the level that the trace rests at or resets to, or else from each spike's own foot. Positive."""
     widths: Array = field(default_factory=_nothing)
     """Full widths at half height; NaN for a spike that the trace cuts."""
     frequency: Estimate | None = None
     """The mean rate from first spike to last; None without a whole period."""
+    polarity: Polarity = "up"
+    sine: bool = False
+    """Whether these are the cycles of a smooth oscillation, such as mains hum."""
+    remarks: tuple[str, ...] = ()
+    """The reading taken, where there were two. Each names the argument that decides, in backquotes."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -49,43 +58,102 @@ class Spikes:
         return _variation(self.times) if len(self) > 2 else None
 
 
-class _Edges(NamedTuple):
-    """Threshold crossings, in fractional samples."""
+def find_spikes(
+    values: ArrayLike,
+    dt: float,
+    t0: float = 0.0,
+    *,
+    min_height: float = 0.0,
+    threshold: float | None = None,
+    polarity: Polarity | None = None,
+    cycles: bool = True,
+    every: bool = False,
+) -> Spikes:
+    """The spikes of an evenly sampled trace. Noise holds none, and none is lower than `min_height`.
 
-    rises: Array
-    falls: Array
-
-
-def find_spikes(values: ArrayLike, dt: float, t0: float = 0.0, *, min_height: float = 0.0) -> Spikes:
-    """The spikes of an evenly sampled trace. Noise holds none, nor does a swing under `min_height`."""
-    raw = _without_holes(np.asarray(values, dtype=np.float64))
-    if len(raw) < 8 or not min_height < (raw_swing := float(np.ptp(raw))) < 1e100 or raw_swing < 1e-100:
-        return Spikes()
-    step = noise.code_step(raw)
-    few_codes = raw_swing < 4.5 * step
-    trace = noise.Smoothed(raw, 1, 0.0) if few_codes else noise.smooth(raw, step)
-    swing = float(np.ptp(trace.values))
-    edges = _best_edges(trace)
-    if swing <= min_height or not len(edges.rises) or not len(edges.falls):
-        return Spikes()
-    marks = edges.falls if len(edges.falls) > 1 else edges.rises
-    if few_codes:
-        # A caller who names a height knows the converter's step; then two levels are a clean pulse.
-        real = min_height > 0 or noise.is_logic(edges.rises, edges.falls, len(raw))
-    else:
-        real = noise.has_edges(trace, step, swing) or (
-            len(marks) > 1 and noise.repeats(trace.values, float(marks[-1] - marks[0]) / (len(marks) - 1))
+    Peaks far smaller than the rest are left out, unless `every` is set. With a `threshold`, each excursion
+    past that level is a spike. Without a `polarity`, spikes point to the side on which the trace spends less
+    time. The cycles of a sine count unless `cycles` is False.
+    """
+    if polarity not in (None, "up", "down"):
+        raise InputError(f"polarity must be 'up' or 'down', not {polarity!r}")
+    raw = np.asarray(values, dtype=np.float64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        if len(raw) and not math.isfinite(swing := float(np.ptp(raw))):
+            raw = _without_holes(raw)
+            swing = float(np.ptp(raw)) if len(raw) else 0.0
+    if len(raw) < 8 or not max(min_height, 1e-100) < swing < 1e100:
+        return Spikes(polarity=polarity or "up")
+    step = noise.code_step(raw, swing)
+    few_codes = swing < 4.5 * step
+    trace = noise.Smoothed(raw, 1, 0.0) if few_codes else noise.smooth(raw, step, swing)
+    swing = swing if trace.width == 1 else float(np.ptp(trace.values))
+    # The highest and the lowest of n samples of noise each lie about √(2 ln n) sigma out.
+    floor = min((2 * math.sqrt(2 * math.log(len(raw))) - 0.5) * trace.noise, 0.6 * swing)
+    floor = max(floor, 0.6 * swing if few_codes else 0, min_height if every else peaks.SMALLEST * swing)
+    if threshold is None:
+        found = find_turns(trace.values, floor)
+        cut = (
+            floor
+            if every or not len(found.at)
+            else peaks.least_size(trace.values, found, floor, cycles=cycles)
         )
-    noisy = swing < 25 * trace.noise
-    if noisy and (len(marks) < 5 or _variation(marks) > 0.3):
-        # Noise with heavy tails has edges too, but it rests at mid-swing.
-        low, rest, high = np.quantile(noise.thinned(trace.values) - trace.values.min(), [0.25, 0.5, 0.75])
-        real = real and (abs(rest / swing - 0.5) > 0.17 or high - low > 0.2 * swing)
-    if not real:
-        return Spikes()
-    indices, peaks, troughs, heights, widths = _shapes(raw, trace, edges)
-    frequency = _frequency(marks, dt, may_miss=noisy or not (widths > 2).any())
-    return Spikes(t0 + edges.falls * dt, indices, peaks, troughs, heights, widths * dt, frequency)
+    else:
+        found, cut = turns_across(trace.values, threshold, min(6 * trace.noise, 0.2 * swing)), 0.0
+    turns = found.above(max(cut, min_height) if threshold is None else 0)
+    if len(turns.at) < 3:
+        return Spikes(polarity=polarity or "up")
+
+    remarks = []
+    if polarity is None and peaks.points_down(trace.values, turns):
+        polarity = "down"
+        remarks.append("the spikes are taken to point down; `polarity` decides")
+    sign = -1 if polarity == "down" else 1
+    if sign < 0:
+        raw, trace = -raw, trace._replace(values=-trace.values)
+    none = Spikes(polarity=polarity or "up")
+    shapes = measure(raw, trace, turns, None if threshold is None else sign * threshold)
+    if threshold is None:
+        fast = peaks.steep(
+            trace.values, turns.at, Humps(trace.values, turns).turns, shapes.widths, trace.noise
+        )
+        shapes = shapes.only(fast)
+    if min_height:
+        shapes = shapes.only(shapes.heights >= min_height)
+    rises, falls = (edges[np.isfinite(edges)] for edges in (shapes.rises, shapes.falls))
+    if not len(rises) or not len(falls):
+        return none
+    marks = falls if len(falls) > 1 else rises
+    if threshold is None:
+        if few_codes:
+            # A caller who names a height knows the converter's step; then two levels are a clean pulse.
+            real = min_height > 0 or noise.is_logic(rises, falls, len(raw))
+        else:
+            real = _is_signal(trace, found, turns, marks, step, swing)
+        if not real:
+            return none
+        if not min_height and is_step_response(trace.values, turns, shapes):
+            remark = "its one long bump is taken as a passive response to a step; `threshold` decides"
+            return Spikes(polarity=none.polarity, remarks=(remark,))
+    sine = peaks.is_sine(trace.values, marks, trace.noise)
+    if sine and not cycles:
+        return Spikes(polarity=none.polarity, sine=True, remarks=("it is a sine, which holds no spikes",))
+    shapes = shapes.only(np.isfinite(shapes.falls))
+    if threshold is None and not every:
+        remarks += _other_readings(found, turns, shapes, min_height)
+    may_miss = swing < 25 * trace.noise or not (shapes.widths > 2).any()
+    return Spikes(
+        t0 + shapes.falls * dt,
+        shapes.indices,
+        sign * shapes.peaks,
+        sign * shapes.troughs,
+        shapes.heights,
+        shapes.widths * dt,
+        _frequency(marks, dt, may_miss=may_miss),
+        none.polarity,
+        sine,
+        tuple(remarks),
+    )
 
 
 def _without_holes(values: Array) -> Array:
@@ -95,115 +163,45 @@ def _without_holes(values: Array) -> Array:
     return np.asarray(np.interp(np.arange(len(values)), np.flatnonzero(known), values[known]))
 
 
-def _best_edges(trace: noise.Smoothed) -> _Edges:
-    """The crossings of mid-swing, or of another level where that one misses spikes."""
-    values = trace.values
-    bottom, swing = float(values.min()), float(np.ptp(values))
-    chatter = (math.sqrt(2 * math.log(len(values))) + 2) * trace.noise
-    best = _cross(values, bottom + swing / 2, min(max(0.2 * swing, chatter), 0.4 * swing))
-    # Low spikes stay under the middle, shallow resets above it, and one glitch can double the swing.
-    others = [(bottom + 0.25 * swing, 0.2 * swing), (bottom + 0.72 * swing, 0.2 * swing)]
-    some = np.sort(noise.thinned(values))
-    low, high = float(some[len(some) // 20]), float(some[-1 - len(some) // 20])
-    if 0.1 * swing < high - low < 0.7 * swing:
-        # The bulk of the samples is the signal, and no mere ripple, if it is large, or if what stands
-        # out of it is a lone glitch or the tips of about as many spikes.
-        bulk = ((low + high) / 2, 0.4 * (high - low))
-        if (
-            high - low > swing / 3
-            or np.count_nonzero(np.abs(values - bulk[0]) > high - low) < 3
-            or len(_cross(values, *bulk).falls) < 2 * len(best.falls)
-        ):
-            others.append(bulk)
-    for level, band in others:
-        if band > chatter and len((other := _cross(values, level, band)).falls) > len(best.falls):
-            # Ringing and synaptic bumps add crossings too, but they spoil or swamp a steady rhythm.
-            fills_gaps = _is_steady(other) and len(other.falls) < 3.5 * len(best.falls)
-            if fills_gaps or not _is_steady(best):
-                best = other
-    return _despite_wander(values, best, chatter)
+def _is_signal(
+    trace: noise.Smoothed, found: Turns, turns: Turns, marks: Array, step: float, swing: float
+) -> bool:
+    """Whether noise of no colour would have given these turns."""
+    if swing < 25 * trace.noise and (len(marks) < 5 or _variation(marks) > 0.3):
+        # Noise with heavy tails has edges too, but it rests at mid-swing.
+        low, rest, high = np.quantile(noise.thinned(trace.values) - trace.values.min(), [0.25, 0.5, 0.75])
+        if abs(rest / swing - 0.5) < 0.17 and high - low < 0.2 * swing:
+            return False
+    # Noise has turns of every size, and no rhythm.
+    smallest = float(turns.sizes[1:-1].min())
+    below = found.sizes[found.sizes < turns.sizes.min()].max(initial=8 * trace.noise)
+    if len(marks) >= 8 and smallest > 3 * below and smallest > 0.5 * noise.middle(turns.sizes):
+        return True
+    if len(marks) >= 12 and peaks.unevenness(marks) < (0.1 if len(marks) < 25 else 0.15):
+        return True
+    return noise.has_edges(trace, step, swing, smallest) or (
+        len(marks) > 1 and noise.repeats(trace.values, float(marks[-1] - marks[0]) / (len(marks) - 1))
+    )
 
 
-def _despite_wander(values: Array, edges: _Edges, chatter: float) -> _Edges:
-    """Hum or drift can carry spikes out of reach of any fixed level. A steady train shows without it."""
-    if len(edges.falls) < 3 or (period := int(np.diff(edges.falls).min())) < 8:
-        return edges
-    if _is_steady(edges) and np.ptp(edges.falls) > len(values) - 3 * period:
-        return edges
-    flat = noise.without_wander(values, period)
-    other = _cross(flat, float(flat.min() + flat.max()) / 2, max(0.2 * float(np.ptp(flat)), chatter))
-    return other if _is_steady(other) and len(other.falls) > len(edges.falls) else edges
-
-
-def _is_steady(edges: _Edges) -> bool:
-    return len(edges.falls) > 3 and _variation(edges.falls) < 0.1
-
-
-def _cross(values: Array, level: float, band: float) -> _Edges:
-    """A Schmitt trigger: the last crossing of `level` before the trace leaves the band on the other side."""
-    side = (values > level + band / 2).view(np.int8) - (values < level - band / 2).view(np.int8)
-    entries = np.concatenate([[0], np.flatnonzero(side[1:] != side[:-1]) + 1])
-    entries = entries[side[entries] != 0]
-    flips = entries[1:][side[entries[1:]] != side[entries[:-1]]]
-    above = values > level
-    crossings = np.flatnonzero(above[1:] != above[:-1])
-    before = crossings[np.searchsorted(crossings, flips) - 1]
-    at = before + (level - values[before]) / (values[before + 1] - values[before])
-    return _Edges(at[side[flips] > 0], at[side[flips] < 0])
+def _other_readings(found: Turns, turns: Turns, shapes: Shapes, min_height: float) -> list[str]:
+    height = noise.middle(shapes.heights)
+    left_out = (found.sizes < turns.sizes.min()) & (found.sizes > max(0.15 * height, min_height))
+    remarks = []
+    if count := np.count_nonzero(left_out) // 2:
+        share = float(found.sizes[left_out].max()) / height
+        remarks.append(
+            f"{count:,} smaller peak{'s are' if count > 1 else ' is'} left out, "
+            f"up to {share:.0%} of a spike's height; `min_height` decides"
+        )
+    if height < peaks.ALWAYS * turns.sizes.max():
+        remarks.append("the peaks that ride on its larger swing are counted; `min_height` decides")
+    return remarks
 
 
 def _variation(marks: Array) -> float:
     intervals = np.diff(marks)
     return float(intervals.std(ddof=1) / intervals.mean())
-
-
-def _extremes(values: Array, starts: Indices, pick: np.ufunc) -> Indices:
-    """Where each stretch, from one start to the next, has its maximum or minimum."""
-    rest = values[starts[0] :]
-    levels = np.repeat(pick.reduceat(values, starts), np.diff(starts, append=len(values)))
-    found = np.flatnonzero(rest == levels) + starts[0]
-    return np.asarray(found[np.searchsorted(found, starts)])
-
-
-def _shapes(raw: Array, trace: noise.Smoothed, edges: _Edges) -> tuple[Indices, Array, Array, Array, Array]:
-    """Each spike's peak index, peak, trough, height and width in samples."""
-    sigma = trace.noise * math.sqrt(trace.width)
-    values = raw if np.ptp(trace.values) > 12 * sigma else trace.values
-    ends = edges.falls.astype(np.intp) + 1
-    indices = _extremes(values[: ends[-1]], np.concatenate([[0], ends[:-1]]), np.maximum)
-    lows = _extremes(values, indices, np.minimum)
-    peaks, troughs = values[indices], values[lows]
-
-    some = np.sort(noise.thinned(values))
-    lower = some[: max(1, int(np.searchsorted(some, (noise.middle(peaks) + noise.middle(troughs)) / 2)))]
-    base = noise.middle(lower)
-    if base - lower[len(lower) // 5] > 2 * sigma + 0.02 * (some[-1] - some[0]):
-        base = noise.middle(troughs)
-
-    starts = np.concatenate([[0], lows[:-1]])
-    left, right = _half_height(values, starts, indices, (peaks + base) / 2)
-    # The highest sample of a noisy flat top lies well above it, so take the mean of its middle half.
-    whole = np.flatnonzero(right - left >= 8)
-    if len(whole):
-        spans = np.column_stack([3 * left + right, left + 3 * right])[whole].astype(np.intp) // 4
-        tops = np.add.reduceat(values, spans.ravel())[::2] / (spans[:, 1] - spans[:, 0])
-        peaks[whole] = np.where(peaks[whole] - tops < 4.5 * sigma, tops, peaks[whole])
-        left, right = _half_height(values, starts, indices, (peaks + base) / 2)
-    return indices, peaks, troughs, peaks - base, right - left
-
-
-def _half_height(values: Array, starts: Indices, peaks: Indices, levels: Array) -> tuple[Array, Array]:
-    """Where the trace crosses each spike's level, nearest before and after its peak; NaN if it does not."""
-    above = values > np.repeat(levels, np.diff(starts, append=len(values)))
-    crossings = np.concatenate([[-1], np.flatnonzero(above[1:] != above[:-1]), [-1]])
-    after = np.searchsorted(crossings[:-1], peaks)
-
-    def interpolated(before: Indices) -> Array:
-        first, second = values[before], values[before + 1]
-        valid = (before >= 0) & ((first > levels) != (second > levels))
-        return np.where(valid, before + (levels - first) / np.where(valid, second - first, 1), np.nan)
-
-    return interpolated(crossings[after - 1]), interpolated(crossings[after])
 
 
 def _frequency(marks: Array, dt: float, *, may_miss: bool) -> Estimate | None:
