@@ -1,19 +1,34 @@
 """Keithley 6487 picoammeter and voltage source. Reference Manual 6487-901-01."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_discrete_set, strict_range
 
-from labsuite import BenchError, ChipError, Choice, Estimate, Flag, InputError, Scpi
-from labsuite.toolkit import NO_READING, format_quantity, parse_number, parse_numbers
+from labsuite import BenchError, ChipError, Choice, Flag, InputError
+from labsuite.toolkit import NO_READING, Accuracy, format_quantity, parse_number, parse_numbers
+from labsuite_drivers.ranged_ammeter import RangedAmmeter
+from labsuite_drivers.ranges import Range, Ranges, fitting, table
 
-_CURRENT_RANGES = (2e-9, 2e-8, 2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2)
-_OVERRANGE = 1.05
-_STEPS_PER_RANGE = 200_000
+_RANGES = table(
+    1.05,
+    {
+        2e-9: (0.3, 400e-15),
+        2e-8: (0.2, 1e-12),
+        2e-7: (0.15, 10e-12),
+        2e-6: (0.15, 100e-12),
+        2e-5: (0.1, 1e-9),
+        2e-4: (0.1, 10e-9),
+        2e-3: (0.1, 100e-9),
+        2e-2: (0.1, 1e-6),
+    },
+)
+#: The highest from which it can go down: from 2 mA to here is as rough as going up (appendix G).
+_FIRST_RANGE = fitting(_RANGES, 2e-4)
+_SOURCE_RANGES = table(1.01, {10: (0.1, 1e-3), 50: (0.1, 4e-3), 500: (0.15, 40e-3)})
 _CURRENT_LIMITS = (25e-6, 250e-6, 2.5e-3, 25e-3)
 # Bits of a reading's status word, and of the measurement condition register.
 _OVERFLOW, _OVERVOLTAGE, _ZERO_CHECK = 1, 128, 512
@@ -28,14 +43,16 @@ def _switch(get_command: str, set_command: str, docs: str) -> Any:
     )
 
 
-class Keithley6487(Scpi, Instrument):
+class Keithley6487(RangedAmmeter, Instrument):
     """Keithley 6487 picoammeter and voltage source, on GPIB or RS-232."""
 
     identity = r"KEITHLEY.*MODEL 6487"
+    simulator = "labsuite_sim.instruments.keithley6487:Keithley6487"
     sources: Literal["voltage"] = "voltage"
     OPTIONS = {
         "source_range": Choice("Source range in volts", (10, 50, 500), default=10),
         "interlock": Flag("Obey the interlock on the 10 V range too", default=False),
+        "reversed": Flag("The ammeter's input HI faces the chip, so its sign is turned", default=False),
     }
     SERIAL_DEFAULTS = {"termination": "CR"}
 
@@ -48,36 +65,44 @@ class Keithley6487(Scpi, Instrument):
     )
     source_enabled = _switch(":SOUR:VOLT:STAT?", ":SOUR:VOLT:STAT %d", "Control whether the source is on.")
     current_limit = Instrument.measurement(":SOUR:VOLT:ILIM?", "Get the source's current limit in amperes.")
-    current_range = Instrument.control(
-        ":CURR:RANG?",
-        ":CURR:RANG %g",
-        "Control the range in amperes, as the largest reading expected. Setting it ends autoranging.",
-        validator=strict_range,
-        values=(0, 0.021),
-    )
-    auto_range = _switch(":CURR:RANG:AUTO?", ":CURR:RANG:AUTO %d", "Control whether the ammeter autoranges.")
-    nplc = Instrument.control(
-        ":CURR:NPLC?",
-        ":CURR:NPLC %g",
-        "Control the integration time in mains cycles.",
-        validator=strict_range,
-        values=(0.01, 5),
-    )
     zero_check = _switch(":SYST:ZCH?", ":SYST:ZCH %d", "Control whether the input is shunted.")
 
     _limit = _CURRENT_LIMITS[0]
-    _nplc = 1.0
-    _full_scale: float | None = None
-    _turned_on = False
+    _range = _FIRST_RANGE
 
     @property
-    def current(self) -> float:
-        """Measure the current in amperes."""
-        return self.read_current().value
+    def current_range(self) -> float:
+        """Control the range in amperes, as the largest reading expected. Setting it ends autoranging."""
+        return self.query(":CURR:RANG?", parse_number)
+
+    @current_range.setter
+    def current_range(self, expected: float) -> None:
+        self.configure_ammeter(nplc=self._nplc, full_scale=expected or _RANGES[0].nominal)
+
+    @property
+    def auto_range(self) -> bool:
+        """Control whether the driver chooses the range. The instrument's own autoranging stays off."""
+        return self._full_scale is None
+
+    @auto_range.setter
+    def auto_range(self, on: bool) -> None:
+        self._full_scale = None if on else self._range.nominal
+
+    @property
+    def nplc(self) -> float:
+        """Control the integration time in mains cycles."""
+        return self.query(":CURR:NPLC?", parse_number)
+
+    @nplc.setter
+    def nplc(self, cycles: float) -> None:
+        _check_nplc(cycles)
+        self.write(f":CURR:NPLC {float(cycles)!r}")
+        self._nplc = cycles
 
     def prepare(self) -> None:
         # A reset leaves the limit at 25 mA.
         self._limit, self._turned_on = _CURRENT_LIMITS[0], False
+        self._outgrown, self._breaks = 0.0, 0
         self.write(
             f"*RST;:SOUR:VOLT:RANG {self.configuration['source_range']};:SOUR:VOLT:ILIM {self._limit!r}"
             f";:FORM:ELEM READ,STAT,VSO{';:SOUR:VOLT:INT 1' if self.configuration['interlock'] else ''}"
@@ -88,9 +113,13 @@ class Keithley6487(Scpi, Instrument):
         return {
             "source_range": self.configuration["source_range"],
             "current_limit": self._limit,
-            "nplc": self._nplc,
-            "current_range": self._full_scale or "auto",
+            "reversed": self.configuration["reversed"],
+            **self._ammeter_settings(),
         }
+
+    def accuracy(self, quantity: str, value: float) -> Accuracy | None:
+        chosen = fitting(_SOURCE_RANGES, self.configuration["source_range"])
+        return chosen.accuracy(f"{self.label or self.name} source", "V") if quantity == "voltage" else None
 
     def get_level(self) -> float:
         return self.query(":SOUR:VOLT?", parse_number)
@@ -133,50 +162,54 @@ class Keithley6487(Scpi, Instrument):
         self._check_source(*state)
         if self._turned_on and int(condition) & _IN_COMPLIANCE:
             raise self._compliance_error()
+        if self._turned_on:
+            self._verify_range()
 
     def configure_ammeter(self, *, nplc: float = 1.0, full_scale: float | None = None) -> None:
-        if not 0.01 <= nplc <= 5:
-            raise InputError(f"the 6487 integrates over 0.01 to 5 mains cycles, not {nplc}")
-        if full_scale is not None and not 0 < full_scale <= _OVERRANGE * _CURRENT_RANGES[-1]:
+        _check_nplc(nplc)
+        if full_scale is not None and not 0 < full_scale <= _RANGES[-1].reach:
             raise InputError(f"the 6487 measures up to 21 mA, not {format_quantity(full_scale, 'A')}")
-        fixed = None if full_scale is None else _range_for(full_scale)
+        fixed = None if full_scale is None else fitting(_RANGES, full_scale)
         # Zero check breaks into the circuit, so a powered chip keeps the correction made before.
         if not self._turned_on:
-            self.query(
-                f":SYST:ZCH 1;:SYST:ZCOR 0;:CURR:RANG {fixed or _CURRENT_RANGES[0]!r};:CURR:NPLC 5"
-                ";:TRIG:COUN 1;:INIT;*OPC?",
-                parse_number,
-                duration=0.3,
-                repeat=True,
-            )
-            self.write(":SYST:ZCOR:ACQ;:SYST:ZCOR 1")
-        ranging = f":CURR:RANG {fixed!r}" if fixed else ":CURR:RANG:AUTO 1"
-        self.write(f"{ranging};:CURR:NPLC {float(nplc)!r};:SYST:ZCH 0")
-        self._nplc, self._full_scale = nplc, fixed
+            with self._without_current():
+                self._correct_zero(fixed or _RANGES[0])
+                self._select(fixed or _FIRST_RANGE)
+        elif fixed:
+            self._change_range(fixed)
+        self.nplc, self._full_scale = nplc, fixed.nominal if fixed else None
 
-    def read_current(self, count: int = 1) -> Estimate:
-        if count < 1:
-            raise InputError(f"the number of readings must be at least 1, not {count}")
-        # With autozero a reading takes three apertures; at 9600 baud its text takes 50 ms more.
-        each = 3 * self._nplc / 50 + 450 / self.configuration["baud_rate"]
-        per_second = max(1, int(1 / each))  # an abort waits for the exchange in hand
-        readings: list[float] = []
-        while len(readings) < count:
-            self.clock.raise_if_aborted()
-            readings += self._read_group(min(per_second, count - len(readings)), each)
-        mean = float(np.mean(readings))
-        if count == 1:
-            return Estimate(mean)
-        # Equal readings do not mean a perfect one: half a step is always unknown.
-        step = (self._full_scale or _range_for(mean)) / _STEPS_PER_RANGE
-        return Estimate(mean, float(np.sqrt(max(np.var(readings, ddof=1) / count, step**2 / 12))))
+    def _correct_zero(self, on: Range) -> None:
+        self.query(
+            f":SYST:ZCH 1;:SYST:ZCOR 0;:CURR:RANG {on.nominal!r};:CURR:NPLC 5;:TRIG:COUN 1;:INIT;*OPC?",
+            parse_number,
+            duration=0.3,
+            repeat=True,
+        )
+        self.write(":SYST:ZCOR:ACQ;:SYST:ZCOR 1")
 
-    def _read_group(self, count: int, each: float) -> list[float]:
+    def _ranges(self) -> Ranges:
+        return _RANGES
+
+    def _first_range(self) -> Range:
+        return _FIRST_RANGE
+
+    def _disturbs(self, old: Range, new: Range) -> bool:
+        return new > old or new <= _FIRST_RANGE < old
+
+    def _select(self, chosen: Range) -> None:
+        self.write(f":CURR:RANG {chosen.nominal!r};:SYST:ZCH 0")
+        self._range = chosen
+
+    def _read_group(self, count: int, nplc: float) -> list[float]:
         self.refuse_if_restarted()
+        read = f":TRIG:COUN {count};:READ?"
+        if nplc != self._nplc:
+            read = f":CURR:NPLC {nplc!r};{read};:CURR:NPLC {float(self._nplc)!r}"
         *fields, on, blocked = self.query(
-            f":TRIG:COUN {count};:READ?;{_SOURCE_STATE}",
+            f"{read};{_SOURCE_STATE}",
             partial(parse_numbers, count=3 * count + 2),
-            duration=count * each,
+            duration=count * self._seconds_each(nplc),
             repeat=True,
         )
         readings, statuses, volts = fields[0::3], [int(word) for word in fields[1::3]], fields[2::3]
@@ -187,13 +220,16 @@ class Keithley6487(Scpi, Instrument):
             raise BenchError(f"{self.name} has zero check on, so it reads its own offset and not the chip")
         if any(status & _OVERVOLTAGE for status in statuses):
             raise BenchError(f"{self.name} reports too high a voltage at its input")
-        if any(status & _OVERFLOW for status in statuses) or max(map(abs, readings)) > NO_READING:
-            full_scale = format_quantity(self._full_scale or _CURRENT_RANGES[-1], "A")
-            raise BenchError(f"{self.name}: overflow; the current is beyond the {full_scale} range")
-        return readings
+        sign = -1 if self.configuration["reversed"] else 1
+        return [
+            math.inf if status & _OVERFLOW or abs(reading) > NO_READING else sign * reading
+            for reading, status in zip(readings, statuses, strict=True)
+        ]
 
     def _check_source(self, on: float, blocked: float) -> None:
-        if self._turned_on and blocked:
+        # Where the instrument ignores its interlock, what it reports of it means nothing.
+        obeyed = self.configuration["interlock"] or self.configuration["source_range"] > 10
+        if self._turned_on and blocked and obeyed:
             raise BenchError(f"{self.name}: the interlock is open, so the source is not driving the chip")
         if self._turned_on and not on:
             raise BenchError(
@@ -203,9 +239,10 @@ class Keithley6487(Scpi, Instrument):
     def _compliance_error(self) -> ChipError:
         return ChipError(
             f"{self.name} is in compliance at {format_quantity(self._limit, 'A')}: the chip draws too much "
-            "current, or is shorted"
+            "current or is shorted, or the ammeter's LO is grounded"
         )
 
 
-def _range_for(current: float) -> float:
-    return next((each for each in _CURRENT_RANGES if abs(current) <= _OVERRANGE * each), _CURRENT_RANGES[-1])
+def _check_nplc(cycles: float) -> None:
+    if not 0.01 <= cycles <= 5:
+        raise InputError(f"the 6487 integrates over 0.01 to 5 mains cycles, not {cycles}")

@@ -1,3 +1,4 @@
+import math
 import os
 
 import pytest
@@ -54,14 +55,22 @@ def test_prepare_lowers_the_limit_and_corrects_the_zero():
     wire = [
         *CONNECT,
         *accepted("*RST;:SOUR:VOLT:RANG 10;:SOUR:VOLT:ILIM 2.5e-05;:FORM:ELEM READ,STAT,VSO"),
+        (":SOUR:VOLT:STAT?;*ESR?", "0;0"),
         (":SYST:ZCH 1;:SYST:ZCOR 0;:CURR:RANG 2e-09;:CURR:NPLC 5;:TRIG:COUN 1;:INIT;*OPC?;*ESR?", "1;0"),
         *accepted(":SYST:ZCOR:ACQ;:SYST:ZCOR 1"),
-        *accepted(":CURR:RANG:AUTO 1;:CURR:NPLC 1.0;:SYST:ZCH 0"),
+        *accepted(":CURR:RANG 0.0002;:SYST:ZCH 0"),
+        *accepted(":CURR:NPLC 1.0"),
+        (READ_ONE, "-1.000000E-10,+1.024000E+03,+0.000000E+00;0;0;0"),
+        *accepted(":CURR:RANG 2e-08;:SYST:ZCH 0"),
+        (READ_ONE, "-1.121000E-10,+1.024000E+03,+0.000000E+00;0;0;0"),
+        *accepted(":CURR:RANG 2e-09;:SYST:ZCH 0"),
         (READ_ONE, "-1.121149E-10,+1.024000E+03,+0.000000E+00;0;0;0"),
     ]
     with expected_protocol(Keithley6487, wire) as meter:
         meter.prepare()
-        assert meter.read_current() == (-1.121149e-10, None)
+        reading = meter.read_current()
+    assert (reading.value, reading.statistical) == (-1.121149e-10, None)
+    assert reading.uncertainty == pytest.approx(math.hypot(0.003 * 1.121149e-10, 400e-15) / 3**0.5, abs=1e-20)
 
 
 @pytest.mark.parametrize(
@@ -107,6 +116,7 @@ def test_what_it_cannot_do_is_refused_before_a_byte_is_sent(action, message):
 def test_a_flagged_reading_raises(reading, message):
     wire = [*CONNECT, (READ_ONE, f"{reading};0;0;0")]
     with expected_protocol(Keithley6487, wire) as meter, pytest.raises(BenchError, match=message):
+        meter.auto_range = False
         meter.read_current()
 
 
@@ -115,9 +125,10 @@ def test_a_flagged_reading_raises(reading, message):
 def test_it_measures_a_resistor(bench, address, ohms):
     bench.circuit.ohms = ohms
     meter = powered(bench, address)
-    value, uncertainty = meter.read_current(25)
+    value, uncertainty = reading = meter.read_current(25)
     assert abs(value - 0.2 / ohms) < 0.003 * value + 400e-15  # the accuracy of the 2 nA range
-    assert 0 < uncertainty < 0.002 * value
+    assert 0 < reading.statistical < 0.002 * value
+    assert abs(value - 0.2 / ohms) < 3 * uncertainty
     assert (meter.source_voltage, meter.source_enabled, meter.nplc) == (0.2, True, 1)
     assert meter.current == pytest.approx(value, rel=0.02, abs=0)
 
@@ -134,12 +145,15 @@ def test_zero_correction_removes_the_offset(bench):
 def test_a_powered_chip_is_not_disturbed_by_zero_check(bench):
     meter = powered(bench)
     meter.configure_ammeter(nplc=0.1, full_scale=3e-9)
-    assert bench.traffic[-2].sent == b":CURR:RANG 2e-08;:CURR:NPLC 0.1;:SYST:ZCH 0\n"
+    sent = [exchange.sent for exchange in bench.traffic]
+    assert sent[-4::2] == [b":CURR:RANG 2e-08;:SYST:ZCH 0\n", b":CURR:NPLC 0.1\n"]
     assert meter.settings() == {
         "source_range": 10,
         "current_limit": 25e-6,
         "nplc": 0.1,
         "current_range": 2e-8,
+        "reversed": False,
+        "power_breaks": 0,
     }
 
 
@@ -166,6 +180,47 @@ def test_an_open_interlock_raises(bench, options):
     for action in (meter.read_current, meter.verify, lambda: meter.set_output(True)):
         with pytest.raises(BenchError, match="interlock"):
             action()
+
+
+def test_an_interlock_that_the_instrument_ignores_is_ignored(bench):
+    bench.inject("interlock")
+    meter = powered(bench)
+    assert meter.ask(":SOUR:VOLT:INT:FAIL?") == "1"
+    assert meter.read_current().value == pytest.approx(2e-10, rel=0.01, abs=0)
+    meter.verify()
+
+
+def test_the_bench_file_states_the_ammeters_direction():
+    bench = ResistorBench(VirtualClock(), parameters={"ammeter": "reversed"})
+    assert powered(bench).current == pytest.approx(-2e-10, rel=0.01, abs=0)
+    assert powered(bench, SERIAL, reversed=True).current == pytest.approx(2e-10, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("calibration", ["datasheet", "worst"])
+def test_the_stated_accuracy_covers_a_meter_at_its_data_sheets_bounds(calibration):
+    sigmas = []
+    for seed, ohms in enumerate([1e11, 1e9, 1e8, 1e7, 1e6, 1e5, 1e4]):
+        bench = ResistorBench(VirtualClock(), seed=seed, parameters={"calibration": calibration})
+        bench.circuit.ohms = ohms
+        meter = powered(bench)
+        true = bench.wiring.drives["a"].level
+        for estimate, truth in (
+            (meter.read_current(10), true / ohms),
+            (meter.accuracy("voltage", 0.2).of(0.2), true),
+        ):
+            sigmas.append(abs(estimate.value - truth) / estimate.uncertainty)
+    assert 1 < max(sigmas) < 3
+
+
+def test_without_a_bench_it_turns_its_own_output_off_to_range_up(bench):
+    meter = powered(bench)
+    for bench.circuit.ohms in (1e9, 1e6, 1e10, 1e4):
+        assert meter.current == pytest.approx(0.2 / bench.circuit.ohms, rel=0.02, abs=0)
+    meter.current_range = 2e-2
+    meter.auto_range = True
+    assert meter.read_current(3).uncertainty < 2e-8
+    assert bench.wiring.extremes("a") == (0, 0.2)
+    assert meter.settings()["power_breaks"] == 4
 
 
 def test_a_restart_cannot_turn_the_source_on_at_25_milliamperes(bench):

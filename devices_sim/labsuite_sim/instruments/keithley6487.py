@@ -1,32 +1,17 @@
-"""Keithley 6487 picoammeter and voltage source (Reference Manual 6487-901-01): the ammeter and its buffer."""
+"""Keithley 6487 picoammeter and voltage source (Reference Manual 6487-901-01): readings and their buffer."""
 
-import math
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from labsuite_sim.instruments.keithley6487_source import VoltageSource6487
+from labsuite_sim.instruments.keithley6487_input import OVERRANGE, SENSE, Input6487
 from labsuite_sim.scpi.commands import Setting, command
-from labsuite_sim.scpi.syntax import ScpiError, choice, number
-from labsuite_sim.seeds import seeded
+from labsuite_sim.scpi.syntax import ScpiError, choice
 from labsuite_sim.wiring import Wiring
 
-#: The data sheet's RMS noise at 6 mains cycles, by range.
-NOISE = {
-    2e-9: 20e-15,
-    2e-8: 20e-15,
-    2e-7: 1e-12,
-    2e-6: 1e-12,
-    2e-5: 1e-10,
-    2e-4: 1e-10,
-    2e-3: 1e-8,
-    2e-2: 1e-8,
-}
-OVERRANGE, OVERFLOW, COUNTS = 1.05, 9.9e37, 200_000
-MAINS = 60
+OVERFLOW = 9.9e37
 ELEMENTS = ("READing", "UNITs", "TIME", "STATus", "VSOurce")
-SENSE = "[:SENSe<1>][:CURRent][:DC]"
 
 
 @dataclass(frozen=True)
@@ -37,30 +22,27 @@ class Reading:
     source: float
 
 
-class Keithley6487(VoltageSource6487):
+class Keithley6487(Input6487):
     """The source drives `pin`, and the ammeter reads the current into it.
 
     With `serial` it is on RS-232 at `baud_rate`: replies end in CR, are ASCII only, and ^C or ^X clears it.
+    `reversed` puts the ammeter's input HI on the chip; `grounded_low` grounds its LO, shorting the source.
     """
 
     IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 6487,SIMULATED,A06   Jun 20 2006 15:08:40/A02  /C/G"
 
-    zero_check = Setting(":SYSTem:ZCHeck[:STATe]", True)
-    zero_correct = Setting(":SYSTem:ZCORrect[:STATe]", False)
     autozero = Setting(":SYSTem:AZERo[:STATe]", True)
-    mains = Setting(":SYSTem:LFRequency", MAINS, 50, 60)
-    display = Setting(":DISPlay:ENABle", True)
+    mains = Setting(":SYSTem:LFRequency", 60, 50, 60)
+    finds_mains = Setting(":SYSTem:LFRequency:AUTO[:STATe]", True)
     digits = Setting(":DISPlay:DIGits", 6, 4, 7)
     nplc = Setting(f"{SENSE}:NPLCycles", 6.0, 0.01, 60)
-    full_scale = Setting(f"{SENSE}:RANGe[:UPPer]", 2e-4 * OVERRANGE)
-    autorange = Setting(f"{SENSE}:RANGe:AUTO", True)
-    highest_range = Setting(f"{SENSE}:RANGe:AUTO:ULIMit", 2.1e-2, -0.021, 0.021)
-    lowest_range = Setting(f"{SENSE}:RANGe:AUTO:LLIMit", 2.1e-9, -0.021, 0.021)
     damping = Setting(f"{SENSE}:DAMPing[:STATe]", True)
     ohms = Setting(f"{SENSE}:OHMS[:STATe]", False)
     averaging = Setting(f"{SENSE}:AVERage[:STATe]", False)
     average_count = Setting(f"{SENSE}:AVERage:COUNt", 10, 2, 100)
     average_kind = Setting(f"{SENSE}:AVERage:TCONtrol", "MOV", choices=["MOVing", "REPeat"])
+    advanced_average = Setting(f"{SENSE}:AVERage:ADVanced[:STATe]", False)
+    noise_tolerance = Setting(f"{SENSE}:AVERage:ADVanced:NTOLerance", 0.0, 0, 105)
     median = Setting(f"{SENSE}:MEDian[:STATe]", False)
     median_rank = Setting(f"{SENSE}:MEDian:RANK", 1, 1, 5)
     arm_source = Setting(":ARM[:SEQuence<1>][:LAYer<1>]:SOURce", "IMM", choices=["IMMediate"])
@@ -76,16 +58,22 @@ class Keithley6487(VoltageSource6487):
     feed_control = Setting(":TRACe:FEED:CONTrol", "NEV", choices=["NEXT", "NEVer"])
     stamp_format = Setting(":TRACe:TSTamp:FORMat", "ABS", choices=["ABSolute", "DELTa"])
 
-    def __init__(self, wiring: Wiring, pin: str, *, serial: bool = False, baud_rate: int = 9600) -> None:
+    def __init__(
+        self,
+        wiring: Wiring,
+        pin: str,
+        *,
+        serial: bool = False,
+        baud_rate: int = 9600,
+        reversed: bool = False,
+        grounded_low: bool = False,
+    ) -> None:
         self.serial, self.baud_rate = serial, baud_rate
         if serial:
             self.terminator, self.bytes_per_second = b"\r", baud_rate / 10
-        self._noise = wiring.noise(f"6487 {pin}")
-        calibration = seeded("6487 ammeter", wiring.seed, pin)
-        self._gains = {scale: 1 + calibration.uniform(-3e-4, 3e-4) for scale in NOISE}
-        # The amplifier's offset is a voltage, so it is the same share of every range.
-        self._offset = calibration.choice([-1, 1]) * calibration.uniform(0.5e-4, 1.5e-4)
-        super().__init__(wiring, pin)
+        # The wiring has already turned the current of a bench whose ammeters are all reversed.
+        self._sign = -1 if reversed and wiring.flaws.ammeter != "reversed" else 1
+        super().__init__(wiring, pin, grounded_low=grounded_low)
 
     def power_on(self) -> None:
         self.buffer: list[Reading] = []
@@ -96,7 +84,7 @@ class Keithley6487(VoltageSource6487):
         super().reset()
         self.elements = ["READ", "UNIT", "TIME", "STAT"]
         self.readings: list[Reading] = []
-        self._correction = self._last_zero = 0.0
+        self.mains = 50 if self.wiring.mains < 55 else 60
 
     def receive(self, data: bytes) -> None:
         if self.host_baud_rate not in (None, self.baud_rate):
@@ -106,11 +94,6 @@ class Keithley6487(VoltageSource6487):
             super().receive(part)
             self.clear()
         super().receive(rest)
-
-    @command(f"{SENSE}:RANGe[:UPPer]")
-    def set_range(self, expected: str) -> None:
-        current = 0.0 if expected.upper().startswith("MIN") else number(expected, -0.021, 0.021)
-        self.full_scale, self.autorange = _range_for(current) * OVERRANGE, False
 
     @command("[:SENSe<1>]:FUNCtion")
     def set_function(self, name: str) -> None:
@@ -125,20 +108,13 @@ class Keithley6487(VoltageSource6487):
         self.arm_count = self.trigger_count = 1
         self.trigger_delay, self.autozero = 0.0, True
 
-    @command(":SYSTem:ZCORrect:ACQuire")
-    def acquire_zero(self) -> None:
-        """Takes the last reading as the zero, so one must have been made with zero check on."""
-        if not self.zero_check:
-            raise ScpiError(-221)
-        self._correction = self._last_zero
-
     @command(":SYSTem:TIME:RESet")
     def reset_time(self) -> None:
         self._epoch = self.clock.now()
 
-    @command(":SYSTem:LOCal", ":SYSTem:REMote", ":ABORt", ":TRIGger:CLEar")
+    @command(":ABORt", ":TRIGger:CLEar")
     def accept(self) -> None:
-        """There is no front panel, and readings are over before the next command."""
+        """Readings are over before the next command."""
 
     @command(":FORMat:ELEMents")
     def set_elements(self, first: str, *others: str) -> None:
@@ -219,23 +195,8 @@ class Keithley6487(VoltageSource6487):
         self.clock.spend(aperture)
         current = self.current(start, self.clock.now())
         source = -999.0 if self.limits(current) else self.level * self.delivering
-        current = 0.0 if self.zero_check else self.limited(current)
-
-        scale = _range_for(self.full_scale)
-        if self.autorange:
-            wanted = min(max(abs(current), abs(self.lowest_range)), abs(self.highest_range))
-            self.clock.spend(0.01 * abs(math.log10(_range_for(wanted) / scale)))
-            scale = _range_for(wanted)
-            self.full_scale = scale * OVERRANGE
-        noise = self._noise.normal(0, NOISE[scale] * math.sqrt(0.1 / aperture))
-        current = current * self._gains[scale] + self._offset * scale + noise
-        if self.zero_check:
-            self._last_zero = current / scale
-        current -= self._correction * scale * self.zero_correct
-        # The bus carries one digit more than the display.
-        current = round(current / scale * COUNTS * 10) * scale / COUNTS / 10
-
-        overflow = abs(current) > scale * OVERRANGE * 1.001
+        current = self.convert(0.0 if self.zero_check else self._sign * self.limited(current), aperture)
+        overflow = abs(current) > self.scale * OVERRANGE * 1.001
         self.events |= 1 << 6 | overflow << 7 | (source == -999) << 14
         filtered = self.averaging or self.median
         status = overflow | filtered << 1 | self.zero_check << 9 | self.zero_correct << 10
@@ -253,7 +214,3 @@ class Keithley6487(VoltageSource6487):
             return b"#0" + np.array([value for _, value in values], dtype).tobytes()
         unit = "A" * ("UNIT" in self.elements)
         return ",".join(f"{value:+.6E}{unit * (name == 'READ')}" for name, value in values).encode()
-
-
-def _range_for(current: float) -> float:
-    return next((scale for scale in NOISE if abs(current) <= scale * OVERRANGE * (1 + 1e-9)), max(NOISE))

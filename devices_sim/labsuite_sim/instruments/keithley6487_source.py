@@ -11,6 +11,8 @@ from labsuite_sim.wiring import Wiring
 
 #: The step of each range, which reaches 1 % beyond its name.
 STEPS = {10.0: 200e-6, 50.0: 1e-3, 500.0: 10e-3}
+#: The data sheet's bounds on the gain and offset of each.
+ACCURACY = {10.0: (1e-3, 1e-3), 50.0: (1e-3, 4e-3), 500.0: (1.5e-3, 40e-3)}
 CURRENT_LIMITS = (25e-6, 250e-6, 2.5e-3, 25e-3)
 SOURCE = ":SOURce<1>:VOLTage"
 LEVEL = f"{SOURCE}[:LEVel][:IMMediate][:AMPLitude]"
@@ -20,6 +22,7 @@ class VoltageSource6487(ScpiDevice):
     """The half of `Keithley6487` that drives the pin."""
 
     LATENCY = 2e-3
+    SCPI_VERSION = "1996.0"
     bytes_per_second = 2e5
 
     level = Setting(LEVEL, 0.0)
@@ -33,11 +36,17 @@ class VoltageSource6487(ScpiDevice):
     sweep_delay = Setting(f"{SOURCE}:SWEep:DELay", 1.0, 0, 999.9999)
     event_mask = Setting(":STATus:MEASurement:ENABle", 0, 0, 65535)
 
-    def __init__(self, wiring: Wiring, pin: str) -> None:
-        self.pin = pin
-        calibration = seeded("6487 source", wiring.seed, pin)
-        self._source_gain = 1 + calibration.uniform(-2e-4, 2e-4)
-        self._source_offset = calibration.uniform(-5e-5, 5e-5)
+    def __init__(self, wiring: Wiring, pin: str, *, grounded_low: bool = False) -> None:
+        self.pin, self._grounded_low = pin, grounded_low
+        usual = seeded("6487 source", wiring.seed, pin)
+        gain, offset = usual.uniform(-2e-4, 2e-4), usual.uniform(-5e-5, 5e-5)
+        self._source_errors = {
+            volts: (
+                wiring.calibration_error(f"6487 {pin} {volts} V gain", bounds[0], gain),
+                wiring.calibration_error(f"6487 {pin} {volts} V offset", bounds[1], offset),
+            )
+            for volts, bounds in ACCURACY.items()
+        }
         super().__init__(wiring)
 
     def reset(self) -> None:
@@ -55,27 +64,42 @@ class VoltageSource6487(ScpiDevice):
     def delivering(self) -> bool:
         return self.enabled and not self.blocked
 
+    @property
+    def shorted(self) -> bool:
+        """The ammeter's LO is on the source's HI, so grounding it shorts the source ahead of the chip."""
+        return self.delivering and (self._grounded_low or "compliance" in self.conditions)
+
+    def overload(self) -> tuple[float, float]:
+        """The current beyond which the ammeter adds a resistance, and that resistance."""
+        raise NotImplementedError
+
+    def advance(self) -> None:
+        if self.conditions:
+            self.apply()
+        super().advance()
+
     def apply(self) -> None:
         if self.blocked:
             self.enabled = False
             self.events |= 1 << 11
-        step = STEPS[self.source_range]
+        step, (gain, offset) = STEPS[self.source_range], self._source_errors[self.source_range]
         setting = round(round(self.level / step) * step, 6)
-        volts = setting * self._source_gain + self._source_offset
-        on = Drive("voltage", volts, compliance=self.current_limit, setting=setting)
+        volts = 0.0 if self.shorted else setting * (1 + gain) + offset
+        on = Drive("voltage", volts, compliance=self.current_limit, setting=setting, overload=self.overload())
         self.drive(self.pin, on if self.enabled else Drive())
 
     def current(self, start: float, stop: float) -> float:
         """What the chip would draw. Off, the source holds the pin at 0 V; an open interlock lets go."""
-        if "compliance" in self.conditions and self.delivering:
-            return math.copysign(2 * self.current_limit, self.level)
         return 0.0 if self.blocked else self.wiring.current(self.pin, start, stop)
 
     def limits(self, current: float) -> bool:
-        return self.delivering and abs(current) > self.current_limit
+        free, ohms = self.overload()
+        passed = min(abs(current), free + abs(self.level) / ohms)
+        return self.shorted or (self.delivering and passed > self.current_limit)
 
     def limited(self, current: float) -> float:
-        return math.copysign(self.current_limit, current) if self.limits(current) else current
+        held = self.limits(current) and not self._grounded_low
+        return math.copysign(self.current_limit, current) if held else current
 
     @command(LEVEL)
     def set_level(self, volts: str) -> None:
@@ -115,7 +139,8 @@ class VoltageSource6487(ScpiDevice):
 
     @command(f"{SOURCE}:INTerlock:FAIL?")
     def interlock_failed(self) -> bool:
-        return self.blocked
+        """The manual does not say what an interlock that is ignored reports, so this is the worse case."""
+        return "interlock" in self.conditions
 
     @command(f"{SOURCE}:SWEep:INITiate")
     def start_sweep(self) -> None:
@@ -153,22 +178,6 @@ class VoltageSource6487(ScpiDevice):
     def measurement_events(self) -> int:
         events, self.events = self.events, 0
         return events
-
-    @command(":STATus:QUEue[:NEXT]?")
-    def next_in_queue(self) -> str:
-        return self.next_error()
-
-    @command(":SYSTem:ERRor:COUNt?")
-    def count_errors(self) -> int:
-        return len(self.errors)
-
-    @command(":SYSTem:ERRor:ALL?")
-    def all_errors(self) -> str:
-        return ",".join(self.next_error() for _ in range(len(self.errors) or 1))
-
-    @command(":STATus:QUEue:CLEar", ":SYSTem:CLEar")
-    def clear_errors(self) -> None:
-        self.errors.clear()
 
     def clear_status(self) -> None:
         super().clear_status()

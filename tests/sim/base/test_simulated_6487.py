@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from pyvisa import VisaIOError
 
+from labsuite_sim import Keithley6487
+
 NO_ERROR = '0,"No error"'
 ZERO_CORRECT = ["*RST", "SYST:ZCH ON", "CURR:RANG 2e-9", "INIT", "SYST:ZCOR:ACQ", "SYST:ZCOR ON"]
 ZERO_CORRECT += ["CURR:RANG:AUTO ON", "SYST:ZCH OFF"]
@@ -137,3 +139,45 @@ def test_rs232_is_slow_deaf_at_another_rate_and_cleared_by_control_c(bench):
 
 def test_nothing_to_fetch_is_an_error(meter):
     assert error_of(meter, "FETC?") == error_of(meter, "TRAC:DATA?") == -230
+
+
+def powered(meter, volts, *commands):
+    send(meter, "SYST:ZCH 0", *commands, f"SOUR:VOLT {volts}", "SOUR:VOLT:STAT 1")
+
+
+@pytest.mark.parametrize(
+    ("ohms", "first", "then", "peak"),
+    [
+        (1e8, "RANG 2e-8", "RANG 2e-7", 0.2 + 1),
+        (5e7, "RANG 2e-9;RANG:AUTO 1", "INIT", 0.2 + 2),
+        (1e5, "RANG 2e-6", "RANG 2e-4", 0.2 + 10),
+        (1e4, "RANG 2e-3", "RANG 2e-4", 0.2 + 1),
+        (1e8, "RANG 2e-9", "RANG 2e-8", 0.2),
+        (1e8, "RANG 2e-4", "RANG 2e-8", 0.2),
+    ],
+)
+def test_ranging_up_puts_a_transient_on_the_pin(make_bench, ohms, first, then, peak):
+    bench = make_bench(r=ohms)
+    meter = bench.open(bench.GPIB)
+    powered(meter, 0.2, first)
+    send(meter, then)
+    assert bench.wiring.extremes("in")[1] == pytest.approx(peak, rel=0.01)
+
+
+def test_an_overloaded_range_starves_the_chip(make_bench):
+    bench = make_bench(r=1e6)
+    powered(bench.open(bench.GPIB), 0.24, "RANG 2e-9")
+    pin = bench.wiring.voltage("in", np.array([bench.clock.now()]))[0]
+    assert pin == pytest.approx((0.24 + 2.1e-9 * 11e6) / 12, rel=0.01)
+
+
+def test_grounding_the_ammeters_low_shorts_the_source(bench):
+    meter = Keithley6487(bench.wiring, "other", grounded_low=True)
+    meter.receive(b"SYST:ZCH 0;:FORM:ELEM READ,VSO;:SOUR:VOLT 0.2;VOLT:STAT 1;:READ?\n")
+    current, source = map(float, meter.output.split(b","))
+    assert (bench.wiring.drives["other"].level, source) == (0, -999) and abs(current) < 1e-12
+
+
+def test_everyday_commands_of_other_clients(meter):
+    send(meter, ":*CLS", ":SENS:AVER:ADV OFF", ":SENS:AVER:ADV:NTOL 5", ":SYST:LFR:AUTO ON", ":SYST:LOC")
+    assert meter.query(":SYST:VERS?") == "1996.0"
