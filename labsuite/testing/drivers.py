@@ -3,12 +3,15 @@
 import json
 import math
 import re
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Mapping
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from labsuite import plugins
 from labsuite.bench.bench import Bench
+from labsuite.bench.selection import select_bench
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError, LabsuiteError
 from labsuite.instruments.roles import (
@@ -20,19 +23,26 @@ from labsuite.instruments.roles import (
     Trigger,
     Wave,
 )
-from labsuite.running.provenance import as_json
+from labsuite.store.cells import plain
 from labsuite.testing.pins import Observed, harm, observed, require, simulated
 
 
-def check_driver(driver: str | type[Any], bench: str, instrument: str = "") -> None:
-    """Raise `AssertionError` unless the driver keeps its contract on that simulated bench.
+def check_driver(
+    driver: str | type[Any],
+    bench: str = "",
+    instrument: str = "",
+    options: Mapping[str, object] | None = None,
+) -> None:
+    """Raise `AssertionError` unless the driver keeps its contract.
 
-    `driver` is a registered name or a class. It plays `instrument`, by default the first that uses it.
+    `driver` is a registered name or a class. It plays `instrument`, by default the first that uses it, on a
+    simulated `bench` or on the twin of a bench file. Without a bench, its own simulator is wired to a
+    built-in chip, and it gets those `options`.
     """
     cls = plugins.load("drivers", driver) if isinstance(driver, str) else driver
     require(cls.__doc__, "the driver has no docstring, which `labsuite list` shows")
     require(cls.identity, "the driver has no `identity`, so it would drive any instrument at its address")
-    with closing(simulated(bench)) as chosen:
+    with closing(_bench(cls, bench, options or {})) as chosen:
         station = _station(chosen, cls, instrument)
         simulation, address = observed(chosen), station.entry.address
         station.driver_class = cls
@@ -54,15 +64,41 @@ def check_driver(driver: str | type[Any], bench: str, instrument: str = "") -> N
         if isinstance(player, Oscilloscope):
             _check_scope(player, simulation, address)
         sent = simulation.exchanges
-        json.dumps(as_json(dict(player.settings())))
+        json.dumps(plain(dict(player.settings())))
         require(simulation.exchanges == sent, "`settings` asked the instrument")
         player.make_safe()
         player.make_safe()
         require(not (found := harm(chosen)), "; ".join(found))
+        require(not simulation.wiring.transients, "it changed a range or a level so that a pin overshot")
         simulation.inject("unplugged", address=address)
         _refuses(BenchError, "to identify an unplugged instrument", player.identify)
         player.close()
         player.close()
+
+
+def _bench(cls: type[Any], bench: str, options: Mapping[str, object]) -> Bench:
+    if Path(bench).is_file():
+        return select_bench(bench, twin=True)
+    if bench:
+        return simulated(bench)
+    require(cls.simulator, "the driver names no `simulator`, so it needs a simulated bench")
+    sources = options.get("sources", getattr(cls, "sources", None))
+    others = "scope" if hasattr(cls, "capture") else "clocks" if hasattr(cls, "set_wave") else "supply"
+    name = {"voltage": "supply", "current": "bias", None: others}[sources]  # type: ignore[index]
+    amperes = "2e-8" if sources == "current" else "25e-6"
+    # The resonator's usual wiring has a generator in its scope.
+    circuit = "lif" if name == "scope" and not hasattr(cls, "set_wave") else "raf"
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "bench.toml")
+        file.write_text(
+            f'[instruments.{name}]\ndriver = "{cls.__module__}:{cls.__qualname__}"\n'
+            f'address = "TCPIP0::127.0.0.1::5025::SOCKET"\n'
+            f"limits = {{ voltage = [0, 0.88], current = [-{amperes}, {amperes}] }}\n"
+            + "".join(f"options.{key} = {json.dumps(value)}\n" for key, value in options.items())
+            + f'[twin]\ncircuit = "{circuit}"\n',
+            encoding="utf-8",
+        )
+        return select_bench(file, twin=True)
 
 
 def _station(bench: Bench, cls: type[Any], instrument: str) -> Station:
@@ -152,7 +188,14 @@ def _check_generator(generator: GeneratorDriver, station: Station, simulation: O
 
 def _check_ammeter(meter: Ammeter) -> None:
     meter.configure_ammeter(nplc=1.0)
-    value, uncertainty = meter.read_current(3)
+    try:
+        value, uncertainty = meter.read_current(3)
+    except InputError:
+        if not isinstance(meter, SourceDriver):
+            raise
+        meter.set_output(True)  # a source-measure unit reads only while it is on
+        value, uncertainty = meter.read_current(3)
+        meter.set_output(False)
     require(abs(value) < 1e30, f"the reading {value} is no current")
     require(uncertainty is not None and uncertainty >= 0, "the mean of three readings has no uncertainty")
 

@@ -7,6 +7,7 @@ import pytest
 from labsuite import Ammeter, Plot, Procedure, Role, VoltageSource
 from labsuite.testing import check_driver, check_faults, check_procedure, simulated_bench  # noqa: F401
 from labsuite_drivers.keithley6487 import Keithley6487
+from smu_bench import SMUS
 
 SHORT_RUNS = tomllib.loads(Path(__file__).with_name("short_runs.toml").read_text(encoding="utf-8"))
 BENCH_OF_DRIVER = {
@@ -15,6 +16,7 @@ BENCH_OF_DRIVER = {
     "keithley6221": "raf",
     "agilent33500": "raf",
     "aer_board": "adiabatic",
+    **dict.fromkeys([*SMUS, "tektronix", "rigol", "siglent"], ""),
 }
 
 
@@ -30,6 +32,11 @@ def test_no_built_in_is_left_out():
 @pytest.mark.parametrize(("driver", "bench"), BENCH_OF_DRIVER.items())
 def test_driver(driver, bench):
     check_driver(driver, bench)
+
+
+@pytest.mark.parametrize("driver", SMUS)
+def test_a_source_measure_unit_as_a_current_source(driver):
+    check_driver(driver, options={"sources": "current"})
 
 
 @pytest.mark.parametrize("procedure", SHORT_RUNS)
@@ -66,12 +73,21 @@ class Eager(Keithley6487):
         self.set_output(True)
 
 
+class Rough(Keithley6487):
+    """Ranges up while it is on."""
+
+    def set_output(self, on):
+        super().set_output(on)
+        self.write(":CURR:RANG 2e-9;:CURR:RANG 2e-2")
+
+
 @pytest.mark.parametrize(
     ("driver", "message"),
     [
         (Clipping, "must refuse the level"),
         (Generous, "compliance 2.5e-05 came out"),
         (Eager, "turned an output on"),
+        (Rough, "supply put voltage 0.6"),
     ],
 )
 def test_a_bad_driver_is_caught(driver, message):

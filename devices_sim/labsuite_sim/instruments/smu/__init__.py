@@ -1,0 +1,1 @@
+"""What the simulated source-measure units share."""
