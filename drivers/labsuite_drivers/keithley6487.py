@@ -34,6 +34,8 @@ _CURRENT_LIMITS = (25e-6, 250e-6, 2.5e-3, 25e-3)
 _OVERFLOW, _OVERVOLTAGE, _ZERO_CHECK = 1, 128, 512
 _IN_COMPLIANCE = 1 << 14
 _COMPLIANCE_VOLTS = -999
+#: Seconds for which a zero correction is not repeated.
+_ZERO_KEEPS = 10
 _SOURCE_STATE = ":SOUR:VOLT:STAT?;:SOUR:VOLT:INT:FAIL?"
 
 
@@ -69,6 +71,8 @@ class Keithley6487(RangedAmmeter, Instrument):
 
     _limit = _CURRENT_LIMITS[0]
     _range = _FIRST_RANGE
+    _zeroed_on: Range | None = None
+    _zeroed_at = 0.0
 
     @property
     def current_range(self) -> float:
@@ -102,7 +106,7 @@ class Keithley6487(RangedAmmeter, Instrument):
     def prepare(self) -> None:
         # A reset leaves the limit at 25 mA.
         self._limit, self._turned_on = _CURRENT_LIMITS[0], False
-        self._outgrown, self._breaks = 0.0, 0
+        self._outgrown, self._breaks, self._zeroed_on = 0.0, 0, None
         self.write(
             f"*RST;:SOUR:VOLT:RANG {self.configuration['source_range']};:SOUR:VOLT:ILIM {self._limit!r}"
             f";:FORM:ELEM READ,STAT,VSO{';:SOUR:VOLT:INT 1' if self.configuration['interlock'] else ''}"
@@ -173,7 +177,9 @@ class Keithley6487(RangedAmmeter, Instrument):
         # Zero check breaks into the circuit, so a powered chip keeps the correction made before.
         if not self._turned_on:
             with self._without_current():
-                self._correct_zero(fixed or _RANGES[0])
+                zero_range = fixed or _RANGES[0]
+                if self._zeroed_on != zero_range or self.clock.now() > self._zeroed_at + _ZERO_KEEPS:
+                    self._correct_zero(zero_range)
                 self._select(fixed or _FIRST_RANGE)
         elif fixed:
             self._change_range(fixed)
@@ -187,6 +193,7 @@ class Keithley6487(RangedAmmeter, Instrument):
             repeat=True,
         )
         self.write(":SYST:ZCOR:ACQ;:SYST:ZCOR 1")
+        self._zeroed_on, self._zeroed_at = on, self.clock.now()
 
     def _ranges(self) -> Ranges:
         return _RANGES

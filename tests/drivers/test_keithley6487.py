@@ -142,6 +142,15 @@ def test_zero_correction_removes_the_offset(bench):
     assert abs(corrected) < 3 * 20e-15 < abs(meter.read_current(50).value)
 
 
+def test_a_fresh_zero_is_not_corrected_again(bench):
+    meter = Keithley6487.connect(GPIB, bench.transport(), bench.clock, {})
+    meter.prepare()
+    for wait, corrections in ((0, 1), (60, 2)):
+        bench.clock.sleep(wait)
+        meter.configure_ammeter()
+        assert sum(b"ZCOR:ACQ" in exchange.sent for exchange in bench.traffic) == corrections
+
+
 def test_a_powered_chip_is_not_disturbed_by_zero_check(bench):
     meter = powered(bench)
     meter.configure_ammeter(nplc=0.1, full_scale=3e-9)
