@@ -60,7 +60,7 @@ class NetlistBench(SimulatedBench):
         if given.get("corner") != design.corner:
             design = Design(twin, _driven(twin), given["corner"])
         if self.chip is not None and not design.scatters:
-            log.warning("the netlist's models have no mismatch, so chip %s is the nominal one", self.chip)
+            log.warning("the netlist's models have no mismatch, so all chips are alike", extra={"once": True})
         values = {
             own: given[n] for n, own in self.own_parameters.items() if given[n] != self.PARAMETERS[n].default
         }

@@ -12,7 +12,7 @@ from labsuite.toolkit import unknown
 
 _SIZE_LIMIT, _DEEPEST = 200_000_000, 40
 # ngspice runs a comment that starts with `*#` as a command, so no comment may get through.
-_COMMENT = re.compile(r"^ *[*#$].*|(?:;| \$(?= |$)| //).*", re.MULTILINE)
+_COMMENT = re.compile(r"^ *[*#$].*|(?:;| \$(?= |$)| //| \*\*FLOATING).*", re.MULTILINE)
 _CONTINUATION = re.compile(r"\n[ \n]*\+|\\\\ *\n")
 _UNPRINTABLE = re.compile(r"[^\n -~\xa1-\uffff]")
 _ARGUMENT = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")

@@ -114,11 +114,9 @@ class NetlistChip(Circuit):
         drives = drives.origin
         before = drives.previous
         if drives not in self._stepped and before and not self._unpowered(before):
-            played = self._play(drives)
-            if (
-                time - drives.since < min(played.solution.times[-1], 1e-3)
-                and before.origin.since < drives.since
-            ):
+            length = self._play(drives).solution.times[-1]
+            soon = time - drives.since < min(length, max(1e-3, length / 20))
+            if soon and before.origin.since < drives.since:
                 solution, origin = self._stepped.get(before.origin) or self._play(before)
                 self._stepped[drives] = self._solve(
                     drives, solution.state(solution.phase(drives.since - origin))

@@ -14,9 +14,11 @@ _STEP_SHARES = {"sine": 0.01, "ramp": 0.02}
 #: A current source gives way over about this many volts below its compliance.
 _KNEE = 0.002
 #: Default options give rates that are far too high at picoamperes. The looser sets follow only on a failure.
+#: Each comes with its longest step, of which ngspice's shortest is 1e-11.
 ATTEMPTS = (
     ("method=gear reltol=1e-5 abstol=1e-15 vntol=1e-7 chgtol=1e-18 gmin=1e-15", 2e-2),
-    ("method=gear reltol=1e-4 abstol=1e-14 vntol=1e-6 chgtol=1e-17 gmin=1e-15 itl4=100", 1e-3),
+    ("method=gear reltol=1e-4 abstol=1e-14 vntol=1e-6 chgtol=1e-17 gmin=1e-15 itl4=100", 2e-2),
+    ("method=gear reltol=1e-4 abstol=1e-14 vntol=1e-6 chgtol=1e-17 gmin=1e-15 itl4=100", 2e-4),
 )
 
 

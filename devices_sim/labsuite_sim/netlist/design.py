@@ -8,7 +8,7 @@ from pathlib import Path
 from labsuite import InputError, Quantity
 from labsuite.toolkit import Twin, unknown
 from labsuite_sim.netlist.cards import Reader, assignments, keyword, number, positional, sections
-from labsuite_sim.netlist.library import Scope, definitions, nodes_of, parse, walk
+from labsuite_sim.netlist.library import Scope, UndefinedError, definitions, nodes_of, parse, walk
 
 INSTANCE, GROUND = "xchip", "0"
 #: The parameters that turn on mismatch in gf180 and in sky130.
@@ -31,13 +31,9 @@ class Design:
         self._root = self._choose_root(twin.netlist)
         try:
             self.cards = definitions(self._top, self._root)
-        except LookupError as error:
-            lost = f"; these included files are not here: {', '.join(self._missing[:3])}" * bool(
-                self._missing
-            )
-            raise InputError(
-                f"{error.args[0]} is not defined, and {error.args[1]} needs it; add it to `models`{lost}"
-            ) from None
+        except UndefinedError as error:
+            lost = f"; these included files are not here: {', '.join(self._missing[:3])}"
+            raise InputError(f"{error}{lost if self._missing else ''}") from None
         #: Whether anything in it is drawn at random.
         self.scatters = any(_RANDOM.search(card) for card in self.cards)
 
@@ -48,6 +44,8 @@ class Design:
         self._own = parse(card for card, in_library in cards if not in_library)
         self._top = parse(card for card, in_library in cards if in_library)
         self._top.update(kit_scope := parse(card for model in models for card, _ in kit.read(*model)))
+        # The netlist may include another corner of the same kit.
+        self._own.drop(kit_scope, parse(sections(netlist)[""]))
         self._top.update(self._own)
         self._top.body += kit_scope.body + self._own.body
         self.files = [*{**own.files, **kit.files}]

@@ -15,6 +15,11 @@ _WORD = re.compile(r"(?<![\w.])[a-z_]\w*\b(?! ?=[^=])")
 _OUTSIDE = re.compile(r"d_process|d_cosim|d_source|d_state|filesource|table[23]d|xfer|numd|nbjt|numos", re.I)
 
 
+class UndefinedError(InputError):
+    def __init__(self, what: str, user: str) -> None:
+        super().__init__(f"{what} is not defined, and {user} needs it; add its file to `models`")
+
+
 @dataclass
 class Scope:
     """A subcircuit, or the top level of some files. Names are kept in lower case, as SPICE compares them."""
@@ -41,6 +46,12 @@ class Scope:
     @property
     def elements(self) -> list[str]:
         return [card for card in self.body if card[0] != "."]
+
+    def drop(self, others: "Scope", kept: "Scope") -> None:
+        """Forget what `others` defines too, unless `kept` does."""
+        for kind in ("subcircuits", "models", "parameters"):
+            for name in getattr(others, kind).keys() - getattr(kept, kind).keys():
+                getattr(self, kind).pop(name, None)
 
     def update(self, later: "Scope") -> None:
         """Take the definitions of `later`, over those of the same name."""
@@ -118,7 +129,7 @@ def _define(
         if element[0] in "xX":
             owner = next((each for each in visible if words[-1] in each.subcircuits), None)
             if owner is None:
-                raise LookupError(
+                raise UndefinedError(
                     f"subcircuit {positional(element)[-1]}", f"{keyword(element)} in {scope.name}"
                 )
             called = owner.subcircuits[words[-1]]
@@ -141,7 +152,7 @@ def _define(
         conditional = any(keyword(card) == ".model" for each in visible for card in each.body)
         if element[0].lower() in "mdqjzsn" and not owners and not conditional:
             model = positional(element)[len(nodes_of(element)) + 1 :] or ["of"]
-            raise LookupError(f"model {model[-1]}", f"{keyword(element)} in {scope.name}")
+            raise UndefinedError(f"model {model[-1]}", f"{keyword(element)} in {scope.name}")
     return [scope.header, *scope.body, *(card for cards in nested.values() for card in cards), ".ends"]
 
 

@@ -22,7 +22,9 @@ _SETTINGS = "set ngbehavior=hsa\nset ng_nomodcheck\nset num_threads=1\nset filet
 _FALLBACK = re.compile(
     r"transient op|timestep too small|simulation\(s\) aborted|simulation interrupted", re.I
 )
-_ERROR = re.compile(r"error|line no|undefined|unknown|could not|can't find|unable to|singular|fatal", re.IGNORECASE)
+_ERROR = re.compile(
+    r"error|line no|undefined|unknown|could not|can't find|unable to|singular|fatal", re.IGNORECASE
+)
 _POLL = 0.01
 
 

@@ -16,7 +16,7 @@ _LONGEST_PATTERN = 128
 #: After this many cycles, a node that still creeps is passed over unless the rate creeps with it.
 _PATIENCE = 24
 #: After this many, it is enough that the mean rate is steady.
-MOST_CYCLES, _STEADY = 400, 0.02
+_MOST_CYCLES, _STEADY = 400, 0.02
 
 
 class Loop(NamedTuple):
@@ -34,30 +34,51 @@ def find_loop(
 
     If this is the `last` look, a steady mean rate will do.
     """
-    end, half = float(times[-1]), int(np.searchsorted(times, times[-1] / 2, "right")) - 1
-    swings = np.ptp(volts[max(half, 0) :], axis=0)
-    if beat is None and end > _EARLIEST_REST and swings.max() * 100 / (end / 2) < _STILL:
+    end, half = float(times[-1]), max(int(np.searchsorted(times, times[-1] / 2, "right")) - 1, 0)
+    swings = np.ptp(volts[half:], axis=0)
+    marker = max(probed, key=lambda column: swings[column], default=int(swings.argmax()))
+    if beat is not None:
+        return _under_wave(times, volts, _rises(times, volts[:, marker], half), beat, last)
+    if end > _EARLIEST_REST and swings.max() * 100 / (end / 2) < _STILL:
         return Loop(end, end)
-    # The output of a loaded chip may be flat while the chip fires within.
-    marker = max(probed, key=lambda column: swings[column], default=0)
-    marker = marker if swings[marker] > max(_LEAST_SWING, 0.05 * swings.max()) else int(swings.argmax())
-    rises = _rises(times, volts[:, marker], max(half, 0))
-    if beat is None and np.count_nonzero(rises > end / 2) < 2 and len(rises) < 4:
+    if swings[marker] < max(_LEAST_SWING, 0.05 * swings.max()):  # a loaded output is flat, and the chip fires
+        marker = int(swings.argmax())
+    rises = _rises(times, signal := volts[:, marker], half)
+    if len(rises) < 3 or end - rises[-1] > 1.5 * np.diff(rises).max():
         return Loop(end, end) if last and end > _EARLIEST_REST and not np.any(rises > end / 2) else None
-    marks = rises if beat is None else beat * np.arange(end // beat + 1)
-    if len(marks) < 3 or end - marks[-1] > 1.5 * np.diff(marks).max():
-        return Loop(end, end) if last and beat is None and marks[-1] < end / 2 else None
-    if pattern := _pattern(times, volts, marks):
-        return Loop(float(marks[-1 - pattern]), float(marks[-1]))
-    if (
-        beat is None
-        and len(marks) > _PATIENCE
-        and np.ptp(late := np.diff(marks[len(marks) // 2 :])) < _ALIKE * late.mean()
-    ):
-        return Loop(float(marks[-2]), float(marks[-1]))
-    if last or len(rises) > (MOST_CYCLES if beat is None else MOST_CYCLES // 4):
-        return _steady(times, volts, marks, rises)
+
+    def heights_agree(first: int, second: int, count: int, within: float) -> bool:
+        """A ringing that dies away keeps its period and its mean."""
+        spans = (np.searchsorted(times, rises[[start, start + count]]) for start in (first, second))
+        earlier, later = (np.ptp(signal[start:stop]) for start, stop in spans)
+        return bool(abs(later - earlier) < within * earlier)
+
+    if (count := _pattern(times, volts, rises)) and heights_agree(-1 - 2 * count, -1 - count, count, _ALIKE):
+        return Loop(float(rises[-1 - count]), float(rises[-1]))
+    if _keeps_time(rises) and heights_agree(len(rises) // 2, -2, 1, 0.02):
+        return Loop(float(rises[-2]), float(rises[-1]))
+    if (last or len(rises) > _MOST_CYCLES) and len(rises) > _PATIENCE:
+        return _steady(times, volts, rises, rises) if heights_agree(len(rises) // 2, -9, 8, 0.1) else None
     return None
+
+
+def _under_wave(times: Samples, volts: Samples, rises: Samples, beat: float, last: bool) -> Loop | None:
+    """The loop is a whole number of the wave's periods."""
+    beats = beat * np.arange(times[-1] // beat + 1)
+    firing = beat * np.unique(rises // beat)
+    for marks in (beats, firing):
+        if len(marks) > 2 and times[-1] - marks[-1] < 1.5 * np.diff(marks).max():
+            count = _pattern(times, volts, marks) or int(
+                marks is firing and _keeps_time(rises) and _keeps_time(marks)
+            )
+            if count:
+                return Loop(float(marks[-1 - count]), float(marks[-1]))
+    return _steady(times, volts, beats, rises) if last or len(firing) > _MOST_CYCLES // 4 else None
+
+
+def _keeps_time(marks: Samples) -> bool:
+    late = np.diff(marks[len(marks) // 2 :])
+    return len(marks) > _PATIENCE and bool(np.ptp(late) < _ALIKE * late.mean())
 
 
 def _rises(times: Samples, values: Samples, half: int) -> Samples:

@@ -230,3 +230,10 @@ def test_a_corner_takes_the_sections_that_are_named_for_it():
     assert deck(text, models=models, corner="ss").startswith(".param r=2\n.param c=2")
     assert deck(text, models=models, corner="fs").startswith(".param r=3\n.param c=1")
     assert not design(text, models=models).parameters()
+
+
+def test_the_bench_file_s_models_replace_those_that_the_netlist_includes():
+    Path("tt.spice").write_text(".param r=1")
+    Path("kit.lib").write_text(".lib ss\n.param r=2 k=2\n.endl")
+    text = ".include tt.spice\n.param k=3\n.subckt cell a b\nr1 a b {r*k}\n.ends"
+    assert deck(text, models=[(Path("kit.lib"), "ss")]).startswith(".param r=2\n.param k=3")

@@ -267,3 +267,20 @@ def test_irregular_firing_is_told_from_a_rate_that_still_changes():
     scatter = np.random.default_rng(1).uniform(0.9e-3, 1.1e-3, 450)
     assert find_loop(*made_up(scatter), [0], None, last=False).exact is False
     assert find_loop(*made_up(scatter * np.linspace(1, 3, 450)), [0], None, last=False) is None
+
+
+def test_a_ringing_that_dies_away_is_not_periodic():
+    times = np.arange(0, 0.05, 1e-5)
+    ringing = np.sin(2e3 * np.pi * times) * np.exp(-times / 0.2)
+    assert find_loop(times, ringing[:, np.newaxis], [0], None, last=False) is None
+
+
+def test_a_neuron_that_needs_hundreds_of_pulses_is_followed_until_it_fires():
+    def look(pulses):
+        times = np.arange(0, pulses, 0.25) * 1e-3
+        membrane = times // 1e-3 % 300 / 300
+        volts = np.column_stack([membrane > 0.99, membrane, np.arange(len(times)) % 4 == 0])
+        return find_loop(times, volts, [0], 1e-3, last=False)
+
+    assert look(250) is None
+    assert look(950).stop - look(950).start == pytest.approx(0.3)
