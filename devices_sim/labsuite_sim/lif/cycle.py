@@ -42,8 +42,8 @@ class Cycle:
         """A cycle begins within a spike: for how long that goes on, and how long before the end it starts."""
         output, period = self.volts[2], float(self.times[-1])
         quiet = np.flatnonzero(output <= output.min() + 0.03 * np.ptp(output))
-        quiet = self.times[quiet[quiet >= output.argmax()] if quiet[-1] >= output.argmax() else quiet]
-        return min(float(quiet[0]), 0.9 * period), min(period - float(quiet[-1]), 0.05 * period)
+        times = self.times[quiet[quiet >= output.argmax()] if quiet[-1] >= output.argmax() else quiet]
+        return min(float(times[0]), 0.9 * period), min(period - float(times[-1]), 0.05 * period)
 
     def position_like(self, other: "Cycle", position: float) -> float:
         """Where this cycle goes on from `position` seconds into another, at the same membrane voltage."""

@@ -48,7 +48,7 @@ class Solution:
     def folded(self, ages: Samples) -> Samples:
         """The times of the transient that stand for these."""
         if not self.period:
-            return np.minimum(ages, self.times[-1])
+            return np.minimum(ages, float(self.times[-1]))
         turns = np.floor(np.maximum(ages - self.loop_start, 0) / self.period)
         return np.asarray(ages - turns * self.period)
 

@@ -278,7 +278,7 @@ def test_a_ringing_that_dies_away_is_not_periodic():
 def test_a_neuron_that_needs_hundreds_of_pulses_is_followed_until_it_fires():
     def look(pulses):
         times = np.arange(0, pulses, 0.25) * 1e-3
-        membrane = times // 1e-3 % 300 / 300
+        membrane = np.arange(len(times)) // 4 % 300 / 300
         volts = np.column_stack([membrane > 0.99, membrane, np.arange(len(times)) % 4 == 0])
         return find_loop(times, volts, [0], 1e-3, last=False)
 
