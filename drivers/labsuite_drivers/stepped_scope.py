@@ -10,8 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from labsuite import BenchError, Probe, Trigger, Waveform
-from labsuite.instruments.terse_scpi import TerseScpi
-from labsuite.toolkit import format_quantity, parse_number
+from labsuite.toolkit import TerseScpi, format_quantity, parse_number
 from labsuite_drivers.scope import PATIENCE, Scope
 from labsuite_drivers.scope_setup import DIVISIONS, Setup, step_up
 

@@ -26,6 +26,8 @@ MEASUREMENTS = {
     "PWIDth": "high_time",
     "NWIDth": "low_time",
     "DUTYcycle": "duty",
+    "NDUTy": "low_duty",
+    "OVERshoot": "overshoot",
     "RISetime": "rise",
     "FALLtime": "fall",
 }

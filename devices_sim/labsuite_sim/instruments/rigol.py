@@ -27,6 +27,8 @@ MEASUREMENTS = {
     "PWIDth": "high_time",
     "NWIDth": "low_time",
     "PDUTy": "duty",
+    "NDUTy": "low_duty",
+    "OVERshoot": "overshoot",
     "RTIMe": "rise",
     "FTIMe": "fall",
 }
@@ -105,7 +107,11 @@ class Rigol(FrontPanel):
         result = self.measure(
             kind, self.channel_number(choice(source, *CHANNELS) if source else self.measured)
         )
-        return NO_RESULT if math.isnan(result) else result / (100 if kind == "duty" else 1)
+        return (
+            NO_RESULT
+            if math.isnan(result)
+            else result / (100 if kind in ("duty", "low_duty", "overshoot") else 1)
+        )
 
     @lookups(":MEASure:{}?", MEASUREMENTS)
     def measure_by_name(self, item: str, source: str = "") -> float:

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from labsuite import InputError
 from labsuite_sim.instruments.scope_record import Channel
-from labsuite_sim.probes import DIRECT_PROBE
+from labsuite_sim.probes import DIRECT_PROBE, DIVIDING_PROBE
 from labsuite_sim.scpi.commands import ChannelSetting
 from labsuite_sim.scpi.device import ScpiDevice
 from labsuite_sim.scpi.syntax import Header, ScpiError, number
@@ -108,8 +108,9 @@ class Inputs(ScpiDevice):
         """Terminate the nodes whose input is 50 Ω. The probe's own load is the bench's to state."""
         super().apply()
         terminated = {node for channel, node in self.nodes.items() if self.input_ohms(channel) < 1e6}
+        probe = DIVIDING_PROBE if self.attenuation > 1 else DIRECT_PROBE
         for node in terminated ^ self._terminated:
-            self.wiring.load(node, 50 if node in terminated else DIRECT_PROBE.ohms, DIRECT_PROBE.farads)
+            self.wiring.load(node, 50 if node in terminated else probe.ohms, probe.farads)
         self._terminated = terminated
 
     def channel_number(self, source: str) -> int:

@@ -25,6 +25,8 @@ def measure(kind: str, times: Samples, volts: Samples) -> float:
     if kind in _LEVELS:
         return float(_LEVELS[kind](volts))
     base, top = -_top(-volts), _top(volts)
+    if kind == "overshoot":
+        return float(100 * (volts.max() - top) / (top - base)) if top > base else math.nan
     low, middle, high = np.interp([0.1, 0.5, 0.9], [0, 1], [base, top])
     decided = np.flatnonzero((volts < low) | (volts > high))
     turns = np.flatnonzero(np.diff(volts[decided] > high))
@@ -36,22 +38,24 @@ def measure(kind: str, times: Samples, volts: Samples) -> float:
             return math.nan
         edge = edges[np.abs(times[ends[edges]]).argmin()]
         return float(times[ends[edge]] - times[starts[edge]])
-    cycles = np.flatnonzero(rising[:-2])
+    cycles = np.flatnonzero(rising[:-2] | (len(rising) == 3))  # from a falling edge, if there is no other
     if not len(cycles):
         return math.nan
     first = cycles[np.abs(times[ends[cycles]] + times[ends[cycles + 2]]).argmin()]
-    up, down, again = (
+    start, turn, end = (
         _crossing(times[starts[n] : ends[n] + 1], volts[starts[n] : ends[n] + 1], middle)
         for n in range(first, first + 3)
     )
-    if again <= up:
+    if (period := end - start) <= 0:
         return math.nan
+    high_time = turn - start if rising[first] else end - turn
     return {
-        "frequency": 1 / (again - up),
-        "period": again - up,
-        "high_time": down - up,
-        "low_time": again - down,
-        "duty": 100 * (down - up) / (again - up),
+        "frequency": 1 / period,
+        "period": period,
+        "high_time": high_time,
+        "low_time": period - high_time,
+        "duty": 100 * high_time / period,
+        "low_duty": 100 - 100 * high_time / period,
     }[kind]
 
 

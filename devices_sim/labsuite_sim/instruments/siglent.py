@@ -34,6 +34,8 @@ MEASUREMENTS = {
     "PWID": "high_time",
     "NWID": "low_time",
     "DUTY": "duty",
+    "NDUTY": "low_duty",
+    "OVSP": "overshoot",
     "RISE": "rise",
     "FALL": "fall",
 }

@@ -37,6 +37,8 @@ MEASUREMENTS = {
     "PWIdth": ("high_time", "s"),
     "NWIdth": ("low_time", "s"),
     "PDUty": ("duty", "%"),
+    "NDUty": ("low_duty", "%"),
+    "POVershoot": ("overshoot", "%"),
     "RISetime": ("rise", "s"),
     "FALLtime": ("fall", "s"),
 }

@@ -219,6 +219,10 @@ class FrontPanel(Oscilloscope, Language):
     def get_rate(self) -> float:
         return self.length / self.frame()[1]
 
+    @command(":HORizontal[:MAIn]:UNIts?")
+    def time_unit(self) -> str:
+        return '"s"'
+
     @command(":HORizontal:ACQLENGTH?")
     def get_length(self) -> int:
         return self.length
