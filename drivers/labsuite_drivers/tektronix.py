@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
+from labsuite import BenchError
 from labsuite.toolkit import parse_number
 from labsuite_drivers.scope_setup import Series, Setup
 from labsuite_drivers.stepped_scope import Layout, SteppedScope
@@ -55,16 +56,21 @@ class Tektronix(SteppedScope):
             self._set_probe(channel)
 
     def _set_probe(self, channel: int) -> None:
+        ratio = self._ratio(channel)
         if self._series is _DPO:
-            self._send(f"CH{channel}:PRO:GAIN {1 / self._ratio(channel)!r}")
-        # An attenuation that is set comes on top of that of a probe that the scope has detected.
-        elif self._series is _MSO and (gain := self.query(f"CH{channel}:PRO:GAIN?", parse_number)) not in (
-            0,
-            1,
-        ):
-            self._detected = {**self._detected, channel: 1 / gain}
-        else:
-            self._send(f"CH{channel}:PROBEF:EXTA {self._ratio(channel)!r}")
+            self._send(f"CH{channel}:PRO:GAIN {1 / ratio!r}")
+        elif self._series is _MSO and (gain := self._detected_gain(channel)) != 1:
+            self._detected = {**self._detected, channel: 1 / gain}  # an attenuation would come on top of it
+        elif self._series is _MSO2 or ratio != 1:
+            self._send(f"CH{channel}:PROBEF:EXTA {ratio!r}")
+
+    def _detected_gain(self, channel: int) -> float:
+        try:
+            return self.query(f"CH{channel}:PRO:GAIN?", parse_number) or 1.0
+        except BenchError as error:
+            if " refused " not in str(error):
+                raise
+            return 1.0  # an input with a logic probe has none
 
     def _ratio(self, channel: int) -> float:
         return self._detected.get(channel) or super()._ratio(channel)

@@ -107,6 +107,10 @@ class Language(ScpiDevice):
     def enable_events(self, mask: int) -> None:
         """Every event is reported."""
 
+    @command(":LICense:APPID?")
+    def licences(self) -> str:
+        return '""'
+
     @command(":ETHERnet:NAME?")
     def host_name(self) -> str:
         return '"simulated"'
