@@ -16,6 +16,8 @@ _CHANNELS = (1, 2, 3, 4)
 _RECORD_LENGTHS = (100, 250, 500, *(step * 10**power for power in (3, 4, 5) for step in (1, 2, 5)))
 _RECORD_LENGTHS += (1_000_000, 2_000_000, 4_000_000)
 _RUNNING = 8
+#: No sooner than this is it worth asking.
+_ARMING_TIME = 4e-3
 _HOLE, _CLIPPED_LOW, _CLIPPED_HIGH = 0, 1, 255
 
 
@@ -88,6 +90,7 @@ class InfiniiVision(Scope, WaveGenerator):
     def _arm(self, setup: Setup) -> None:
         # :DIGitize would block the link until a trigger came; :SINGle can be polled and stopped.
         self.write(":SING")
+        self.clock.sleep(max(setup.lead, 0) + _ARMING_TIME)
 
     def _armed(self) -> bool:
         return bool(self.query(":AER?", parse_number))

@@ -168,12 +168,12 @@ class Scope(Scpi):
             raise BenchError(f"{self.name} did not finish its capture")
 
     def _poll(self, done: Callable[[], bool], seconds: float) -> bool:
-        deadline, pause = self.clock.now() + seconds, 0.005
+        deadline, pause = self.clock.now() + seconds, 0.002
         while not done():
             if (left := deadline - self.clock.now()) <= 0:
                 return False
             self.clock.sleep(min(pause, left + 1e-6))
-            pause = min(2 * pause, 0.25)
+            pause = min(1.5 * pause, 0.25)
         return True
 
     def _with_accuracy(self, waveform: Waveform, probe: Probe, setup: Setup) -> Waveform:
