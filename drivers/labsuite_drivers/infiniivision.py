@@ -83,8 +83,9 @@ class InfiniiVision(Scope, WaveGenerator):
                 f":TRIG:EDGE:SLOP {'POS' if trigger.rising else 'NEG'}",
                 f":TRIG:EDGE:LEV {float(trigger.level)!r}",
             ]
-        # Reading :AER? clears what an earlier capture left in it.
-        self.query(f":STOP;{';'.join(commands)};*OPC?;:AER?", partial(parse_numbers, count=2), repeat=True)
+        # Reading :AER? and :TER? clears what an earlier capture left in them.
+        message = f":STOP;{';'.join(commands)};*OPC?;:AER?;:TER?"
+        self.query(message, partial(parse_numbers, count=3), repeat=True)
         return span
 
     def _arm(self, setup: Setup) -> None:
@@ -100,6 +101,9 @@ class InfiniiVision(Scope, WaveGenerator):
 
     def _finished(self) -> bool:
         return not int(self.query(":OPER:COND?", parse_number)) & _RUNNING
+
+    def _untriggered(self) -> bool:
+        return not self.query(":TER?", parse_number)
 
     def _stop(self) -> None:
         self.write(":STOP")

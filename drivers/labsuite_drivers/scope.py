@@ -93,7 +93,7 @@ class Scope(Scpi):
 
     def _untriggered(self) -> bool:
         """Of a capture that is not finished: whether it still waits, rather than works on its record."""
-        return True
+        raise NotImplementedError
 
     def _stop(self) -> None:
         raise NotImplementedError

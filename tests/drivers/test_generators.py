@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from pymeasure.test import expected_protocol
 
 import labsuite_sim
 from labsuite import BenchError, Probe, VirtualClock, Wave
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 from labsuite_drivers.agilent33500 import Agilent33500
 from labsuite_drivers.infiniivision import InfiniiVision
 from labsuite_sim.instruments.agilent33500 import Agilent33500 as Simulated33500
@@ -68,6 +71,28 @@ def test_a_scope_without_the_licence_captures_and_has_no_generator():
     assert not scope.get_wave_output(1)
     with pytest.raises(BenchError, match="not licensed"):
         scope.set_wave(1, Wave("sine", 1e3, 0, 1))
+
+
+def test_a_scope_that_answers_the_query_and_refuses_the_command_has_no_generator():
+    wire = [
+        *[("*IDN?", "KEYSIGHT TECHNOLOGIES,DSO-X 3014T,MY1,07.50")] * 2,
+        *[("*CLS", None), ("*ESR?", "+0"), ("*OPC?;:WGEN:OUTP?;*ESR?", "1;0;+0")],
+        *[(":WGEN:OUTP 0", None), ("*ESR?", "+16")],
+        *[("SYST:ERR?", '-241,"Hardware missing"'), ("SYST:ERR?", '+0,"No error"')],
+    ]
+    with expected_protocol(InfiniiVision, wire) as scope:
+        scope.identify()
+    assert scope.wave_channels == 0
+
+
+@pytest.mark.parametrize(("procedure", "needed"), [("lif.spikes", False), ("raf.ringdown", True)])
+def test_only_a_run_that_needs_the_missing_generator_is_refused(procedure, needed):
+    runner = Runner(Request(procedure, {}))
+    bench = runner.bench.simulation
+    next(each for each in bench.devices.values() if hasattr(each, "licensed")).licensed = False
+    run = runner.run()
+    assert (run.status, bool(bench.wiring.history)) == (("failed", False) if needed else ("finished", True))
+    assert ("not licensed" in str(runner.error)) == needed
 
 
 def test_a_link_that_fails_is_not_taken_for_a_missing_licence():

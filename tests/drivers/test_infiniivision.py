@@ -61,8 +61,8 @@ def capture_on_the_wire(block):
         (
             ":STOP;:CHAN1:DISP 1;:CHAN2:DISP 0;:CHAN3:DISP 0;:CHAN4:DISP 0;:CHAN1:RANG 0.6;:CHAN1:OFFS 0.3"
             ";:TIM:RANG 2.4e-07;:TIM:POS 1.2e-07;:TRIG:EDGE:SOUR CHAN1;:TRIG:EDGE:SLOP NEG"
-            ";:TRIG:EDGE:LEV 0.25;*OPC?;:AER?;*ESR?",
-            "1;+1;+0",
+            ";:TRIG:EDGE:LEV 0.25;*OPC?;:AER?;:TER?;*ESR?",
+            "1;+1;+0;+0",
         ),
         (":SING", None),
         ("*ESR?", "+0"),

@@ -90,6 +90,7 @@ def test_a_missing_trigger_is_told_from_a_slow_scope(model):
     with pytest.raises(NoTriggerError, match="no rising edge through 280 mV on channel 1"):
         scope.capture([TONE], 1e-3, trigger=Trigger(1, 0.28, timeout=0.5))
     assert not bench.scope.running
+    bench.scope.PROCESSING_TIME = 0.3
     assert (
         np.std(error(bench, scope.capture([TONE], 1e-3, trigger=Trigger(1, 0.125, timeout=2e-3))["tone"]))
         < 0.02

@@ -101,7 +101,7 @@ class Inputs(ScpiDevice):
 
     def admit(self, header: Header, suffixes: tuple[int, ...]) -> None:
         super().admit(header, suffixes)
-        if any(node.names[0] in ("CH", "CHAN") for node in header.nodes) and suffixes[0] > self.channels:
+        if any(node.names[0] in ("C", "CH", "CHAN") for node in header.nodes) and suffixes[0] > self.channels:
             raise ScpiError(-113)
 
     def apply(self) -> None:

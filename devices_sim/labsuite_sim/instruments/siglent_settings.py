@@ -142,6 +142,18 @@ class FrontPanel(Oscilloscope):
     def set_offset(self, channel: int, volts: float) -> None:
         self.change_offset(channel, volts)
 
+    @command(":C<1-4>:VDIV?")
+    def get_scale(self, channel: int) -> float:
+        return self.scale[channel]
+
+    @command(":C<1-4>:OFST?")
+    def get_offset(self, channel: int) -> float:
+        return self.offset[channel]
+
+    @command(":TDIV?")
+    def get_time_scale(self) -> float:
+        return self.time_scale
+
     @command(f"{_CHANNEL}:PROBe")
     def set_probe(self, channel: int, how: str, ratio: str = "") -> None:
         if how[:1].isalpha():
@@ -177,7 +189,7 @@ class FrontPanel(Oscilloscope):
     def get_points(self) -> float:
         return float(self.held_or_next().length)
 
-    @command(":ACQuire:SRATe?")
+    @command(":ACQuire:SRATe?", ":SARA?")
     def sample_rate(self) -> float:
         return 1 / self.held_or_next().interval
 
@@ -189,7 +201,7 @@ class FrontPanel(Oscilloscope):
     def get_level(self) -> float:
         return self.levels.get(self.trigger_source, 0.0)
 
-    @command(":TRIGger:MODE")
+    @command(":TRIGger:MODE", ":TRMD")
     def set_mode(self, mode: str) -> None:
         self.mode = choice(mode, *_MODES)
         if self.mode == "FTRIG" and self.phase() == "waiting" and self.taking_one:
@@ -213,7 +225,7 @@ class FrontPanel(Oscilloscope):
     def force(self) -> None:
         super().force()
 
-    @command(":TRIGger:STATus?")
+    @command(":TRIGger:STATus?", ":SAST?")
     def trigger_status(self) -> str:
         if self.running and self.rolling():
             return "Roll"

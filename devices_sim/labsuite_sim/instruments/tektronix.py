@@ -99,6 +99,15 @@ class Tektronix(FrontPanel):
     def preamble_field(self, name: str) -> object:
         return self._preamble()[name]
 
+    @lookups(":WFMPre:{}?", [*FORMAT, *SCALING])
+    def older_preamble_field(self, name: str) -> object:
+        return self._preamble()[name]
+
+    @command(":WAVFrm?")
+    def waveform(self) -> bytes:
+        start, middle = (b":WFMOUTPRE:", b";:CURVE ") if self.headers else (b"", b";")
+        return start + self.preamble() + middle + self.curve()
+
     @command(":WFMOutpre:RECOrdlength?")
     def record_length(self) -> int:
         return self.held_or_next().length

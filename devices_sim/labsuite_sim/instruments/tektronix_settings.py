@@ -246,6 +246,15 @@ class FrontPanel(Oscilloscope, Language):
         if self.running:
             self.set_state("RUN")
 
+    @command(":ACQuire:NUMACq?")
+    def count_records(self) -> int:
+        """Only whether there is one."""
+        return int(self.current_record() is not None)
+
+    @command(":CLEAR")
+    def clear_screen(self) -> None:
+        self.forget_record()
+
     @command(":BUSY?")
     def is_busy(self) -> bool:
         return self.taking_one
@@ -267,6 +276,13 @@ class FrontPanel(Oscilloscope, Language):
     def force_trigger(self, action: str) -> None:
         choice(action, "FORCe", loose=True)
         self.force()
+
+    @command(":TRIGger:A")
+    def halve_level(self, action: str) -> None:
+        choice(action, "SETLevel", loose=True)
+        ends = [self.measure(end, self.channel_number(self.trigger_source)) for end in ("minimum", "maximum")]
+        if ends[0] <= ends[1]:
+            self.set_level(sum(ends) / 2)
 
     @command(":TRIGger:STATE?")
     def trigger_state(self) -> str:

@@ -73,6 +73,14 @@ def test_tektronix_headers_and_events():
     assert text(bench, "ALLEV?") == '0,"No events to report - queue empty"'
 
 
+def test_tektronix_sends_a_whole_waveform_and_takes_the_older_names():
+    bench = ScopeBench("MDO3024")
+    bench.ask("HOR:SCA 1e-4;:TRIG:A SETL;:DAT:ENC ASCII;STOP 3;:ACQ:STATE OFF")
+    fields = text(bench, "WAVFRM?").split(";")
+    assert (fields[13], len(fields[-1].split(","))) == (text(bench, "WFMPRE:YMULT?"), 3)
+    assert float(text(bench, "TRIG:A:LEV?")) == pytest.approx(0.125, abs=0.005)
+
+
 def test_tektronix_loses_what_comes_while_it_is_armed_and_waits_in_opc():
     bench = ScopeBench("MDO3024")
     setup = "TRIG:A:MOD NORM;EDGE:SOU CH3;:TRIG:A:LEV:CH3 0.1;:ACQ:STOPA SEQ;STATE RUN"
