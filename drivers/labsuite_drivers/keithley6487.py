@@ -183,7 +183,7 @@ class Keithley6487(RangedAmmeter, Instrument):
                 self._select(fixed or _FIRST_RANGE)
         elif fixed:
             self._change_range(fixed)
-        self.nplc, self._full_scale = nplc, fixed.nominal if fixed else None
+        self.nplc, self._full_scale, self._floor = nplc, fixed.nominal if fixed else None, 0.0
 
     def _correct_zero(self, on: Range) -> None:
         self.query(

@@ -35,6 +35,7 @@ class RangedAmmeter(Scpi, ABC):
     _full_scale: float | None = None
     #: The highest range that has overflowed since the outputs last changed.
     _outgrown = 0.0
+    _floor = 0.0
     _changed_at = 0.0
     _freshly_read = False
     _breaks = 0
@@ -100,6 +101,10 @@ class RangedAmmeter(Scpi, ABC):
         accuracy = derated.accuracy(f"{self.label or self.name} ammeter", "A")
         return accuracy.of(Estimate(float(np.mean(readings)), scatter))
 
+    def keep_range(self, least: float) -> None:
+        """While it chooses the range itself, go no lower than one that holds `least`; with infinity, stay."""
+        self._floor = abs(least)
+
     def outputs_changed(self) -> None:
         self._outgrown, self._freshly_read = 0.0, False
         if self._overloaded():
@@ -141,7 +146,7 @@ class RangedAmmeter(Scpi, ABC):
             self._recover()
             return True
         allowed = [each for each in self._ranges() if each.nominal > self._outgrown] or [self._range]
-        best = fitting(allowed, _HEADROOM * (peak + self._range.offset))
+        best = fitting(allowed, _HEADROOM * (max(peak, self._floor) + self._range.offset))
         if self._full_scale or best >= self._range:
             return False
         if not self._disturbs(self._range, best):

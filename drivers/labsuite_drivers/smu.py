@@ -94,7 +94,7 @@ class Smu(RangedSource, RangedAmmeter):
     def prepare(self) -> None:
         self._range = self._sheet.measured_current[-1]
         self._limit = self._least_limit
-        self._level = self._held = self._outgrown = 0.0
+        self._level = self._held = self._outgrown = self._floor = 0.0
         self._nplc, self._full_scale, self._turned_on, self._breaks = 1.0, None, False, 0
         self._reset()
         self._set(("function", self._function), ("source_auto", 1), ("level", 0.0))
@@ -140,7 +140,7 @@ class Smu(RangedSource, RangedAmmeter):
             most, asked = (format_quantity(value, "A") for value in (ranges[-1].reach, full_scale))
             raise InputError(f"{self.name} measures up to {most}, not {asked}")
         self._set(("nplc", float(nplc)))
-        self._nplc = nplc
+        self._nplc, self._floor = nplc, 0.0
         if self.sources == "current":  # the meter is tied to the source's range
             return
         self._full_scale = None if full_scale is None else fitting(ranges, full_scale).nominal

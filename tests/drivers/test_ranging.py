@@ -45,6 +45,16 @@ def test_a_falling_current_never_costs_the_chip_its_power(lif):
     assert all(drive.on for _, drive in lif.simulation.wiring.history)
 
 
+@pytest.mark.parametrize("least", [2e-9, np.inf])
+def test_a_kept_range_lets_idle_readings_lie_between_busy_ones(lif, least):
+    source, meter = lif.role(VoltageSource, "input"), lif.role(Ammeter, "input")
+    meter.keep_range(least)
+    for volts in (0.05, 0.25, 0.05):
+        source.set(volts)
+        meter.read_current()
+    assert meter.settings()["power_breaks"] == 0
+
+
 class Warming(Procedure):
     """The current grows while nothing is changed."""
 

@@ -13,7 +13,7 @@ from labsuite_sim.scpi.syntax import ScpiError
 from labsuite_sim.seeds import seeded
 
 OVERFLOW, NOT_A_NUMBER = 9.9e37, 9.91e37
-#: Shares of the data sheet's bounds: an instrument's usual error, and its noise over one mains cycle.
+#: Shares of the data sheet's bounds: a meter's usual error, and its noise over one mains cycle.
 _USUAL, _NOISE = 0.2, 0.01
 
 
@@ -195,7 +195,8 @@ class Channel:
         name = f"SMU {self.pin} {quantity} {part} {scale}"
         if name not in self._errors:
             percent, offset = self.sheet.rows(quantity)[scale][2 * (part == "meter") :][:2]
-            usual = seeded(name, self.wiring.seed).uniform(-_USUAL, _USUAL, 2).tolist()
+            most = _USUAL * (part == "meter")
+            usual = seeded(name, self.wiring.seed).uniform(-most, most, 2).tolist()
             self._errors[name] = (
                 self.wiring.calibration_error(f"{name} gain", percent / 100, usual[0] * percent / 100),
                 self.wiring.calibration_error(f"{name} offset", offset, usual[1] * offset),
