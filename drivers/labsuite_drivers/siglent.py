@@ -44,6 +44,7 @@ class Siglent(SteppedScope):
 
     def prepare(self) -> None:
         super().prepare()
+        self._send(*(f":CHAN{channel}:SWIT ON" for channel in _PAIR))  # and never again: see `_still_set`
         self._send(*(f":CHAN{channel}:PROB VAL,{self.configuration['probe']!r}" for channel in self._inputs))
         # A Plus, which has no use for words, may declare a block of them as half its length.
         self._send(":TRIG:STOP", f":WAV:WIDT {'WORD' if self._series.bits > 8 else 'BYTE'}", ":WAV:INT 1")
@@ -53,13 +54,12 @@ class Siglent(SteppedScope):
     def _set_up(self, setup: Setup) -> float:
         edge, (scale, depth) = self._edge(setup), self._timebase(setup, self._series.depths)
         if depth != self._depth:  # which it takes only in auto mode
-            self._send(*(f":CHAN{channel}:SWIT ON" for channel in _PAIR))
             self._send(f":TIM:SCAL {scale!r}", ":TRIG:MODE AUTO", f":ACQ:MDEP {_DEPTHS[depth]}")
             self._depth = depth
         self._stop()
         # The trigger's channel goes on first: a source that is off becomes the mains, without an error.
-        for channel in self._inputs:
-            self._send(f":CHAN{channel}:SWIT {'ON' if channel in (*setup.verticals, *_PAIR) else 'OFF'}")
+        for channel in self._inputs[len(_PAIR) :]:
+            self._send(f":CHAN{channel}:SWIT {'ON' if channel in setup.verticals else 'OFF'}")
         for channel, (volts, centre) in setup.verticals.items():
             self._send(f":CHAN{channel}:SCAL {volts!r}", f":CHAN{channel}:OFFS {0 - centre!r}")
         self._span = self._set_timebase(":TIM:SCAL", scale)
@@ -69,18 +69,18 @@ class Siglent(SteppedScope):
             f":TRIG:EDGE:SLOP {'RIS' if edge.rising else 'FALL'}",
             f":TRIG:EDGE:LEV {float(edge.level)!r}",
         )
+        self._confirm()
         if (source := self.query(":TRIG:EDGE:SOUR?", str)) != f"C{edge.channel}":
             raise BenchError(f"{self.name} triggers on {source}, and was set to channel {edge.channel}")
-        self._confirm()
         return self._span
 
     def _confirm(self) -> None:
-        """It has no status to tell of a restart, but it would then be running, with one channel on."""
         stopped = self._poll(lambda: self.query(":TRIG:STAT?", _state) == "stop", PATIENCE)
         if not stopped or not self._still_set():
             raise BenchError(f"{self.name} has lost its settings; check its power, and leave its keys alone")
 
     def _still_set(self) -> bool:
+        """It has no status to tell of a restart, but it would then have only one channel on."""
         return self.query(f":CHAN{_PAIR[1]}:SWIT?", str) not in ("OFF", "0")
 
     def _state(self) -> str:

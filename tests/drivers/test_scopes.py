@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from labsuite import BenchError, InputError, NoTriggerError, Probe, Trigger
-from labsuite_sim import Fault
 from labsuite_sim.scpi.commands import command
 from scope_bench import ADDRESS, MODELS, ScopeBench
 
@@ -220,11 +219,11 @@ def test_a_fault_at_any_exchange_gives_the_right_trace_or_a_named_error(model, r
         return bench, True
 
     caplog.set_level(logging.ERROR)
-    kinds = [kind for kind in Fault.KINDS if kind not in ("compliance", "interlock")]
+    transient = ("late", "missing", "garbled", "truncated", "dropped")
+    kinds = (*transient, "unplugged", "reset", "no_trigger")
     cases = [(kind, at + 1) for kind in kinds for at in range(attempt()[0].exchanges)]
     if not request.config.getoption("--full"):
         cases = random.Random(model).sample(cases, 10)
     survived = [case[0] for case in cases if attempt(*case)[1]]
     print(f"{model}: {len(cases)} faults, {len(survived)} right")
-    transient = ("late", "missing", "garbled", "truncated", "dropped")
     assert sum(kind in transient for kind in survived) >= 0.6 * sum(kind in transient for kind, _ in cases)
