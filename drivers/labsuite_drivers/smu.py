@@ -77,6 +77,10 @@ class Smu(RangedSource, RangedAmmeter):
     def _sheet(self) -> DataSheet:
         return self._sheet_for(super().identify())
 
+    @cached_property
+    def _range(self) -> Range:  # type: ignore[override]
+        return self._sheet.measured_current[-1]
+
     def _sheet_for(self, identity: str) -> DataSheet:
         for model, sheet in self.DATA_SHEETS.items():
             if re.search(model, identity):

@@ -14,7 +14,7 @@ from labsuite_sim.instruments.smu.scpi import (
     stored,
     value_of,
 )
-from labsuite_sim.scpi.commands import Setting, command
+from labsuite_sim.scpi.commands import ChannelSetting, Setting, command
 from labsuite_sim.scpi.syntax import ScpiError, choice
 from labsuite_sim.wiring import Wiring
 
@@ -28,8 +28,6 @@ class _Channel(Channel):
 
     def set(self, quantity: Quantity, name: str, value: Any) -> None:
         side = self.sides[quantity]
-        if name == "sense_range" and quantity == self.function:
-            raise ScpiError(823, "Invalid with source read-back on")
         if name == "sense_range" and self.fit(quantity, value) > self.fit(quantity, side.limit):
             raise ScpiError(824, "Cannot exceed compliance range")
         if name == "limit" and not side.sense_auto and abs(value) < 1e-3 * side.sense_range:
@@ -69,6 +67,12 @@ class Keithley2400(SweptSmu):
     trigger_source = Setting(f"{TRIGGER}:SOURce", "IMM", choices=["IMMediate"])
     trigger_delay = Setting(f"{TRIGGER}:DELay", 0.0, 0, 999.9999)
     trigger_output = Setting(f"{TRIGGER}:OUTPut", "NONE")
+    arm_input_line = Setting(f"{ARM}:ILINe", 1, 1, 4)
+    arm_output_line = Setting(f"{ARM}:OLINe", 2, 1, 4)
+    trigger_input_line = Setting(f"{TRIGGER}:ILINe", 1, 1, 4)
+    trigger_output_line = Setting(f"{TRIGGER}:OLINe", 2, 1, 4)
+    text = ChannelSetting(":DISPlay[:WINDow<1-2>]:TEXT[:DATA]", "")
+    text_shown = ChannelSetting(":DISPlay[:WINDow<1-2>]:TEXT:STATe", False)
     buffer_size = Setting(":TRACe:POINts", 100, 1, 2500)
     feed = Setting(":TRACe:FEED", "SENS", choices=["SENSe", "SENSe1"])
     feed_control = Setting(":TRACe:FEED:CONTrol", "NEV", choices=["NEXT", "NEVer"])
@@ -92,6 +96,10 @@ class Keithley2400(SweptSmu):
         if not self.concurrent:
             self.measure_none(index)
         super().measure_also(index, *names)
+
+    @command(":FUNCtion[:ON]")
+    def measure_these(self, *names: str) -> None:
+        self.measure_also(1, *names)
 
     @command("[:SENSe<1>]:FUNCtion[:ON]?", ":CONFigure?")
     def get_functions(self) -> str:

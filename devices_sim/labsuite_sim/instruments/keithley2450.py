@@ -100,11 +100,11 @@ class Keithley2450(ScpiSmu):
     def limit_reached(self) -> bool:
         return self.channel().in_compliance()
 
-    @command(":SENSe<1>:FUNCtion[:ON]")
+    @command("[:SENSe<1>]:FUNCtion[:ON]")
     def set_measured(self, name: str) -> None:
         self.measured = function_named(name)
 
-    @command(":SENSe<1>:FUNCtion[:ON]?")
+    @command("[:SENSe<1>]:FUNCtion[:ON]?")
     def get_measured(self) -> str:
         return '"RES"' if self.measured == "RES" else f'"{self.measured}:DC"'
 

@@ -1,6 +1,5 @@
 """Keithley 2600B SourceMeter (Reference Manual 2600BS-901-01). Its trigger model is not simulated."""
 
-import math
 import re
 from collections.abc import Mapping
 from functools import partial
@@ -41,16 +40,14 @@ class Keithley2600(ScpiDevice):
         conditions = {
             name: Table({"condition": (partial(self._limits, name), None)}) for name in self.channels
         }
-        self.names: dict[Any, Any] = {
+        self.names = lua.library()
+        self.names |= {
             "print": self._print,
             "printnumber": lambda *values: self._print_numbers(list(values)),
             "printbuffer": self._print_buffer,
             "reset": self._reset_all,
             "delay": lambda seconds: self.clock.spend(min(seconds, 1e5)),
-            "tostring": lua.text_of,
-            "tonumber": float,
             **dict.fromkeys(["waitcomplete", "opc", "collectgarbage"], _nothing),
-            "math": Table(abs=abs, floor=math.floor, sqrt=math.sqrt, exp=math.exp, log10=math.log10),
             "errorqueue": Table(
                 {"count": (lambda: len(self.errors), None)}, next=self._pop_error, clear=self._clear_errors
             ),
@@ -185,7 +182,7 @@ class Keithley2600(ScpiDevice):
     def _text(self, value: object) -> str:
         if isinstance(value, int | float) and not isinstance(value, bool):
             return f"{value:.{min(max(int(self._format['asciiprecision']), 1), 16) - 1}e}"
-        return "table" if isinstance(value, dict) else "function" if callable(value) else lua.text_of(value)
+        return lua.text_of(value)
 
     def _print(self, *values: object) -> None:
         self.send("\t".join(map(self._text, values)).encode("latin-1") + b"\n")

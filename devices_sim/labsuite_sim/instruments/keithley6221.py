@@ -3,7 +3,7 @@
 import math
 
 from labsuite_sim.circuit import Drive
-from labsuite_sim.scpi.commands import Setting, command
+from labsuite_sim.scpi.commands import ChannelSetting, Setting, command
 from labsuite_sim.scpi.device import ScpiDevice
 from labsuite_sim.scpi.syntax import ScpiError, number
 from labsuite_sim.wiring import Wiring
@@ -42,6 +42,10 @@ class Keithley6221(ScpiDevice):
     shield = Setting(":OUTPut<1>:ISHield", "OLOW", choices=("OLOW", "GUARd"))
     response = Setting(":OUTPut<1>:RESPonse", "FAST", choices=("FAST", "SLOW"))
     filtered = Setting("[:SOURce<1>]:CURRent:FILTer[:STATe]", False)
+    event_mask = Setting(":STATus:MEASurement:ENABle", 0, 0, 65535)
+    data_format = Setting(":FORMat[:DATA]", "ASC", choices=("ASCii",))
+    text = ChannelSetting(":DISPlay[:WINDow<1-2>]:TEXT[:DATA]", "")
+    text_shown = ChannelSetting(":DISPlay[:WINDow<1-2>]:TEXT:STATe", False)
     delay = Setting("[:SOURce<1>]:DELay", 1.0, 1e-3, 999999.999)
 
     def __init__(self, wiring: Wiring, pin: str, *, offset: float = 0.0) -> None:
@@ -103,7 +107,7 @@ class Keithley6221(ScpiDevice):
     def abort(self) -> None:
         """Neither can have been started."""
 
-    @command(":STATus:MEASurement:CONDition?")
+    @command(":STATus:MEASurement:CONDition?", ":STATus:MEASurement[:EVENt]?")
     def condition(self) -> int:
         now = self.clock.now()
         if not self.enabled:

@@ -26,7 +26,7 @@ class Keithley6487(Input6487):
     """The source drives `pin`, and the ammeter reads the current into it.
 
     With `serial` it is on RS-232 at `baud_rate`: replies end in CR, are ASCII only, and ^C or ^X clears it.
-    `reversed` puts the ammeter's input HI on the chip; `grounded_low` grounds its LO, shorting the source.
+    `reversed` puts the ammeter's input HI on the chip.
     """
 
     IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 6487,SIMULATED,A06   Jun 20 2006 15:08:40/A02  /C/G"
@@ -66,14 +66,13 @@ class Keithley6487(Input6487):
         serial: bool = False,
         baud_rate: int = 9600,
         reversed: bool = False,
-        grounded_low: bool = False,
     ) -> None:
         self.serial, self.baud_rate = serial, baud_rate
         if serial:
             self.terminator, self.bytes_per_second = b"\r", baud_rate / 10
         # The wiring has already turned the current of a bench whose ammeters are all reversed.
         self._sign = -1 if reversed and wiring.flaws.ammeter != "reversed" else 1
-        super().__init__(wiring, pin, grounded_low=grounded_low)
+        super().__init__(wiring, pin)
 
     def power_on(self) -> None:
         self.buffer: list[Reading] = []

@@ -49,7 +49,7 @@ class Input6487(VoltageSource6487):
     highest_range = Setting(f"{SENSE}:RANGe:AUTO:ULIMit", 2.1e-2, -0.021, 0.021)
     lowest_range = Setting(f"{SENSE}:RANGe:AUTO:LLIMit", 2.1e-9, -0.021, 0.021)
 
-    def __init__(self, wiring: Wiring, pin: str, *, grounded_low: bool = False) -> None:
+    def __init__(self, wiring: Wiring, pin: str) -> None:
         self._noise = wiring.noise(f"6487 {pin}")
         usual = seeded("6487 ammeter", wiring.seed, pin)
         self._errors = {
@@ -61,7 +61,7 @@ class Input6487(VoltageSource6487):
         }
         # The amplifier's offset is a voltage, so it is the same share of every range.
         self._offset = usual.choice([-1, 1]) * usual.uniform(0.5e-4, 1.5e-4)
-        super().__init__(wiring, pin, grounded_low=grounded_low)
+        super().__init__(wiring, pin)
 
     def reset(self) -> None:
         super().reset()

@@ -36,8 +36,8 @@ class VoltageSource6487(ScpiDevice):
     sweep_delay = Setting(f"{SOURCE}:SWEep:DELay", 1.0, 0, 999.9999)
     event_mask = Setting(":STATus:MEASurement:ENABle", 0, 0, 65535)
 
-    def __init__(self, wiring: Wiring, pin: str, *, grounded_low: bool = False) -> None:
-        self.pin, self._grounded_low = pin, grounded_low
+    def __init__(self, wiring: Wiring, pin: str) -> None:
+        self.pin, self._grounded_low = pin, wiring.flaws.ammeter == "grounded"
         usual = seeded("6487 source", wiring.seed, pin)
         gain, offset = usual.uniform(-2e-4, 2e-4), usual.uniform(-5e-5, 5e-5)
         self._source_errors = {

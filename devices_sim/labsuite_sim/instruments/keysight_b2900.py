@@ -73,6 +73,9 @@ class KeysightB2900(SweptSmu):
     auto_nplc = stored(SENSE + ":{}[:DC]:NPLCycles:AUTO", True)
     auto_aperture = stored(SENSE + ":{}[:DC]:APERture:AUTO", True)
     auto_mode = stored(SENSE + ":{}[:DC]:RANGe:AUTO:MODE", "NORM", choices=["NORMal", "RESolution", "SPEed"])
+    lowest_source_range = stored(":SOURce<1-2>:{}:RANGe:AUTO:LLIMit", 0.0)
+    lowest_ohms = ChannelSetting(f"{SENSE}:RESistance:RANGe:AUTO:LLIMit", 2.0, 0, 2.1e8)
+    highest_ohms = ChannelSetting(f"{SENSE}:RESistance:RANGe:AUTO:ULIMit", 2e8, 0, 2.1e8)
     shape = ChannelSetting(f"{SOURCE}:FUNCtion[:SHAPe]", "DC", choices=["DC"])
     stairs = ChannelSetting(f"{SOURCE}:SWEep:STAir", "SING", choices=["SINGle"])
     remote_sense = ChannelSetting(f"{SENSE}:REMote", False)
@@ -105,6 +108,10 @@ class KeysightB2900(SweptSmu):
         super().reset()
         self.elements = list(_ELEMENTS)
         self.functions = {index: {"VOLT", "CURR"} for index in self.channels}
+
+    def set_function(self, index: int, name: str) -> None:
+        if name.upper() != "DC":  # without `MODE`, the header is that of the shape
+            super().set_function(index, name)
 
     @command(f"{SOURCE}:FUNCtion:MODE")
     def set_mode(self, index: int, name: str) -> None:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pyvisa import VisaIOError
@@ -172,7 +174,8 @@ def test_an_overloaded_range_starves_the_chip(make_bench):
 
 
 def test_grounding_the_ammeters_low_shorts_the_source(bench):
-    meter = Keithley6487(bench.wiring, "other", grounded_low=True)
+    bench.wiring.flaws = replace(bench.wiring.flaws, ammeter="grounded")
+    meter = Keithley6487(bench.wiring, "other")
     meter.receive(b"SYST:ZCH 0;:FORM:ELEM READ,VSO;:SOUR:VOLT 0.2;VOLT:STAT 1;:READ?\n")
     current, source = map(float, meter.output.split(b","))
     assert (bench.wiring.drives["other"].level, source) == (0, -999) and abs(current) < 1e-12

@@ -100,6 +100,7 @@ def test_a_2600_prompts_and_shows_errors_when_told_to():
         ("a, b = 1, 'x' print(b .. a, nil or a, a and nil, not a, a ~= 2)", "x1 1 nil false true"),
         ("t = {4, 5} s = 0 for i = 2, 1, -1 do s = s * 10 + t[i] end print(s) -- sum", "54"),
         ("n = 0 while n < 3 do n = n + 1 end if n < 3 then print(1) elseif n == 3 then print(2) end", "2"),
+        ("t = {7} table.insert(t, 8) print(table.getn(t), type(_G.smua), next(t, 1))", "2 table 2 8"),
         ("local i, v = smub.measure.iv(); print(math.abs(v) < 0.01, smub.source.compliance)", "true false"),
     ],
 )

@@ -40,10 +40,44 @@ _OPERATORS: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
 }
 
 
+def type_of(value: object) -> str:
+    kinds = {type(None): "nil", bool: "boolean", int: "number", float: "number", str: "string", dict: "table"}
+    return next((name for kind, name in kinds.items() if isinstance(value, kind)), "function")
+
+
 def text_of(value: object) -> str:
-    if value is None or isinstance(value, bool):
-        return {None: "nil", True: "true", False: "false"}[value]
-    return f"{value:.14g}" if isinstance(value, int | float) else str(value)[:10_000]
+    match type_of(value):
+        case "nil":
+            return "nil"
+        case "table" | "function" as kind:
+            return f"{kind}: 0"
+        case "number":
+            return f"{value:.14g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)[:10_000]
+
+
+def library() -> dict[Any, Any]:
+    """A new table of global names, with the little that it has of Lua's own library."""
+
+    def following(table: dict[Any, Any], key: object = None) -> tuple[object, ...]:
+        keys = [None, *table]
+        rest = keys[keys.index(key) + 1 :]
+        return (rest[0], table.get(rest[0])) if rest else (None,)
+
+    def length(table: dict[Any, Any]) -> int:
+        return next(index for index in range(len(table) + 1) if index + 1 not in table)
+
+    names: dict[Any, Any] = {
+        "type": type_of,
+        "tostring": text_of,
+        "tonumber": float,
+        "next": following,
+        "getmetatable": lambda table: (None,),
+        "math": {"abs": abs, "floor": math.floor, "sqrt": math.sqrt, "exp": math.exp, "log10": math.log10},
+        "table": {"getn": length, "insert": lambda table, value: table.update({length(table) + 1: value})},
+    }
+    names["_G"] = names
+    return names
 
 
 def run(text: str, names: dict[Any, Any]) -> None:

@@ -1,6 +1,6 @@
 """`smua` or `smub`: a channel as TSP shows it (Reference Manual 2600BS-901-01)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,9 @@ class Table(dict[Any, Any]):
     def get(self, key: Any, default: object = None) -> Any:
         return self._attributes[key][0]() if key in self._attributes else super().get(key)
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter([*super().__iter__(), *self._attributes])
+
     def __setitem__(self, key: Any, value: Any) -> None:
         if key in self:
             super().__setitem__(key, value)
@@ -45,7 +48,7 @@ class Buffer(dict[Any, Any]):
 
     def __init__(self) -> None:
         super().__init__(appendmode=0, collecttimestamps=0, collectsourcevalues=0, clear=self.empty)
-        self.update(capacity=_MOST_READINGS, readings=self, clearcache=lambda: None)
+        self.update(capacity=_MOST_READINGS, readings=self, clearcache=lambda: None, getreading=self.get)
         self.empty()
 
     def empty(self) -> None:
