@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from labsuite import BenchError, Probe, Trigger, Waveform
+from labsuite import BenchError, InputError, Probe, Trigger, Waveform
 from labsuite.toolkit import TerseScpi, format_quantity, parse_number
 from labsuite_drivers.scope import PATIENCE, Scope
 from labsuite_drivers.scope_setup import DIVISIONS, Setup, step_up
@@ -38,7 +38,12 @@ class Layout(NamedTuple):
 class SteppedScope(Scope, TerseScpi):
     TIME_STEPS: ClassVar[Sequence[int]] = (1, 2, 5)
 
+    _prepared = False
+
     def prepare(self) -> None:
+        if not self._model:  # the commands depend on it
+            self.identify()
+        self._prepared = True
         with self.waiting_longer(_RESET_TIME):
             self.write("*RST")
         self.query("*OPC?", parse_number, duration=_RESET_TIME)
@@ -54,6 +59,11 @@ class SteppedScope(Scope, TerseScpi):
     def _confirm(self) -> None:
         """Raise if what was fetched may not be the record that was taken."""
         self.verify()
+
+    def _check(self, probes: Sequence[Probe], duration: float, points: int, trigger: Trigger | None) -> None:
+        if not self._prepared:
+            raise InputError("call the scope's `prepare` before its first capture")
+        super()._check(probes, duration, points, trigger)
 
     def _send(self, *commands: str) -> None:
         """Each may be sent twice: nothing is stimulated until the scope is armed."""

@@ -161,6 +161,15 @@ def test_a_record_that_is_cut_short_is_refused(model):
         scope.capture([TONE], 1e-3, points=1000)
 
 
+def test_a_driver_on_its_own_asks_for_the_model_and_must_be_prepared():
+    bench = ScopeBench("DHO804")
+    scope = MODELS["DHO804"].connect(ADDRESS, bench.transport(), bench.clock, {})
+    with pytest.raises(InputError, match="prepare"):
+        scope.capture([TONE], 1e-3)
+    scope.prepare()
+    assert scope.capture([TONE], 1e-3)["tone"].samples.itemsize == 2
+
+
 def test_a_tektronix_that_was_left_with_headers_and_a_probe_that_it_detects():
     bench = ScopeBench("MSO54", attenuation=10)
     bench.scope.detected, bench.attenuation = {1: 10.0}, 1.0

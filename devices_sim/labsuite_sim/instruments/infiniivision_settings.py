@@ -35,7 +35,7 @@ class FrontPanel(Oscilloscope, WaveGenerator):
             reach={0.2: 2, 5: 50},
         )
     ]
-    NAMEPLATE = "AGILENT TECHNOLOGIES,{},SIMULATED,02.43.2018020635"
+    IDENTITY = "AGILENT TECHNOLOGIES,MSO-X 3024A,SIMULATED,02.43.2018020635"
     LOWEST_CODE = 1  # 0 is a hole in the record
     NO_ERROR = '+0,"No error"'
     ERROR_QUEUE = 30

@@ -48,7 +48,7 @@ class FrontPanel(Oscilloscope):
     """The part of `Rigol` that makes a record."""
 
     SERIES = [DS1000Z, DHO, MSO5000]
-    NAMEPLATE = "RIGOL TECHNOLOGIES,{},SIMULATED,00.04.04.SP4"
+    IDENTITY = "RIGOL TECHNOLOGIES,DS1104Z,SIMULATED,00.04.04.SP4"
     NUMBER_FORMAT = ".6e"
     OFFSET_SIGN = -1
     STALE_TIME, PROCESSING_TIME = 0.05, 0.03

@@ -38,10 +38,8 @@ class Series:
 class Inputs(ScpiDevice):
     """The part of a scope that turns nodes into codes. Each maker's class declares the settings."""
 
-    #: The first is the default.
+    #: The first is the default, which `IDENTITY` names.
     SERIES: ClassVar[Sequence[Series]]
-    #: The identity, with `{}` for the model.
-    NAMEPLATE: ClassVar[str]
     #: -1 if the offset is added to the signal, and 1 if it is the voltage at the middle of the screen.
     OFFSET_SIGN: ClassVar[int] = 1
     bytes_per_second = 4e6
@@ -72,7 +70,7 @@ class Inputs(ScpiDevice):
         self.series, self.channels = series, int(named[1])
         if lacking := [channel for channel in nodes if not 1 <= channel <= self.channels]:
             raise InputError(f"a {self.model} has channels 1 to {self.channels}, not {lacking[0]}")
-        self.IDENTITY = self.NAMEPLATE.format(self.model)
+        self.IDENTITY = self.IDENTITY.replace(self.SERIES[0].example, self.model)
         self.nodes, self.attenuation, self.noise = dict(nodes), attenuation, noise
         self.name = f"scope {sorted(self.nodes.items())}"
         self._terminated: set[str] = set()

@@ -60,7 +60,7 @@ class FrontPanel(Oscilloscope):
             reach={0.005: 1.6, 0.01: 4, 0.02: 8, 0.1: 16, 0.2: 80, 1: 160, 10: 400},
         ),
     ]
-    NAMEPLATE = "Siglent Technologies,{},SIMULATED,1.3.9R6"
+    IDENTITY = "Siglent Technologies,SDS2104X Plus,SIMULATED,1.3.9R6"
     NUMBER_FORMAT = ".6E"
     OFFSET_SIGN = -1
     STALE_TIME, PROCESSING_TIME = 0.02, 0.02

@@ -53,7 +53,7 @@ class FrontPanel(Oscilloscope, Language):
         ),
         _DPO,
     ]
-    NAMEPLATE = "TEKTRONIX,{},SIMULATED,CF:91.1CT FV:1.44.3.433"
+    IDENTITY = "TEKTRONIX,MSO54,SIMULATED,CF:91.1CT FV:1.44.3.433"
     ARMING_TIME, PROCESSING_TIME = 0.03, 0.01
 
     #: The attenuation of the probes that it detects, by channel.
