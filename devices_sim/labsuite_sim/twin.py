@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from labsuite import InputError, Quantity
-from labsuite.toolkit import Twin
+from labsuite.toolkit import Twin, describe
 from labsuite_sim.circuit import Drive
 from labsuite_sim.device import Device
 from labsuite_sim.wiring import LOOSE, Wiring
@@ -51,8 +51,8 @@ def wire(twin: Twin, wiring: Wiring) -> dict[str, Device]:
             if not (isinstance(cls, type) and issubclass(cls, Device)):
                 raise InputError(f"its simulator, {cls!r}, is no labsuite_sim.Device")
             devices[hookup.address] = device = cls.wired(wiring, replace(hookup, pins=pins))
-        except InputError as error:
-            raise InputError(f"twin: instrument {name}: {error}") from None
+        except (InputError, LookupError, TypeError) as error:  # a channel or an argument that it lacks
+            raise InputError(f"twin: instrument {name} cannot be wired so: {describe(error)}") from None
         for pin in device.pins:
             if drivers.setdefault(pin, name) != name:
                 raise InputError(f"twin: both {drivers[pin]} and {name} drive pin {pin}")

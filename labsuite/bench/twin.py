@@ -14,6 +14,7 @@ from labsuite.instruments.roles import Oscilloscope, lacking
 from labsuite.instruments.simulation import Hookup, Simulation, Twin
 
 _NETLIST_BENCH = "labsuite_sim.netlist.bench:NetlistBench"
+_MOST_CHANNELS = 8
 
 
 def twin_of(bench: Bench, folder: Path) -> tuple[type[Simulation], set[str]]:
@@ -64,7 +65,9 @@ def _simulators(bench: Bench, table: TwinTable) -> dict[str, type[Any]]:
     for name, given in table.simulators.items():
         if name not in paths:
             raise InputError(f"simulators: {unknown('instrument', name, paths)}")
-        paths[name] = given if ":" in given else getattr(plugins.load("drivers", given), "simulator", None)
+        paths[name] = (
+            given if ":" in given or not given else getattr(plugins.load("drivers", given), "simulator", None)
+        )
     if not any(paths.values()):
         raise InputError("none of its drivers names a simulator; name them in `simulators`")
     return {name: _imported(path) for name, path in paths.items() if path}
@@ -85,6 +88,8 @@ def _terminals(bench: Bench, table: TwinTable, usual: Mapping[str, str]) -> dict
         if name not in terminals:
             raise InputError(f"pins: {unknown('instrument', name or key, terminals)}")
         part = part or str(bench.file.instruments[name].options.get("channel", 1))
+        if part.isdecimal() and not 1 <= int(part[:9]) <= _MOST_CHANNELS:
+            raise InputError(f"pins: {name} has no channel {part}")
         terminals[name][int(part) if part.isdecimal() else part] = pin
     return terminals
 

@@ -2,11 +2,13 @@
 
 import math
 from collections import deque
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite import Events
+from labsuite import Events, InputError
+from labsuite.toolkit import Hookup
 from labsuite_sim.board import wire
 from labsuite_sim.board.chip import EventChip
 from labsuite_sim.board.fifo import EventFifo
@@ -49,6 +51,12 @@ class SimulatedBoard(Device):
         self._awake_at = -math.inf
         self._reset()
         chip.catch_up = self.advance
+
+    @classmethod
+    def wired(cls, wiring: Wiring, hookup: Hookup) -> Self:
+        if not isinstance(wiring.circuit, EventChip):
+            raise InputError('this circuit has no digital pins; leave the board out with `simulators`, as ""')
+        return super().wired(wiring, hookup)
 
     def power_on(self) -> None:
         self.advance()

@@ -42,6 +42,7 @@ class AerBoard(Driver):
     """An FPGA board that configures a chip, sends it timed spikes and timestamps its address events."""
 
     identity = "AER board"
+    simulator = "labsuite_sim.board.device:SimulatedBoard"
 
     def __init__(self, link: Link, clock: Clock) -> None:
         self.clock = clock

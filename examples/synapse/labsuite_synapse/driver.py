@@ -12,6 +12,7 @@ class AcmeSm1(Scpi):
     """ACME SM1 source meter."""
 
     identity = "ACME,SM1"
+    simulator = "labsuite_synapse.simulation:SimulatedSm1"
     sources = "voltage"
 
     current = Instrument.measurement(":MEAS:CURR?", "Measure the current in amperes.")

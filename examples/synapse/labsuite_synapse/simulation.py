@@ -25,23 +25,24 @@ class SimulatedSm1(ScpiDevice):
     compliance = Setting(":CURRent:PROTection", 1e-9, 1e-9, 0.1)
     enabled = Setting(":OUTPut", False)
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, pin: str) -> None:
+        self._pin = pin
         super().__init__(wiring)
         self._noise = wiring.noise("sm1")
 
     def apply(self) -> None:
         on = Drive("voltage", self.level, compliance=self.compliance)
-        self.drive("gate", on if self.enabled else Drive())
+        self.drive(self._pin, on if self.enabled else Drive())
 
     @command(":MEASure:CURRent?")
     def measure(self) -> float:
         start = self.clock.now()
         self.clock.spend(0.02)
-        return self.wiring.current("gate", start, self.clock.now()) + self._noise.normal(0, 5e-14)
+        return self.wiring.current(self._pin, start, self.clock.now()) + self._noise.normal(0, 5e-14)
 
     @command(":CURRent:PROTection:TRIPped?")
     def tripped(self) -> int:
-        return int(self.wiring.current("gate", self.clock.now(), self.clock.now()) > self.compliance)
+        return int(self.wiring.current(self._pin, self.clock.now(), self.clock.now()) > self.compliance)
 
 
 class SynapseBench(SimulatedBench):
@@ -54,10 +55,11 @@ address = "GPIB0::5::INSTR"
 limits = { voltage = ["0 V", "500 mV"], current = ["0 A", "1 uA"] }
 """
     PARAMETERS = {**SimulatedBench.PARAMETERS, "weight": Quantity("Weight", "A", default="1 pA", minimum=0)}
+    PINS = {"smu": "gate"}
 
     def build_circuit(self) -> Circuit:
         weight = self.parameters["weight"] * math.exp(self.mismatch("weight", 0.2))
         return Synapse(weight, self.parameters["temperature"])
 
     def build_instruments(self, wiring: Wiring) -> dict[str, Device]:
-        return {"GPIB0::5::INSTR": SimulatedSm1(wiring)}
+        return {"GPIB0::5::INSTR": SimulatedSm1(wiring, "gate")}

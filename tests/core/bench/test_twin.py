@@ -34,6 +34,27 @@ def test_a_twin_gives_what_the_built_in_bench_gives():
     assert run.summary["spike_width"].value == pytest.approx(width(sim={"c_mem": "5 fF"}), rel=0.01)
 
 
+@pytest.mark.parametrize("name", ["raf", "adiabatic"])
+def test_the_other_chips_have_twins_too(name):
+    path = written(f'\n[twin]\ncircuit = "{name}"', simulation_class(name).BENCH_FILE)
+    twin, built_in = (labsuite.run(f"{name}.contact", **how) for how in ({"bench": path, "twin": True}, {}))
+    assert twin.status == "finished"
+    for figure, result in built_in.summary.items():
+        assert twin.summary[figure].value == pytest.approx(
+            result.value, rel=1e-3, abs=3 * (result.uncertainty or 0)
+        )
+
+
+def test_two_channels_at_one_address_share_a_simulator():
+    entries = [
+        f'[instruments.{name}]\ndriver = "keithley2600"\naddress = "GPIB0::26::INSTR"\n'
+        f"options = {{ channel = {channel} }}\n"
+        for name, channel in (("input", 1), ("supply", 2))
+    ]
+    (device,) = select_bench(written(text="".join(entries)), twin=True).simulation.devices.values()
+    assert device.pins == {"supply", "input"}
+
+
 def test_the_file_s_options_and_pins_reach_the_simulators():
     text = LifBench.BENCH_FILE.replace("probe = 1 ", "probe = 10 ")
     bench = select_bench(written(TWIN + 'pins = { scope.3 = "output" }', text), twin=True)
@@ -65,6 +86,7 @@ def test_a_dry_run_uses_the_twin_and_leaves_out_what_has_no_simulator(cli):
         (TWIN + 'pins = { suply = "supply" }', "did you mean 'supply'"),
         (TWIN + 'pins = { "scope.2" = "outptu" }', "did you mean 'output'"),
         (TWIN + 'pins = { "scope.two" = "output" }', "no channel or part 'two'"),
+        (TWIN + 'pins = { "scope.0" = "output" }', "no channel 0"),
         (TWIN + 'pins = { "supply.2" = "supply" }', "one terminal"),
         (TWIN + 'pins = { input = "supply" }', "does not say what it is wired to"),
         (TWIN + 'pins = { input = "supply", supply = "supply" }', "both supply and input drive"),
