@@ -33,7 +33,7 @@ FLAW_PARAMETERS: Mapping[str, Field[Any]] = {
     ),
     "meter_drift": Quantity("Drift of each ammeter's zero", "A/s", default=0),
     "temperature_drift": Quantity("Drift of the chip's temperature", "K/s", default=0, minimum=-1, maximum=1),
-    "ammeter": Choice("Direction of the ammeters", ["forward", "reversed"], default="forward"),
+    "ammeter": Choice("Wiring of the ammeters", ["forward", "reversed", "grounded"], default="forward"),
     "probe_ratio": Quantity("Probes' true attenuation over the stated", default=1, minimum=1e-3, maximum=1e3),
     "output_resistance": Quantity("Resistance ahead of each probe", "ohm", default=0, minimum=0),
     "swap_channels": Text("Two scope channels that are swapped", default="", description="Such as 1,2."),
