@@ -21,6 +21,8 @@ from .instruments.roles import Probe as Probe
 from .instruments.roles import Trigger as Trigger
 from .instruments.roles import Wave as Wave
 from .instruments.scpi import Scpi as Scpi
+from .running.open_bench import OpenBench as OpenBench
+from .running.open_bench import open_bench as open_bench
 from .running.procedure import Procedure as Procedure
 from .running.procedure import Role as Role
 from .store.reader import Run as Run

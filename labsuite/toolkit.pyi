@@ -10,6 +10,7 @@ from .analysis.estimates import regress as regress
 from .analysis.estimates import with_uncertainties as with_uncertainties
 from .analysis.fi_curve import FiCurve as FiCurve
 from .analysis.fi_curve import fit_fi_curve as fit_fi_curve
+from .analysis.fi_curve import fit_fi_estimates as fit_fi_estimates
 from .analysis.patterns import Pattern as Pattern
 from .analysis.patterns import firing_pattern as firing_pattern
 from .analysis.ringdown import Ringdown as Ringdown
@@ -46,6 +47,7 @@ from .values.measured import Accuracy as Accuracy
 from .values.measured import Array as Array
 from .values.parameters import Field as Field
 from .values.parameters import resolve as resolve
+from .values.paths import referred_path as referred_path
 from .values.presentation import View as View
 from .values.ranges import spaced as spaced
 from .values.units import format_quantity as format_quantity

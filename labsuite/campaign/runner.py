@@ -7,19 +7,23 @@ from itertools import count
 from pathlib import Path
 
 from labsuite.bench.selection import select_bench
-from labsuite.campaign import manifest
+from labsuite.campaign import farm, manifest
 from labsuite.campaign.manifest import Manifest, PlannedChip, PlannedRun
+from labsuite.campaign.parcel import Parcel
 from labsuite.campaign.results import Campaign, is_complete
 from labsuite.campaign.schedule import CampaignRequest, Job, Schedule
+from labsuite.campaign.spread import spread
 from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, StoreError, describe
 from labsuite.running.listener import Listener
 from labsuite.running.runner import Runner
 from labsuite.running.stop_signals import on_stop_signals
+from labsuite.store.notes import notes_file
 from labsuite.store.reader import Run, load_run
 from labsuite.store.recovery import is_stillborn
 
 log = logging.getLogger(__name__)
 _SHOWN_DIFFERENCES = 6
+_CLUSTER_WIDTH = 2000
 
 
 class CampaignListener(Listener):
@@ -121,8 +125,11 @@ class CampaignRunner:
             log.warning("skipping conditions that only a simulated bench has: %s", ", ".join(skipped))
         try:
             with on_stop_signals(self._on_signal):
-                for number in range(len(self.schedule.chips)):
-                    self._measure_chip(number)
+                if self.schedule.request.jobs > 1 or self.schedule.request.scheduler:
+                    self._spread()
+                else:
+                    for number in range(len(self.schedule.chips)):
+                        self._measure_chip(number)
         except (Aborted, KeyboardInterrupt):
             self.aborted = True
         except LabsuiteError as error:
@@ -134,11 +141,52 @@ class CampaignRunner:
         if self._asking:
             raise Aborted
 
-    def _measure_chip(self, number: int) -> None:
-        chip, jobs = self.schedule.chips[number], self.schedule.jobs
+    def _spread(self) -> None:
+        schedule, request = self.schedule, self.schedule.request
+        missing: dict[int, list[tuple[int, Path]]] = {}
+        for number in range(len(schedule.chips)):
+            paths, earlier = self._files_of(number)
+            missing[number] = [(job, path) for job, path in enumerate(paths) if not earlier[job]]
+            for _, path in missing[number]:
+                if path.exists():
+                    self._set_aside(path)
+        total, done = sum(map(len, missing.values())), count(1)
+
+        def stored(run: Run) -> None:
+            self._listener.run_ended(run)
+            self._listener.progress(100 * next(done) / total)
+
+        def waiting() -> bool:
+            if self.aborted:
+                raise Aborted
+            return self._paused
+
+        if request.scheduler:
+            runners = (schedule.runner(schedule.chips[0], job) for job in schedule.jobs)
+            workers = farm.cluster(request.scheduler, Parcel.pack(runners, schedule.folder))
+        else:
+            workers = farm.local_cores(request.jobs, schedule.folder)
+        with workers as submit:
+            spread(
+                schedule,
+                missing,
+                submit,
+                _CLUSTER_WIDTH if request.scheduler else 2 * request.jobs,
+                stored,
+                waiting,
+            )
+
+    def _files_of(self, number: int) -> tuple[list[Path], list[Run | None]]:
+        """A chip's files and those of its runs that are complete; none of either if nothing is left to do."""
         paths = [self.out / self._manifest.chips[number].folder / run.file for run in self._manifest.runs]
         earlier = [self._complete_run(path) for path in paths]
-        if all(earlier) or any(run and run.status == "failed" for run in earlier):
+        over = all(earlier) or any(run and run.status == "failed" for run in earlier)
+        return ([], []) if over else (paths, earlier)
+
+    def _measure_chip(self, number: int) -> None:
+        chip, jobs = self.schedule.chips[number], self.schedule.jobs
+        paths, earlier = self._files_of(number)
+        if not paths:
             return
         operated = not self.schedule.simulated
         if operated:
@@ -173,7 +221,9 @@ class CampaignRunner:
         names = (folder / f"{path.parent.name}_{path.stem}_{attempt}.h5" for attempt in count(1))
         try:
             folder.mkdir(exist_ok=True)
-            path.rename(next(name for name in names if not name.exists()))
+            path.rename(moved := next(name for name in names if not name.exists()))
+            if notes_file(path).exists():
+                notes_file(path).rename(notes_file(moved))
         except OSError as error:
             raise StoreError(f"cannot move {path} to {folder}: {error.strerror}") from error
 

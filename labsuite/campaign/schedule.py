@@ -30,6 +30,9 @@ class CampaignRequest:
     speed: float = math.inf
     #: Use the bench file's `[twin]` in place of its instruments.
     twin: bool = False
+    #: How many local processes share the runs; or the address of a Dask scheduler.
+    jobs: int = 1
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,18 @@ class Schedule:
             plan = _with_chips(plan, request.chips)
         self.title = plan.title or path.stem
         self.chips = plan.chips
-        self._folder = path.absolute().parent
-        search_too(self._folder)
+        self.folder = path.absolute().parent
+        search_too(self.folder)
         #: The settings that `check` found at their defaults.
         self.defaults: set[str] = set()
         #: Whether the bench is simulated in this process, and so needs no operator.
         self.simulated = request.bench is None or request.twin or is_simulated_bench(request.bench)
+        if (request.jobs > 1 or request.scheduler) and not self.simulated:
+            raise InputError(
+                "a real bench measures one chip at a time, so --jobs and --scheduler need --twin"
+            )
+        if request.jobs < 1 or (request.jobs > 1 and request.scheduler):
+            raise InputError("give --jobs 1 or more, or else --scheduler")
         #: Conditions that a real bench cannot be put in.
         self.skipped = [c.name for c in plan.conditions if c.needs_simulation and not self.simulated]
         self.jobs = list(self._jobs(plan))
@@ -70,7 +79,7 @@ class Schedule:
             raise InputError(f"plan {request.plan} has nothing to run on this bench")
 
     def _jobs(self, plan: Plan) -> Iterator[Job]:
-        definitions = {step.title: define(step.located(self._folder)) for step in plan.steps}
+        definitions = {step.title: define(step.located(self.folder)) for step in plan.steps}
         known = {name: None for definition in definitions.values() for name in definition.parameters}
         for name in (
             *self.request.parameters,
@@ -106,7 +115,7 @@ class Schedule:
     def _request(self, step: Step, parameters: Mapping[str, object], sim: Mapping[str, object]) -> Request:
         given = self.request
         return Request(
-            step.located(self._folder),
+            step.located(self.folder),
             parameters,
             bench=given.bench,
             seed=given.seed,
@@ -142,7 +151,7 @@ class Schedule:
         settings = {"chips": ", ".join(repr(chip.id) for chip in self.chips), "seed": str(self.request.seed)}
         settings["order of runs"] = ", ".join(job.label for job in self.jobs)
         for job in self.jobs:
-            runner = self._runner(self.chips[0].model_copy(update={"sim": {}}), job)
+            runner = self.runner(self.chips[0].model_copy(update={"sim": {}}), job)
             fields, bench = runner.definition.parameters, runner.bench
             own = {"procedure": runner.definition.name.rpartition(":")[2]}
             own |= {name: fields[name].format(value) for name, value in runner.parameters.items()}
@@ -165,11 +174,11 @@ class Schedule:
             settings |= {f"{job.label}: {name}": value for name, value in own.items()}
         for chip in self.chips:
             if chip.sim:
-                self._runner(chip, self.jobs[-1])
+                self.runner(chip, self.jobs[-1])
                 settings[f"chip {chip.id}"] = str(chip.sim)
         return settings
 
-    def _runner(self, chip: Chip, job: Job) -> Runner:
+    def runner(self, chip: Chip, job: Job) -> Runner:
         try:
             return Runner(self.request_for(chip, job))
         except InputError as error:

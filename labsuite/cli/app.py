@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from labsuite import plugins
 from labsuite.cli import bench, sim
 from labsuite.cli.analyze import analyze
+from labsuite.cli.calibrate import calibrate
 from labsuite.cli.campaign import campaign, report
 from labsuite.cli.console import WarningHandler, print_json, say
 from labsuite.cli.export import export
@@ -68,8 +69,8 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     app.command("list")(list_plugins)
-    for command in (run, campaign, show, analyze, export, report):
-        app.command()(command)
+    for command in (run, campaign, show, analyze, export, report, calibrate):
+        app.command(cls=getattr(command, "parser", None))(command)
     app.add_typer(bench.app, name="bench")
     app.add_typer(sim.app, name="sim")
     for plugin in plugins.load_all("commands"):

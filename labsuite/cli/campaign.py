@@ -2,7 +2,7 @@
 
 import math
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,6 +34,10 @@ def campaign(
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML, for CI.")] = None,
     realtime: options.RealtimeFlag = False,
     twin: options.TwinFlag = False,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Simulate on this many cores.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")
+    ] = None,
     dry_run: options.DryRunFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -49,6 +53,8 @@ def campaign(
         seed,
         speed=1.0 if realtime else math.inf,
         twin=twin,
+        jobs=jobs,
+        scheduler=scheduler,
     )
     if dry_run:
         raise typer.Exit(_rehearse(request, as_json))
@@ -63,9 +69,10 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
     from labsuite.cli.summary import campaign_as_json, print_campaign
     from labsuite.report.html import write_campaign_report
     from labsuite.report.junit import write_junit
+    from labsuite.report.live import LiveReport
 
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
-        bar = CampaignBar(request.plan)
+    with redirect_stdout(sys.stderr if as_json else sys.stdout), LiveReport(out) as live:
+        bar = CampaignBar(request.plan, live.refresh)
         runner = CampaignRunner(request, out, bar, resume=resume)
         with bar:
             result = runner.run()
@@ -123,16 +130,24 @@ def _rehearse(request: "CampaignRequest", as_json: bool) -> int:
 def report(
     path: Annotated[Path, typer.Argument(help="A result file, or a campaign's folder.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: beside the data.")] = None,
+    twin: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Overlay a prediction: a bench file with a [twin], or a simulated result."
+        ),
+    ] = None,
 ) -> None:
-    """Write a self-contained HTML report, and its figures as SVG."""
+    """Write a self-contained HTML report, and its figures as SVG and PDF."""
     from labsuite.api import load
+    from labsuite.campaign.prediction import prediction_for
     from labsuite.report.html import write_campaign_report, write_report
     from labsuite.store.reader import Run
 
     result = load(path)
-    if out or isinstance(result, Run):
-        out = out or path.with_suffix(".html")
-        write_report(result, out, out.with_name(f"{out.stem}_figures"))
-    else:
-        out = write_campaign_report(result)
+    with prediction_for(result, twin) if twin else nullcontext() as predicted:
+        if out or isinstance(result, Run):
+            out = out or path.with_suffix(".html")
+            write_report(result, out, out.with_name(f"{out.stem}_figures"), predicted)
+        else:
+            out = write_campaign_report(result, twin=predicted)
     say(f"Report  {out}")

@@ -2,6 +2,8 @@
 
 import json
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -54,15 +56,26 @@ class WarningHandler(logging.Handler):
 
     #: In a campaign, the chip and step that are being measured.
     place = ""
+    _muted = False
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._shown: set[str] = set()
 
+    @classmethod
+    @contextmanager
+    def muted(cls) -> Iterator[None]:
+        """For trial runs, whose warnings are not about the user's data."""
+        cls._muted = True
+        try:
+            yield
+        finally:
+            cls._muted = False
+
     def emit(self, record: logging.LogRecord) -> None:
         try:
             text = record.getMessage()
-            if getattr(record, "file_only", False) or text in self._shown:
+            if self._muted or getattr(record, "file_only", False) or text in self._shown:
                 return
             if record.name.startswith("pymeasure.") and record.funcName == "<module>":
                 return  # on import it misses ZMQ and IPython, for parts that are not used here

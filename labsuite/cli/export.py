@@ -2,12 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from labsuite.cli.console import say
-from labsuite.errors import InputError
 
 
 class Format(StrEnum):
@@ -30,26 +29,15 @@ def export(
     ],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")],
     table: Annotated[Table, typer.Option(help="What a CSV file holds.")] = Table.points,
+    parameters: Annotated[
+        bool,
+        typer.Option("--parameters", help="Give a CSV file a column for each parameter and metadata item."),
+    ] = False,
 ) -> None:
     """Write the data for other tools."""
     from labsuite.api import load
-    from labsuite.export.target import replacing
-    from labsuite.store.reader import Run
+    from labsuite.export import write
 
-    result: Any = load(file)
-    with replacing(out) as draft:
-        if format_ is Format.csv:
-            from labsuite.export.tables import write_csv
-
-            write_csv(result.to_pandas(table.value), draft)
-        elif format_ is Format.netcdf:
-            from labsuite.export.datasets import write_netcdf
-
-            write_netcdf(result, draft)
-        elif isinstance(result, Run):
-            from labsuite.export.aedat import write_aedat
-
-            write_aedat(result, draft)
-        else:
-            raise InputError("export AEDAT from one run's file, not from a campaign")
+    result = load(file)
+    write.export(result, out, format_.value, table.value, parameters=parameters)
     say(f"Wrote {out}" + " (SIMULATED data)" * result.simulated)

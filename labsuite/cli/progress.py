@@ -1,6 +1,7 @@
 """A progress bar that follows a run."""
 
 import logging
+from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
@@ -47,7 +48,10 @@ class ProgressBar(Listener):
 
 
 class CampaignBar(ProgressBar, CampaignListener):
-    _done, _total, _announced = 0, 1, False
+    def __init__(self, title: str, on_run: Callable[[], None]) -> None:
+        super().__init__(title)
+        self._on_run = on_run
+        self._done, self._total, self._announced = 0, 1, False
 
     def run_starting(self, runner: Runner, label: str, done: int, total: int) -> None:
         if runner.bench and runner.bench.simulated and not self._announced:
@@ -60,7 +64,11 @@ class CampaignBar(ProgressBar, CampaignListener):
 
     def run_ended(self, run: Run) -> None:
         WarningHandler.place = ""
-        if run.status == "finished":
+        self._on_run()
+        if run.simulated and "name" in run.bench and not self._announced:
+            announce_simulation(run.bench["name"])
+            self._announced = True
+        if run.status == "finished" and self._total > 1:
             self.progress(100)
 
     def progress(self, percent: float) -> None:

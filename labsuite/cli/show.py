@@ -20,6 +20,7 @@ def show(
     from labsuite.api import load
     from labsuite.campaign.results import Campaign
     from labsuite.cli.summary import campaign_as_json, print_campaign, print_run, run_as_json
+    from labsuite.store.notes import read_notes
 
     run = load(file)
     if isinstance(run, Campaign):
@@ -32,9 +33,15 @@ def show(
         print_json(run_as_json(run))
         return
     print_run(run)
-    say(f"From  {run.start_time[:19].replace('T', ' ')}, seed {run.bench['seed']}")
+    when = run.start_time[:19].replace("T", " ")
+    if origin := run.bench.get("origin"):
+        say(f"From  {origin}, last changed {when}")
+    else:
+        say(f"From  {when}, seed {run.bench['seed']}")
     if run.error:
         say(f"Error {run.error}", "bold red")
+    if notes := read_notes(run.path).strip():
+        say(f"Notes {notes}")
     _print_details(run)
     for message in run.log:
         if log or message.level == "WARNING":
@@ -47,8 +54,19 @@ def _print_details(run: "Run") -> None:
     from labsuite.values.units import format_quantity, format_value
 
     parameters = table("Parameter", "Value")
+    swept = {axis.name for axis in run.over}
     for name, value in run.parameters.items():
-        parameters.add_row(name, format_value(value, run.parameter_units[name]))
+        unit = run.parameter_units[name]
+        if name in swept and len(value) > 8:
+            parameters.add_row(
+                name,
+                f"{len(value)} values, {format_value(value[0], unit)} to {format_value(value[-1], unit)}",
+            )
+        else:
+            parameters.add_row(name, format_value(value, unit))
+    metadata = table("Metadata", "Value")
+    for name, value in run.metadata.items():
+        metadata.add_row(name, format_value(value, run.bench.get("metadata_units", {}).get(name, "")))
     columns = table("Column", "Lowest", "Highest", right=("Lowest", "Highest"))
     for name, column in run.points.items():
         numbers = [] if column.dtype == object else column[~np.isnan(column)]
@@ -57,6 +75,6 @@ def _print_details(run: "Run") -> None:
     instruments = table("Instrument", "Address", "Identity")
     for name, instrument in run.bench.get("instruments", {}).items():
         instruments.add_row(name, instrument["address"], instrument["identity"] or "–")
-    for each in (parameters, columns, instruments):
+    for each in (parameters, metadata, columns, instruments):
         if each.row_count:
             console().print("", each, sep="")

@@ -4,14 +4,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.text import Text
 
 from labsuite.campaign.results import Campaign, by_step
 from labsuite.cli.console import console, say, table
+from labsuite.plots.curve_data import cell_text
 from labsuite.report.statistics import Spread
 from labsuite.store.reader import Result, Run
 from labsuite.values.units import format_duration, format_quantity
 
+_MOST_LINES = 12
 _STYLES = {"finished": "green", "pass": "bold green", "failed": "bold red", "fail": "bold red"}
 
 
@@ -31,6 +34,13 @@ def run_as_json(run: Run) -> dict[str, Any]:
             for name, result in run.summary.items()
         },
         "doubts": [asdict(doubt) for doubt in run.doubts],
+        "parameters": run.parameters,
+        "metadata": run.metadata,
+        "sweep": {
+            name: {"values": column.tolist(), "unit": run.sweep_units[name]}
+            for name, column in run.sweep.items()
+        }
+        or None,
     }
 
 
@@ -52,10 +62,17 @@ def print_run(run: Run, plot: Path | None = None) -> None:
     _print_heading(run.procedure, run.chip, run)
     if run.status == "finished" or any(result.value is not None for result in run.summary.values()):
         _print_summary(run)
-    for doubt in run.doubts:
+    if run.over:
+        _print_sweep(run)
+    for doubt in run.doubts[:_MOST_LINES]:
         say(f"\nDoubt ({doubt.cause}): {doubt.message}", "yellow")
         if doubt.place:
             say(f"  {doubt.place}", "dim")
+    if len(run.doubts) > _MOST_LINES:
+        say(
+            f"\n{len(run.doubts) - _MOST_LINES:,} more doubts are in the file; --json lists them all.",
+            "yellow",
+        )
     counts = {"row": run.row_count, "waveform": len(run.waveforms), "event": run.event_count}
     held = ", ".join(
         f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items() if count or noun == "row"
@@ -82,6 +99,37 @@ def _print_summary(run: Run) -> None:
         figures.add_row(*(row[header] for header in headers))
     if rows:
         console().print("", figures, sep="")
+
+
+def _print_sweep(run: Run) -> None:
+    """Each figure at each point or, where those are many, its range."""
+    sweep, units = run.sweep, run.sweep_units
+    count = len(sweep["rows"])
+    places = [
+        ", ".join(cell_text(sweep[a.column][row], a.unit, 6) for a in run.over)
+        for row in range(min(count, 5))
+    ]
+    headers = places if count <= 4 else ["Lowest", "Highest"]
+    figures = table("Figure", *headers, right=tuple(headers))
+    for name in (name for name in sweep if f"{name}_uncertainty" in sweep):
+        known = np.flatnonzero(np.isfinite(sweep[name]))
+        ends = known[np.argsort(sweep[name][known])][[0, -1]] if len(known) else [0, 0]
+        figures.add_row(
+            name,
+            *(_swept_cell(run, name, row, units[name]) for row in (range(count) if count <= 4 else ends)),
+        )
+    say(f"{count:,} inner sweeps over {', '.join(axis.name for axis in run.over)}")
+    if figures.row_count and count:
+        console().print("", figures, sep="")
+    for problem in run.problems[:_MOST_LINES] if run.status == "finished" else ():
+        say(f"Fails: {problem}", "red")
+
+
+def _swept_cell(run: Run, name: str, row: int, unit: str) -> Text:
+    text = format_quantity(float(run.sweep[name][row]), unit, float(run.sweep[f"{name}_uncertainty"][row]))
+    return (
+        Text(f"{text} (doubted)", "yellow") if name in run.sweep["doubted"][row].split(", ") else Text(text)
+    )
 
 
 def _cells(name: str, result: Result, simulated: bool) -> dict[str, Text | str]:
@@ -124,8 +172,9 @@ def print_campaign(campaign: Campaign) -> None:
             if result.limit or result.published is not None:
                 spread = Spread.of(name, runs)
                 published = "" if result.published is None else format_quantity(result.published, result.unit)
+                mean = format_quantity(spread.mean, result.unit, spread.deviation)
                 figures.add_row(
-                    step, name, format_quantity(spread.mean, result.unit, spread.deviation), published
+                    step, name, mean + f" ({len(spread.doubted)} doubted)" * bool(spread.doubted), published
                 )
                 step = ""
     if figures.row_count:
@@ -133,6 +182,12 @@ def print_campaign(campaign: Campaign) -> None:
     for entry in campaign._entries:
         for problem in entry.run.problems if entry.run.verdict == "fail" else ():
             say(f"Chip {entry.run.chip} fails {entry.label}: {problem}", "red")
+    doubted: dict[tuple[str, str], dict[str, None]] = {}
+    for entry in campaign._entries:
+        for doubt in entry.run.doubts:
+            doubted.setdefault((entry.step, doubt.cause), {})[entry.run.chip or ""] = None
+    for (step, cause), chips in doubted.items():
+        say(f"Doubt ({cause}) in {step}: chip{'s' * (len(chips) > 1)} {', '.join(chips)}", "yellow")
     verdicts = list(campaign.verdicts.values())
     passed = f"{verdicts.count('pass')} of {len(verdicts)} chips pass; " if campaign.has_limits else ""
     runs_made = f"{len(campaign.runs)} run{'s' * (len(campaign.runs) != 1)}"

@@ -1,7 +1,9 @@
 """Runs as xarray datasets, and those as netCDF."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +11,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from labsuite.export.tables import cell_as_text, event_columns, merged, summary_columns
-from labsuite.store.columns import join
+from labsuite.export.tables import (
+    cell_as_text,
+    event_columns,
+    grid_columns,
+    merged,
+    point_columns,
+    summary_columns,
+)
+from labsuite.store.columns import from_cell, join
 from labsuite.store.reader import Run
 from labsuite.values.presentation import Plot
 
@@ -25,13 +34,58 @@ def _variable(dimensions: Sequence[str], values: Any, unit: str = "") -> xr.Vari
     return xr.Variable(dimensions, array, {"units": unit} if unit else {})
 
 
-def run_dataset(run: Run) -> xr.Dataset:
-    (points,), units = merged([(run.points, run.units)], reserved=["row", "event"])
+def _flat(run: Run) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+    (points,), units = merged([point_columns(run)], reserved=["row", "event"])
     variables = {name: _variable(["row"], column, units[name]) for name, column in points.items()}
-    figures, figure_units = summary_columns(run)
-    variables |= {
-        f"summary_{name}": _variable([], value[0], figure_units[name]) for name, value in figures.items()
-    }
+    figures, own = summary_columns(run)
+    variables |= {f"summary_{name}": _variable([], cell[0], own[name]) for name, cell in figures.items()}
+    return variables, {"row": np.arange(run.row_count)}
+
+
+def _nested(run: Run) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+    """A dimension for each swept parameter, or `point` if they form no grid; gaps where it was cut short."""
+    counts = run.sweep["rows"].astype(int).tolist()
+    counts += filter(None, [run.row_count - sum(counts)])  # of an inner sweep that did not finish
+    starts, longest = np.cumsum([0, *counts])[:-1], max(counts, default=0)
+    if all(axis.values for axis in run.over):
+        sizes = {axis.name: len(axis.values) for axis in run.over}
+        coordinates = {axis.name: _variable([axis.name], axis.values, axis.unit) for axis in run.over}
+    else:
+        sizes, coordinates = {"point": len(counts)}, {}
+        for axis in run.over:
+            cells = [*run.sweep[axis.column], *run.points[axis.column][-1:]][: len(counts)]
+            coordinates[axis.name] = _variable(["point"], cells, axis.unit)
+    inner = {"row": longest} if longest != 1 else {}
+    places = np.arange(run.row_count) + np.repeat(longest * np.arange(len(counts)) - starts, counts).astype(
+        int
+    )
+
+    def spread(column: NDArray[Any], at: NDArray[Any], shape: Mapping[str, int], unit: str) -> xr.Variable:
+        total = math.prod(shape.values())
+        padded = join([column, total - len(column)]) if total > len(column) else column
+        order = np.full(total, len(column))
+        order[at] = np.arange(len(column))
+        return _variable(list(shape), padded[order].reshape(*shape.values()), unit)
+
+    outer = {axis.column for axis in run.over}
+    columns, units = point_columns(run)
+    own = {name: column for name, column in columns.items() if name not in outer}
+    (points,), units = merged([(own, units)], reserved=["row", "event", "point", *coordinates])
+    variables = {name: spread(column, places, sizes | inner, units[name]) for name, column in points.items()}
+    for name in _abscissae([run], variables):
+        lines = variables[name].values.reshape(-1, longest or 1)
+        if inner and len(lines) and (lines == lines[0]).all():  # every inner sweep took the same steps
+            variables[name] = _variable(["row"], lines[0], units[name])
+    for name, column in run.sweep.items():
+        if name not in {*outer, "first_row", "rows"}:
+            variables[f"summary_{name}"] = spread(
+                column, np.arange(len(column)), sizes, run.sweep_units[name]
+            )
+    return variables, coordinates | {name: np.arange(size) for name, size in inner.items()}
+
+
+def run_dataset(run: Run) -> xr.Dataset:
+    variables, coordinates = _nested(run) if run.over else _flat(run)
     if run.event_count:
         events, event_units = event_columns(run)
         variables |= {
@@ -45,7 +99,9 @@ def run_dataset(run: Run) -> xr.Dataset:
         "start_time": run.start_time,
         "parameters": json.dumps(run.parameters),
     } | {f"events_lost_{cause}": count for cause, count in run.events_lost.items()}
-    dataset = xr.Dataset(variables, {"row": np.arange(run.row_count)}, attributes)
+    if run.doubts:
+        attributes["doubts"] = json.dumps([asdict(doubt) for doubt in run.doubts])
+    dataset = xr.Dataset(variables, coordinates, attributes)
     return dataset.set_coords(_abscissae([run], variables))
 
 
@@ -71,7 +127,7 @@ def campaign_dataset(campaign: "Campaign") -> xr.Dataset:
         "verdict": [run.verdict or "" for run in runs],
     }
     rows = max((run.row_count for run in runs), default=0)
-    points, units = merged(((run.points, run.units) for run in runs), reserved=[*labels, "run", "row"])
+    points, units = merged(map(point_columns, runs), reserved=[*labels, "run", "row"])
     variables = {
         name: _variable(["run", "row"], _stacked(points, name, rows), unit) for name, unit in units.items()
     }
@@ -80,6 +136,12 @@ def campaign_dataset(campaign: "Campaign") -> xr.Dataset:
         variables[f"summary_{name}"] = _variable(["run"], _stacked(figures, name, 1)[:, 0], unit)
     coordinates: dict[str, Any] = {"run": np.arange(len(runs)), "row": np.arange(rows)}
     coordinates |= {name: _variable(["run"], np.array(values, dtype=str)) for name, values in labels.items()}
+    grids, units = merged(map(grid_columns, entries), reserved=list(coordinates))
+    for name, unit in units.items():
+        cells = [{name: from_cell(grid[name])} if grid.get(name) is not None else {} for grid in grids]
+        coordinates[f"{name}_set" if name in variables else name] = _variable(
+            ["run"], _stacked(cells, name, 1)[:, 0], unit
+        )
     attributes = {"title": campaign.title, "simulated": int(campaign.simulated), "status": campaign.status}
     return xr.Dataset(variables, coordinates, attributes).set_coords(_abscissae(runs, variables))
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from labsuite.errors import InputError, unknown
 from labsuite.store.reader import Run
+from labsuite.values.units import guess_quantity
 
 if TYPE_CHECKING:
     from labsuite.campaign.results import Entry
@@ -19,12 +20,69 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def summary_columns(run: Run) -> Columns:
+    """One row, or for a nested sweep one for each inner sweep."""
+    if run.over:
+        return run.sweep, run.sweep_units
     values: dict[str, Any] = {}
     units = {}
     for name, result in run.summary.items():
-        for key, number in ((name, result.value), (f"{name}_uncertainty", result.uncertainty)):
-            values[key], units[key] = np.array([np.nan if number is None else number]), result.unit
+        numbers = {"": result.value, "_uncertainty": result.uncertainty, "_statistical": result.statistical}
+        for part, number in numbers.items():
+            values[name + part] = np.array([np.nan if number is None else number])
+            units[name + part] = result.unit
+    if doubted := [name for name, result in run.summary.items() if result.doubts]:
+        values["doubted"], units["doubted"] = np.array([", ".join(doubted)], object), ""
     return values, units
+
+
+def point_columns(run: Run) -> Columns:
+    """With the causes of each row's doubts, if the run has any."""
+    causes: list[dict[str, None]] = [{} for _ in range(run.row_count * bool(run.doubts))]
+    for doubt in run.doubts:
+        for row in doubt.rows or range(run.row_count * any(name in run.units for name in doubt.figures)):
+            if row < run.row_count:
+                causes[row][doubt.cause] = None
+    if not any(causes):
+        return run.points, run.units
+    name = "run_doubts" if "doubts" in run.points else "doubts"
+    return run.points | {name: np.array([", ".join(each) for each in causes], object)}, run.units | {name: ""}
+
+
+def _settings(run: Run, names: Iterable[str]) -> Columns:
+    """Parameters, and PyMeasure's metadata, as one cell each. Text such as `10 mV` becomes its number."""
+    known = run.metadata | run.parameters
+    own_units = run.bench.get("metadata_units", {}) | run.parameter_units
+    cells, units = {}, {}
+    for name in names:
+        value, units[name] = known[name], own_units.get(name, "")
+        if isinstance(value, str) and (guess := guess_quantity(value)) and (guess[1] or value[0] != "0"):
+            value, units[name] = guess
+        cells[name] = json.dumps(value) if isinstance(value, list | dict) else value
+    return cells, units
+
+
+def grid_columns(entry: "Entry") -> Columns:
+    """The run's place in its step's grid."""
+    return _settings(
+        entry.run, [name for name in entry.run.parameters if f", {name} = " in f", {entry.point}"]
+    )
+
+
+def _with_settings(run: Run, table: str, settings: Columns) -> Columns:
+    columns, units = map(dict, _columns(run, table))
+    length = len(next(iter(columns.values()), [None] * (table == "summary")))
+    for name, cell in settings[0].items():
+        key = f"{name}_set" if name in columns else name
+        columns[key], units[key] = (
+            np.full(length, cell, object if isinstance(cell, str) else None),
+            settings[1][name],
+        )
+    return columns, units
+
+
+def _all_settings(run: Run) -> Columns:
+    swept = {axis.name for axis in run.over}
+    return _settings(run, [name for name in run.parameters | run.metadata if name not in swept])
 
 
 def _waveform_columns(run: Run) -> Columns:
@@ -48,7 +106,7 @@ def event_columns(run: Run) -> Columns:
 
 
 _TABLES = {
-    "points": lambda run: (run.points, run.units),
+    "points": point_columns,
     "summary": summary_columns,
     "waveforms": _waveform_columns,
     "events": event_columns,
@@ -62,7 +120,7 @@ def _columns(run: Run, table: str) -> Columns:
 
 
 def _frame(run: Run, table: str, columns: Mapping[str, Any], place: Mapping[str, str]) -> pd.DataFrame:
-    frame = pd.DataFrame(dict(columns), index=[0] if table == "summary" else None)
+    frame = pd.DataFrame(dict(columns), index=[0] if table == "summary" and not run.over else None)
     labels: dict[str, Any] = {"chip": run.chip or "", **place, "simulated": run.simulated}
     if table == "summary":
         labels |= {"status": run.status, "verdict": run.verdict or ""}
@@ -70,8 +128,8 @@ def _frame(run: Run, table: str, columns: Mapping[str, Any], place: Mapping[str,
     return frame.assign(**{f"run_{name}" if name in frame else name: value for name, value in labels.items()})
 
 
-def run_frame(run: Run, table: str) -> pd.DataFrame:
-    columns, units = _columns(run, table)
+def run_frame(run: Run, table: str, parameters: bool = False) -> pd.DataFrame:
+    columns, units = _with_settings(run, table, _all_settings(run) if parameters else ({}, {}))
     frame = _frame(run, table, columns, {})
     frame.attrs["units"] = dict(units)
     return frame
@@ -95,11 +153,13 @@ def merged(
     return renamed, units
 
 
-def campaign_frame(entries: Sequence["Entry"], table: str) -> pd.DataFrame:
+def campaign_frame(entries: Sequence["Entry"], table: str, parameters: bool = False) -> pd.DataFrame:
     if table in ("waveforms", "events"):
         raise InputError(f"export {table} from one run's file, not from a campaign")
     labels = ["chip", "step", "condition", "point", "simulated"]
-    parts, units = merged((_columns(entry.run, table) for entry in entries), reserved=labels)
+    settings = (_all_settings(entry.run) if parameters else grid_columns(entry) for entry in entries)
+    whole = (_with_settings(entry.run, table, each) for entry, each in zip(entries, settings, strict=True))
+    parts, units = merged(whole, reserved=labels)
     frames = [
         _frame(
             entry.run, table, part, {"step": entry.step, "condition": entry.condition, "point": entry.point}

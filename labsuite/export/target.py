@@ -9,11 +9,12 @@ import h5py
 from labsuite.campaign import manifest
 from labsuite.errors import InputError
 from labsuite.store.journal import MAGIC, is_journal
+from labsuite.store.pymeasure_csv import is_pymeasure_csv
 
 
 def _holds_measurements(path: Path) -> bool:
     with path.open("rb") as file:
-        if path.name == manifest.NAME or is_journal(file.read(len(MAGIC))):
+        if path.name == manifest.NAME or is_journal(file.read(len(MAGIC))) or is_pymeasure_csv(path):
             return True
         if not h5py.is_hdf5(path):
             return False

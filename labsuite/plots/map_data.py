@@ -57,8 +57,8 @@ class MapGrid:
     def _add(self, x: Array, y: Array, z: Array) -> None:
         self._cells += len(z)
         xs, ys = np.union1d(self.x, x), np.union1d(self.y, y)
-        # Twice the cells and a line to spare allow for a sweep in progress, and for a triangle.
-        if len(xs) * len(ys) > 2 * self._cells + len(xs) + len(ys):
+        # A sweep in progress lacks less than one line.
+        if len(xs) * len(ys) - self._cells >= max(len(xs), len(ys), 1):
             self.resampled = True
             return
         if (len(ys), len(xs)) != self.z.shape:

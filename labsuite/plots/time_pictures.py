@@ -20,7 +20,9 @@ def trace_rows(run: Run, view: Traces) -> list[int]:
     """The few rows that get a panel."""
     named = zip(run.waveform_rows, run.waveform_names, strict=True)
     rows = sorted({row for row, name in named if name in view.names or not view.names})
-    return [rows[index] for index in evenly(len(rows), _TRACE_ROWS)]
+    return [row for row in view.rows if row in rows] or [
+        rows[index] for index in evenly(len(rows), _TRACE_ROWS)
+    ]
 
 
 def draw_traces(strips: Sequence[Axes], run: Run, view: Traces) -> None:

@@ -1,10 +1,12 @@
-"""The report's figures: each declared plot with its mean and spread over chips, as SVG."""
+"""The report's figures: each declared view, with its mean and spread over chips."""
 
 import io
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -14,102 +16,169 @@ from labsuite import plugins
 from labsuite.analysis.envelope import envelope_indices
 from labsuite.errors import InputError
 from labsuite.plots.column_pictures import draw_fits, finish_plot
-from labsuite.plots.curve_data import COLOURS, curves
+from labsuite.plots.curve_data import COLOURS, Curve, curves, title_of
 from labsuite.plots.look import style
-from labsuite.plots.pictures import draw_panel, has_data
-from labsuite.report.statistics import mean_points
+from labsuite.plots.pictures import Panel, draw_panel, has_data, height_of
+from labsuite.report.mean_curves import MeanCurve, difference, mean_curve
+from labsuite.running.procedure import Procedure
 from labsuite.store.reader import Run
-from labsuite.values.measured import Fit, Points
-from labsuite.values.presentation import Plot, Traces, View
+from labsuite.values.measured import Fit
+from labsuite.values.presentation import Map, Plot, Traces
+
+#: In inches: one and two columns of a journal's page, 88.9 and 182 mm, with type to suit.
+_COLUMN, _PAGE = 3.5, 7.16
+_SMALL_TYPE = {"font.size": 7, "axes.titlesize": 8, "legend.fontsize": 6, "axes.linewidth": 0.6}
+Variants = Mapping[str, Sequence[Run]]
 
 
-def chart(variants: Mapping[str, Sequence[Run]], view: View) -> tuple[str, str] | None:
-    """The SVG and its caption; None if there is nothing to draw. `variants` has each condition's runs."""
-    variants = {
-        name: found for name, runs in variants.items() if (found := [r for r in runs if has_data(r, view)])
+class Chart(NamedTuple):
+    title: str
+    svg: str
+    pdf: bytes
+    caption: str
+    wide: bool
+
+
+def chart(variants: Variants, panel: Panel, twins: Variants, *, pdf: bool = True) -> Chart | None:
+    """None if nothing can be drawn. `variants` has each condition's runs, and `twins` their predictions."""
+    found = {
+        name: [run for run in runs if any(has_data(run, v) for v in panel)] for name, runs in variants.items()
     }
-    if not variants:
+    if not (variants := {name: runs for name, runs in found.items() if runs}):
         return None
     first_variant, (first, *others) = next(iter(variants.items()))
-    if not isinstance(view, Plot) or view.group:  # the colours are taken, or there is no curve to average
+    view, *_ = panel = [each for each in panel if has_data(first, each)]
+    if not isinstance(view, Plot) or view.group or view.also or view.across:  # the colours are taken
         variants = {first_variant: variants[first_variant]}
-    tall = isinstance(view, Traces) and len(set(first.waveform_rows)) > 2
-    with style():
-        figure = Figure(figsize=(5.6, 5.4 if tall else 3.9), layout="constrained")
+    wide = len(panel) > 1
+    with style(), mpl.rc_context(_SMALL_TYPE):  # type: ignore[arg-type]
+        figure = Figure(
+            figsize=(_PAGE if wide else _COLUMN, 2.65 * height_of(first, panel)), layout="constrained"
+        )
+        predictions = [run for name in variants for run in twins.get(name, ())]
         if isinstance(view, Plot) and (others or len(variants) > 1):
             notes = [_draw_batch(figure.add_subplot(), variants, view)]
         else:
-            draw_panel(figure, figure.add_gridspec(1, 1)[0], first, [view])
+            draw_panel(figure, figure.add_gridspec(1, 1)[0], first, panel)
             notes = [f"Chip {first.chip}."] if first.chip else []
+        if isinstance(view, Plot) and predictions:
+            notes.append(_draw_twin(figure.axes[0], variants, twins, view))
         if len(variants) == 1 and first_variant:
             notes.append(f"Condition: {first_variant}.")
         if any(run.simulated for runs in variants.values() for run in runs):
             figure.text(
-                0.995, 0.005, "SIMULATED", ha="right", va="bottom", size=7.5, color="#8a2d86", weight="bold"
+                0.995, 0.005, "SIMULATED", ha="right", va="bottom", size=5, color="#8a2d86", weight="bold"
             )
-        text = io.StringIO()
+        text, paper = io.StringIO(), io.BytesIO()
         figure.savefig(
-            text, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+            text, format="svg", dpi=300, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )
-    return "<svg" + text.getvalue().partition("<svg")[2], " ".join(notes)
-
-
-def _draw_batch(axes: Axes, variants: Mapping[str, Sequence[Run]], plot: Plot) -> str:
-    colours: dict[str, str] = {}
-    alone = len(variants) == 1
-    hidden, averaged = 0, False
-
-    def colour(label: str) -> str:
-        return colours.setdefault(label, COLOURS[len(colours) % len(COLOURS)])
-
-    for variant, runs in variants.items():
-        units, prefix = runs[0].units, "" if alone else variant
-        mean = mean_points(runs)
-        chips = [curve for run in runs for curve in curves(run.points, run.units, plot)]
-        hidden += sum(curve.hidden for curve in chips)
-        if alone or not mean:
-            for label in dict.fromkeys(curve.label for curve in chips):
-                lines = [
-                    np.column_stack([c.x, c.y])[envelope_indices(c.y, 300)] for c in chips if c.label == label
-                ]
-                look = (
-                    {"linewidths": 0.5, "alpha": 0.3} if mean else {"linewidths": 1, "label": prefix or label}
-                )
-                axes.add_collection(LineCollection(lines, colors=colour(prefix or label), **look))
-        if mean:
-            averaged = True
-            centre, deviation = mean
-            group = {plot.group: runs[0].points[plot.group]} if plot.group in runs[0].points else {}
-            for curve in curves(centre | group, units, plot):
-                kept, label = envelope_indices(curve.y, 500), prefix or curve.label
-                x, y, sigma = curve.x[kept], curve.y[kept], deviation[plot.y][curve.rows][kept]
-                low = np.maximum(y - sigma, y / 10) if plot.log_y else y - sigma
-                axes.fill_between(x, low, y + sigma, color=colour(label), alpha=0.18, linewidth=0)
-                marker = "o" if len(x) <= 60 else ""
-                axes.plot(
-                    x,
-                    y,
-                    marker=marker,
-                    markersize=3.5,
-                    linewidth=1.3,
-                    color=colour(label),
-                    label=label or "mean",
-                )
-            if alone:
-                draw_fits(axes, plot, _fits(runs[0], centre))
-    axes.autoscale()
-    finish_plot(axes, plot, units, hidden)
-    count = max(map(len, variants.values()))
-    if not averaged:
-        return "A line for each chip." if count > 1 else ""
-    return f"Mean of {count} chips, with one standard deviation shaded" + (
-        "; thin lines are single chips." if alone else "."
+        if pdf:
+            figure.set_layout_engine("none")  # it is laid out already
+            figure.savefig(paper, format="pdf", dpi=300, metadata={"CreationDate": None})
+    title = view.title or title_of(
+        view.z if isinstance(view, Map) else getattr(view, "y", type(view).__name__)
+    )
+    return Chart(
+        title, "<svg" + text.getvalue().partition("<svg")[2], paper.getvalue(), " ".join(notes), wide
     )
 
 
-def _fits(run: Run, points: Points) -> list[Fit]:
+def typical_waveform(run: Run) -> Panel | None:
+    """For a procedure that keeps waveforms and declares no view of them: those of a row halfway through."""
+    if not run.waveforms or any(isinstance(view, Traces) for view in run.plots):
+        return None
+    rows = sorted(set(run.waveform_rows))
+    label = next((view.x for view in run.plots if isinstance(view, Plot) and not view.summary), None)
+    return [Traces((), title="A typical waveform", label=label, rows=(rows[len(rows) // 2],))]
+
+
+def _sound_curves(runs: Sequence[Run], plot: Plot) -> tuple[dict[str, list[Curve]], int]:
+    """The chips' curves by label, without their doubted points, and how many those are."""
+    found: dict[str, list[Curve]] = {}
+    left_out = 0
+    for run in runs:
+        doubted = run.doubted_rows(plot)
+        for curve in curves(*run.table(plot), plot):
+            kept = ~np.isin(curve.rows, doubted)
+            left_out += int(np.count_nonzero(~kept))
+            found.setdefault(curve.label, []).append(curve._replace(x=curve.x[kept], y=curve.y[kept]))
+    return found, left_out
+
+
+def _draw_batch(axes: Axes, variants: Variants, plot: Plot) -> str:
+    colours: dict[str, str] = {}
+    alone = len(variants) == 1
+    hidden, doubted, means = 0, 0, []
+    for variant, runs in variants.items():
+        labelled, left_out = _sound_curves(runs, plot)
+        doubted += left_out
+        for label, chips in labelled.items():
+            name = label if alone else variant
+            colour = colours.setdefault(name, COLOURS[len(colours) % len(COLOURS)])
+            hidden += sum(curve.hidden for curve in chips)
+            mean = mean_curve(chips, log_x=plot.log_x, log_y=plot.log_y)
+            if alone or not mean:
+                lines = [np.column_stack([c.x, c.y])[envelope_indices(c.y, 300)] for c in chips]
+                look = {"linewidths": 0.4, "alpha": 0.3} if mean else {"linewidths": 0.9, "label": name}
+                axes.add_collection(LineCollection(lines, colors=colour, **look))
+                if dots := [line[0] for line in lines if len(line) == 1]:
+                    axes.plot(*np.transpose(dots), ".", color=colour)
+            if mean:
+                means.append(mean)
+                _draw_mean(axes, mean, plot, colour, name or "mean")
+    if len(means) == 1 and alone:
+        draw_fits(axes, plot, _fits(runs[0], plot, means[0]))
+    axes.autoscale()
+    finish_plot(axes, plot, runs[0].table(plot)[1], hidden)
+    count = max(map(len, variants.values()))
+    notes = ["A line for each chip."] * (count > 1)
+    if means:
+        common = ", interpolated to a common x where all were measured" * any(m.interpolated for m in means)
+        notes = [f"Mean of {count} chips{common}, with one standard deviation shaded."]
+        notes += ["Thin lines are single chips."] * alone
+    return " ".join(
+        notes + [f"{doubted} doubted point{'s are' if doubted > 1 else ' is'} left out."] * bool(doubted)
+    )
+
+
+def _draw_mean(axes: Axes, mean: MeanCurve, plot: Plot, colour: str, label: str) -> None:
+    kept = envelope_indices(mean.y, 500)
+    x, y, sigma = mean.x[kept], mean.y[kept], mean.deviation[kept]
+    low = np.maximum(y - sigma, y / 10) if plot.log_y else y - sigma
+    axes.fill_between(x, low, y + sigma, color=colour, alpha=0.18, linewidth=0)
+    marker = "o" if len(x) <= 60 and not mean.interpolated else ""
+    axes.plot(x, y, marker=marker, markersize=2.5, linewidth=1.2, color=colour, label=label)
+
+
+def _draw_twin(axes: Axes, variants: Variants, twins: Variants, plot: Plot) -> str:
+    differences, label = [], "twin (simulated)"
+    for variant, runs in variants.items():
+        measured = _sound_curves(runs, plot)[0]
+        for name, predicted in _sound_curves(twins.get(variant, ()), plot)[0].items():
+            line = mean_curve(predicted, log_x=plot.log_x, log_y=plot.log_y) or predicted[0]
+            axes.plot(
+                line.x,
+                line.y,
+                color="#8a2d86",
+                linewidth=1,
+                linestyle="-.",
+                marker="x" * (len(line.x) < 30),
+                markersize=3,
+                label=label,
+            )
+            label = ""
+            differences += [difference(curve, line.x, line.y) for curve in measured.get(name, ())]
+    axes.legend()
+    if not (known := [each for each in differences if each is not None]):
+        return ""
+    return f"It differs from the twin by {100 * float(np.mean(known)):.1f} % of full scale (r.m.s.)."
+
+
+def _fits(run: Run, plot: Plot, mean: MeanCurve) -> list[Fit]:
     """Only an installed procedure is asked: a file's word is not enough to import anything."""
-    with suppress(InputError, AttributeError):
-        fits = plugins.load("procedures", run.procedure).fit(points)
-        return [replace(fit, label=f"fit to the mean:\n{fit.label}") for fit in fits]
+    with suppress(InputError, KeyError):  # a fit may need more columns than the plot's
+        if issubclass(procedure := plugins.load("procedures", run.procedure), Procedure):
+            fits = procedure.fit({plot.x: mean.x, plot.y: mean.y})
+            return [replace(fit, label=f"fit to the mean:\n{fit.label}") for fit in fits]
     return []

@@ -1,19 +1,25 @@
 """Assembles the report: one HTML file that needs no network."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from labsuite import plugins
 from labsuite.campaign.manifest import step_label
+from labsuite.campaign.prediction import Prediction, entries_of
 from labsuite.campaign.results import Campaign, Entry, by_step
+from labsuite.errors import InputError
 from labsuite.export.target import replacing
 from labsuite.plots.curve_data import title_of
-from labsuite.report.charts import chart
+from labsuite.plots.pictures import panels
+from labsuite.report.charts import Chart, chart, typical_waveform
 from labsuite.report.statistics import FEWEST_FOR_OUTLIERS, Spread
 from labsuite.running.request import file_stem
+from labsuite.store.notes import read_notes
 from labsuite.store.reader import Run
 from labsuite.values.units import format_brief, format_duration, format_quantity, format_value
 
@@ -21,24 +27,33 @@ from labsuite.values.units import format_brief, format_duration, format_quantity
 @dataclass(frozen=True)
 class _Section:
     step: str
+    #: What the step measures, in words.
+    title: str
     example: Run
-    #: Each condition's figures.
+    #: Each condition's figures, and the twin's.
     variants: dict[str, list[Spread]]
-    charts: list[tuple[str, str]]
+    predicted: dict[str, Spread]
+    charts: list[Chart]
 
 
-def write_campaign_report(campaign: Campaign) -> Path:
-    """In the campaign's own folder."""
-    write_report(campaign, page := campaign.path / "report.html", campaign.path / "figures")
+def write_campaign_report(
+    campaign: Campaign, *, in_progress: bool = False, twin: Prediction | None = None
+) -> Path:
+    """In the campaign's own folder. One that is `in_progress` reloads itself, and saves no figures."""
+    page = campaign.path / "report.html"
+    write_report(campaign, page, None if in_progress else campaign.path / "figures", twin)
     return page
 
 
-def write_report(result: Run | Campaign, path: Path, figures: Path) -> None:
-    """Write the report, and each of its figures as an SVG file in the folder `figures`."""
+def write_report(
+    result: Run | Campaign, path: Path, figures: Path | None, twin: Prediction | None = None
+) -> None:
+    """Write the report, with any twin's prediction, and its figures into the folder `figures`."""
     campaign = result if isinstance(result, Campaign) else None
-    entries = result._entries if isinstance(result, Campaign) else [Entry(result.procedure, "", "", result)]
+    entries = entries_of(result)
     # A campaign's statistics hold finished runs only; a single run is shown however it ended.
-    sections = _sections([entry for entry in entries if not campaign or entry.run.status == "finished"])
+    shown = [entry for entry in entries if not campaign or entry.run.status == "finished"]
+    sections = _sections(shown, twin.entries if twin else [], pdf=figures is not None)
     environment = Environment(
         loader=PackageLoader("labsuite.report", "."),
         autoescape=True,
@@ -57,7 +72,12 @@ def write_report(result: Run | Campaign, path: Path, figures: Path) -> None:
         result=result,
         campaign=campaign,
         manifest=campaign and campaign._manifest,
-        title=campaign.title if campaign else entries[0].step,
+        title=campaign.title if campaign else sections[0].title,
+        in_progress=figures is None,
+        twin=twin,
+        compared=any(figure.basis for entry in shown for figure in entry.run.summary.values()),
+        doubts=_doubts(entries),
+        notes=_notes(entries),
         runs=[entry.run for entry in entries],
         sections=sections,
         problems=[(entry, text) for entry in entries for text in entry.run.problems],
@@ -68,19 +88,47 @@ def write_report(result: Run | Campaign, path: Path, figures: Path) -> None:
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
     for place, section in enumerate(sections, 1):
-        for number, (svg, _) in enumerate(section.charts, 1):
-            with replacing(figures / f"{place}.{number}_{file_stem(section.step)}.svg") as draft:
-                draft.write_text(svg, encoding="utf-8")
+        for number, drawn in enumerate(section.charts if figures else (), 1):
+            stem = f"{place}.{number}_{file_stem(section.step)}"
+            for suffix, content in (("svg", drawn.svg.encode()), ("pdf", drawn.pdf)):
+                with replacing(Path(figures or "") / f"{stem}.{suffix}") as draft:
+                    draft.write_bytes(content)
 
 
-def _sections(entries: Sequence[Entry]) -> list[_Section]:
+def _sections(entries: Sequence[Entry], predictions: Sequence[Entry], *, pdf: bool) -> list[_Section]:
     sections = []
     for step, variants in by_step(entries).items():
-        example = next(iter(variants.values()))[0]
+        first_variant, (example, *_) = next(iter(variants.items()))
+        twins = by_step(predictions).get(step, {})
         spreads = {key: [Spread.of(name, runs) for name in runs[0].summary] for key, runs in variants.items()}
-        charts = [drawn for view in example.plots if (drawn := chart(variants, view))]
-        sections.append(_Section(step, example, spreads, charts))
+        own = twins.get(first_variant, [])
+        predicted = {name: Spread.of(name, own) for name in (own[0].summary if own else ())}
+        views = [*panels(example.plots), *filter(None, [typical_waveform(example)])]
+        charts = [drawn for panel in views if (drawn := chart(variants, panel, twins, pdf=pdf))]
+        sections.append(_Section(step, _in_words(example), example, spreads, predicted, charts))
     return sections
+
+
+def _in_words(run: Run) -> str:
+    description = run.bench.get("description", "")
+    with suppress(InputError):  # files of version 1 do not hold it
+        description = description or plugins.summary_line(plugins.load("procedures", run.procedure))
+    return str(description).rstrip(".") or run.procedure.rpartition(":")[2]
+
+
+def _doubts(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """Each step's doubts by cause, with the first message as the example."""
+    found: dict[tuple[str, str], dict[str, Any]] = {}
+    for entry in entries:
+        for doubt in entry.run.doubts:
+            key = (entry.label, doubt.cause if len(entries) > 1 else doubt.message)
+            group = found.setdefault(key, {"step": entry.label, "doubt": doubt, "chips": {}})
+            group["chips"][entry.run.chip or ""] = None
+    return list(found.values())
+
+
+def _notes(entries: Sequence[Entry]) -> list[tuple[Entry, str]]:
+    return [(entry, text) for entry in entries if (text := read_notes(entry.run.path))]
 
 
 def _outliers(sections: Sequence[_Section]) -> list[dict[str, Any]]:
@@ -106,12 +154,12 @@ def _warnings(entries: Sequence[Entry]) -> dict[tuple[str, str], list[str]]:
 def _chips(campaign: Campaign) -> dict[str, Any]:
     """A row for each chip, with the figures that have limits, in each step's first condition."""
     first_variant: dict[str, str] = {}
-    columns: dict[tuple[str, str], None] = {}
+    columns: dict[tuple[str, str], str] = {}
     cells = {}
     for entry in campaign._entries:
         if first_variant.setdefault(entry.step, entry.variant) == entry.variant:
             for name, figure in entry.run.summary.items():
                 if figure.limit and entry.run.status == "finished":
-                    columns[entry.step, name] = None
+                    columns[entry.step, name] = figure.description or title_of(name)
                     cells[entry.run.chip, entry.step, name] = figure
-    return {"columns": list(columns), "cells": cells}
+    return {"columns": columns, "cells": cells}

@@ -29,6 +29,9 @@ def write_junit(campaign: Campaign, path: Path, stopped_by: str | None = None) -
             ElementTree.SubElement(
                 case, "failure" if is_complete(run) else "error", message=_xml_text("; ".join(run.problems))
             )
+        if run.doubts:
+            lines = (f"Doubt ({doubt.cause}): {doubt.message} [{doubt.place}]" for doubt in run.doubts)
+            ElementTree.SubElement(case, "system-out").text = _xml_text("\n".join(lines))
     if campaign.status != "finished" and suite.find("*/error") is None:
         case = ElementTree.SubElement(suite, "testcase", classname="campaign", name="every chip is measured")
         ElementTree.SubElement(case, "error", message=_xml_text(stopped_by or "the campaign stopped early"))

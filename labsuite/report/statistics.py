@@ -1,4 +1,4 @@
-"""The spread of figures and curves over chips."""
+"""The spread of figures over chips."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,10 +23,14 @@ class Spread:
     chips: list[str]
     values: Array
     uncertainties: Array
+    #: The chips on which it is doubted. They are left out, unless there are no others.
+    doubted: list[str]
 
     @classmethod
     def of(cls, name: str, runs: Sequence[Run]) -> "Spread":
-        known = [run for run in runs if run.summary[name].value is not None]
+        known = [run for run in runs if name in run.summary and run.summary[name].value is not None]
+        doubted = [run.chip or "" for run in known if run.summary[name].doubts]
+        known = [run for run in known if not run.summary[name].doubts] or known
         results = [run.summary[name] for run in known]
         return cls(
             name,
@@ -34,6 +38,7 @@ class Spread:
             [run.chip or "" for run in known],
             np.array([result.value for result in results], dtype=float),
             np.array([result.uncertainty or 0.0 for result in results], dtype=float),
+            doubted,
         )
 
     @property
@@ -55,16 +60,3 @@ class Spread:
         sigma = _MAD_TO_SIGMA * np.median(distance) or np.sqrt(np.pi / 2) * distance.mean()
         far = distance > _OUTLIER_SCORE * np.maximum(sigma, self.uncertainties)
         return [(self.chips[index], float(self.values[index])) for index in np.flatnonzero(far)]
-
-
-def mean_points(runs: Sequence[Run]) -> tuple[dict[str, Array], dict[str, Array]] | None:
-    """Each numeric column's mean and standard deviation, row by row; None unless the runs have equal rows."""
-    if len(runs) < 2 or len({run.row_count for run in runs}) > 1:
-        return None
-    means, deviations = {}, {}
-    for name in runs[0].points:
-        if all(name in run.points and run.points[name].dtype != object for run in runs):
-            table = np.ma.masked_invalid(np.array([run.points[name] for run in runs], dtype=float))
-            means[name] = np.ma.filled(table.mean(axis=0), np.nan)
-            deviations[name] = np.ma.filled(table.std(axis=0, ddof=1), 0.0)
-    return means, deviations

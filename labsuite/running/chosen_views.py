@@ -24,7 +24,7 @@ def choose_views(
         places = [axis.column for axis in axes if one_row] or scalars
         views = _spectra([name for name in definition.columns if name in arrays], places)
         if one_row and axes:
-            return views + _against(axes, scalars) + _against(axes, definition.summary, summary=True)
+            return [*views, *_against(axes, scalars), *_figures(definition, axes)]
     if not axes:
         return views
     plots = [view for view in views if isinstance(view, Plot)]
@@ -35,7 +35,7 @@ def choose_views(
         nested = [view for plot in plots for view in _family(plot, axes)]
     # A map of the procedure's own would show only the last inner sweep.
     others = [view for view in views if not isinstance(view, Plot | Map)]
-    return nested + others + _against(axes, definition.summary, summary=True)
+    return [*nested, *others, *_figures(definition, axes)]
 
 
 def _spectra(arrays: Sequence[str], scalars: Sequence[str]) -> list[View]:
@@ -45,34 +45,42 @@ def _spectra(arrays: Sequence[str], scalars: Sequence[str]) -> list[View]:
     return maps + [Plot(x, z, group=y) for z in signals if x and z]
 
 
-def _family(plot: Plot, axes: Sequence[Axis]) -> list[View]:
+def _family(plot: Plot, axes: Sequence[Axis]) -> list[Plot | Map]:
     curves = replace(plot, across=tuple(axis.column for axis in axes), also=(), published=())
-    if len(axes) > 1 or plot.group or not _is_numeric(axes[0]) or len(axes[0].values) < 2:
+    if len(axes) > 1 or plot.group or not _is_numeric(axes[0]) or len(axes[0].values) < 3:
         return [curves]
     image = Map(plot.x, axes[0].column, plot.y, title=plot.title, log_x=plot.log_x, log_y=_is_log(axes[0]))
     return _in_order(curves, image, len(axes[0].values))
 
 
-def _against(axes: Sequence[Axis], names: Iterable[str], *, summary: bool = False) -> list[View]:
+def _figures(definition: Definition, axes: Sequence[Axis]) -> list[View]:
+    return [
+        replace(view, title=figure.description, summary=True)
+        for name, figure in definition.summary.items()
+        for view in _against(axes, [name])
+    ]
+
+
+def _against(axes: Sequence[Axis], names: Iterable[str]) -> list[Plot | Map]:
     """Values that each point has one of, against the innermost numeric axis."""
     if not (numeric := [axis for axis in axes if _is_numeric(axis)]):
         return []
     x = numeric[-1]
     others = [axis for axis in axes if axis is not x]
-    views: list[View] = []
+    views: list[Plot | Map] = []
     for name in names:
         across = tuple(axis.column for axis in others)
-        curves = Plot(x.column, name, log_x=_is_log(x), across=across, summary=summary)
+        curves = Plot(x.column, name, log_x=_is_log(x), across=across)
         if len(numeric) == len(axes) == 2:
             y = others[0]
-            image = Map(x.column, y.column, name, log_x=_is_log(x), log_y=_is_log(y), summary=summary)
+            image = Map(x.column, y.column, name, log_x=_is_log(x), log_y=_is_log(y))
             views += _in_order(curves, image, len(y.values))
         else:
             views.append(curves)
     return views
 
 
-def _in_order(curves: Plot, image: Map, count: int) -> list[View]:
+def _in_order(curves: Plot, image: Map, count: int) -> list[Plot | Map]:
     return [curves, image] if count <= _FEW_CURVES else [image, curves] if count <= _MOST_CURVES else [image]
 
 

@@ -17,7 +17,7 @@ from labsuite.running.plain_parameters import strict
 from labsuite.running.procedure import Procedure, Role
 from labsuite.running.user_code import is_in_file, user_class
 from labsuite.running.user_code import procedures_in as procedures_in
-from labsuite.store.recorder import column_units
+from labsuite.store.columns import column_units
 from labsuite.values.parameters import Field
 from labsuite.values.presentation import Figure, Map, Plot, View
 

@@ -127,6 +127,11 @@ class Procedure(PyMeasureProcedure):
         """Curves through the columns. A report draws them through the mean over a campaign's chips."""
         return ()
 
+    @classmethod
+    def same_points(cls, points: Points) -> Mapping[str, object]:
+        """For a procedure that chooses its own points: the parameters that make a twin measure at these."""
+        return {}
+
     @property
     def bench(self) -> "Bench":
         """For roles that a parameter names: `self.bench.role(Properties, name)`."""

@@ -84,6 +84,7 @@ class RunState:
     def of_bench(self, procedure: Any, simulated: bool) -> Note:
         bench = self._bench.provenance() if self._bench else {}
         bench |= {"seed": self._request.seed, "versions": versions()}
+        bench["description"] = self._definition.description
         if metadata := {name: each for name, each in procedure.metadata_objects().items() if each.is_set()}:
             bench["metadata"] = {name: each.value for name, each in metadata.items()}
             bench["metadata_units"] = {name: str(each.units or "") for name, each in metadata.items()}

@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -149,23 +149,30 @@ class Runner:
 
     def run(self) -> Run:
         """Block until the bench is safe and the file is closed. It raises only if no file can be made."""
-        request, definition, context = self.request, self.definition, self._context
         with on_stop_signals(self._on_signal):
-            path = request.out or new_file_name(request.folder, definition.name, request.chip)
-            opening = self._state.opening(definition.plots) | self._of_bench()
-            if self.bench:
-                self.bench.result = path
-            context.on_first_row = self._suit_views_to_row
-            context.recorder = Recorder(path, opening, definition.labels, self._listener)
-            with logging_to(context, self._listener, definition.procedure_class):
-                self._attempt(lambda: self._listener.started(path))
-                self._measure()
+            with self._recorded():
+                with self._connected():
+                    self._measure()
                 if not self._stopped:
                     self._attempt(self._analyse)
-                self._record_ending()
-            return context.recorder.finish()
+            return self._context.recorder.finish()
 
-    def _measure(self) -> None:
+    @contextmanager
+    def _recorded(self) -> Iterator[None]:
+        request, definition, context = self.request, self.definition, self._context
+        path = request.out or new_file_name(request.folder, definition.name, request.chip)
+        opening = self._state.opening(definition.plots) | self._of_bench()
+        if self.bench:
+            self.bench.result = path
+        context.on_first_row = self._suit_views_to_row
+        context.recorder = Recorder(path, opening, definition.labels, self._listener)
+        with logging_to(context, self._listener, definition.procedure_class):
+            self._attempt(lambda: self._listener.started(path))
+            yield
+            self._record_ending()
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
         bench, folder = self.bench, Path.cwd()
         try:
             if bench:
@@ -173,13 +180,7 @@ class Runner:
                 self._step(bench.connect)
                 self._step(bench.prepare)
                 self._step(self._record_bench)
-            points = iter(self._instances)
-            self._step(lambda: self._begin(next(points), 0))
-            while not self._stopped:
-                self._execute()
-                if self._number + 1 == self._nest.count:
-                    break
-                self._step(lambda: self._go_on_to(next(points)))
+            yield
         finally:
             if bench:
                 with self.clock.shielded():
@@ -188,6 +189,15 @@ class Runner:
                     self._attempt(bench.close)
             with suppress(OSError):
                 os.chdir(folder)  # a procedure may have left the folder that the file's name starts from
+
+    def _measure(self) -> None:
+        points = iter(self._instances)
+        self._step(lambda: self._begin(next(points), 0))
+        while not self._stopped:
+            self._execute()
+            if self._number + 1 == self._nest.count:
+                break
+            self._step(lambda: self._go_on_to(next(points)))
 
     def _begin(self, point: Point, number: int) -> None:
         self._point, self._number, self._mark = point, number, self._context.recorder.mark()

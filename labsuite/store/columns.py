@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from labsuite.values.units import split_label
+
 Cell = bool | int | float | str | list[float] | None
 _KINDS = ("bool", "int", "float", "array", "text")
 
@@ -18,6 +20,15 @@ def is_exact(number: Any) -> bool:
 def storable(text: str) -> str:
     """HDF5 strings hold neither NUL nor lone surrogates, so those are spelled out."""
     return text.replace("\0", "\\x00").encode("utf-8", "backslashreplace").decode()
+
+
+def column_units(labels: Sequence[str]) -> dict[str, str]:
+    """The name and unit of each labelled column. Where two names clash, the second keeps its whole label."""
+    units: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        name, unit = split_label(storable(str(label)))
+        units[storable(str(label)) if name in units else name] = unit
+    return units
 
 
 def from_cell(cell: Cell) -> NDArray[Any]:

@@ -19,6 +19,7 @@ from labsuite.errors import InputError
 from labsuite.store.conversions import conversions
 from labsuite.store.hdf5 import FORMAT_VERSION, read_column
 from labsuite.store.journal import MAGIC, is_journal
+from labsuite.store.pymeasure_csv import as_hdf5, is_pymeasure_csv
 from labsuite.store.recovery import settle
 from labsuite.values.limits import Limit
 from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
@@ -209,10 +210,10 @@ class Run:
 
 
 def load_run(path: str | os.PathLike[str]) -> Run:
-    """Open a result file, first recovering it if its run was killed."""
+    """Open a result file, ours or PyMeasure's, first recovering it if its run was killed."""
     path = Path(path)
     try:
-        copy = settle(path)
+        copy = as_hdf5(path) if is_pymeasure_csv(path) else settle(path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     return Run(path, copy)
@@ -230,7 +231,9 @@ class Heading(NamedTuple):
 def is_run_file(path: Path) -> bool:
     """Whether it looks like a result rather than a capture."""
     with suppress(OSError), path.open("rb") as file:
-        return is_journal(head := file.read(len(MAGIC))) or head.startswith(b"\x89HDF")
+        return (
+            is_journal(head := file.read(len(MAGIC))) or head.startswith(b"\x89HDF") or is_pymeasure_csv(path)
+        )
     return False
 
 

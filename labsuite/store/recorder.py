@@ -10,28 +10,18 @@ import numpy as np
 
 from labsuite.errors import InputError, LabsuiteError, StoreError
 from labsuite.store.cells import si_unit_of, to_cell
-from labsuite.store.columns import storable
+from labsuite.store.columns import column_units, storable
 from labsuite.store.data_listener import DataListener
 from labsuite.store.journal import Journal, Note
 from labsuite.store.reader import Run
 from labsuite.store.recovery import open_here, settle, writer_identity
 from labsuite.values.measured import Doubt, Events, Fit, Waveform
 from labsuite.values.presentation import View, view_to_json
-from labsuite.values.units import split_label
 
 _CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
 _CODES |= dict.fromkeys((np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32), "q")
 #: A row's labels and types, its columns' names, and what appends it if it holds only numbers.
 _Layout = tuple[list[str], list[type], tuple[str, ...], Callable[[Sequence[Any]], None] | None]
-
-
-def column_units(labels: Sequence[str]) -> dict[str, str]:
-    """The name and unit of each labelled column. Where two names clash, the second keeps its whole label."""
-    units: dict[str, str] = {}
-    for label in dict.fromkeys(labels):
-        name, unit = split_label(storable(str(label)))
-        units[storable(str(label)) if name in units else name] = unit
-    return units
 
 
 class Recorder:

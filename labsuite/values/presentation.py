@@ -60,6 +60,8 @@ class Traces:
     title: str = ""
     label: str | None = None
     stacked: bool = False
+    #: The rows to show; by default a few, evenly spread.
+    rows: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,9 @@ def format_value(value: object, unit: str = "") -> str:
     """A stored parameter of any kind, with every digit."""
     if isinstance(value, list):
         return ", ".join(format_value(item, unit) for item in value)
-    return format_exact(value, unit) if isinstance(value, float) else "–" if value is None else str(value)
+    if isinstance(value, float) and math.isfinite(value):
+        return format_exact(value, unit)
+    return "–" if value is None else f"{value} {unit * (type(value) is int)}".strip()
 
 
 def format_duration(seconds: float) -> str:

@@ -1,0 +1,1 @@
+"""Fits a twin's circuit parameters to a result."""
