@@ -9,12 +9,12 @@ import numpy as np
 
 from labsuite.toolkit import unknown
 from labsuite_sim.instruments.smu import lua
-from labsuite_sim.instruments.smu.channel import Channel
+from labsuite_sim.instruments.smu.channel import Channel, pin_of
 from labsuite_sim.instruments.smu.data_sheets import KEITHLEY_2600
 from labsuite_sim.instruments.smu.tsp_channel import Table, channel_table
 from labsuite_sim.scpi.device import ScpiDevice
 from labsuite_sim.scpi.syntax import ScpiError
-from labsuite_sim.wiring import LOOSE, Wiring
+from labsuite_sim.wiring import Wiring
 
 _INPUT_BUFFER = 1 << 16
 
@@ -31,7 +31,7 @@ class Keithley2600(ScpiDevice):
         self.IDENTITY = f"Keithley Instruments Inc., Model {self.model}, SIMULATED, 3.2.2"
         self.wiring, self.channel_pins, sheet = wiring, pins, KEITHLEY_2600[self.model]
         self.channels = {
-            f"smu{'ab'[index - 1]}": Channel(self, pins.get(index, f"{LOOSE}SMU {index}"), sheet)
+            f"smu{'ab'[index - 1]}": Channel(self, pin_of(pins, index), sheet)
             for index in range(1, sheet.channels + 1)
         }
         super().__init__(wiring)

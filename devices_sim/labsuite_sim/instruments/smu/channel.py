@@ -1,6 +1,7 @@
 """One channel of a source-measure unit, whatever language it is spoken to in."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,6 +12,7 @@ from labsuite_sim.device import Device
 from labsuite_sim.instruments.smu.data_sheets import DataSheet, Quantity
 from labsuite_sim.scpi.syntax import ScpiError
 from labsuite_sim.seeds import seeded
+from labsuite_sim.wiring import LOOSE
 
 OVERFLOW, NOT_A_NUMBER = 9.9e37, 9.91e37
 #: Shares of the data sheet's bounds: a meter's usual error, and its noise over one mains cycle.
@@ -48,6 +50,11 @@ class Reading(NamedTuple):
     def resistance(self) -> float:
         valid = self.current and max(abs(self.voltage), abs(self.current)) < OVERFLOW
         return self.voltage / self.current if valid else NOT_A_NUMBER
+
+
+def pin_of(pins: Mapping[int, str], channel: int) -> str:
+    """A channel that is not wired gets a terminal that no other instrument has."""
+    return pins.get(channel, f"{LOOSE}channel {channel} beside {', '.join(pins.values())}")
 
 
 class Channel:

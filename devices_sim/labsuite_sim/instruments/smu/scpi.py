@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
-from labsuite_sim.instruments.smu.channel import Channel, Reading
+from labsuite_sim.instruments.smu.channel import Channel, Reading, pin_of
 from labsuite_sim.instruments.smu.data_sheets import DataSheet, Quantity
 from labsuite_sim.scpi.commands import ChannelSetting, Handler, Setting, command
 from labsuite_sim.scpi.device import ScpiDevice
 from labsuite_sim.scpi.syntax import Header, ScpiError, boolean, choice, number
-from labsuite_sim.wiring import LOOSE, Wiring
+from labsuite_sim.wiring import Wiring
 
 SOURCE, SENSE, OUTPUT = "[:SOURce<1-2>]", "[:SENSe<1-2>]", ":OUTPut<1-2>"
 WORDS: Mapping[Quantity, str] = {"voltage": "VOLTage", "current": "CURRent"}
@@ -125,8 +125,7 @@ class ScpiSmu(ScpiDevice):
     def __init__(self, wiring: Wiring, pins: Mapping[int, str], sheet: DataSheet) -> None:
         self.wiring, self.channel_pins = wiring, pins
         self.channels = {
-            index: self.CHANNEL(self, pins.get(index, f"{LOOSE}SMU {index}"), sheet)
-            for index in range(1, sheet.channels + 1)
+            index: self.CHANNEL(self, pin_of(pins, index), sheet) for index in range(1, sheet.channels + 1)
         }
         super().__init__(wiring)
 
