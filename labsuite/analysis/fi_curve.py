@@ -8,7 +8,8 @@ An ideal neuron has an exponent of 1, and takes the charge `charging` · 1 nA fo
 inverter switches later on a steeper ramp has less. Leakage onto the membrane makes the threshold negative.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,4 +100,42 @@ def fit_fi_curve(
         threshold=estimate(lowest - gap, [0, 0, -gap, 0]),
         exponent=estimate(power, [0, 0, 0, 1]),
         misfit=float(np.sqrt(np.mean(found.fun**2))),
+    )
+
+
+def fit_fi_estimates(currents: Sequence[Estimate], frequencies: Sequence[Estimate]) -> FiCurve | None:
+    """The same from estimates. Errors that the points share leave no misfit, so each is fitted in turn."""
+
+    def shifted(error: str) -> FiCurve | None:
+        current, frequency = (
+            [each.value + each.shared.get(error, 0.0) for each in column]
+            for column in (currents, frequencies)
+        )
+        return fit_fi_curve(current, frequency)
+
+    if (curve := shifted("")) is None:
+        return None
+    errors = {
+        name: shifted(name)
+        for name in dict.fromkeys(
+            name
+            for each in (*currents, *frequencies)
+            for name, shift in each.shared.items()
+            if abs(shift) > 1e-4 * abs(each.value)
+        )
+    }
+
+    def whole(parameter: str) -> Estimate:
+        value, scatter = getattr(curve, parameter)
+        shared = {
+            name: getattr(fit, parameter).value - value if fit else value for name, fit in errors.items()
+        }
+        return Estimate.of(value, scatter, shared)
+
+    return replace(
+        curve,
+        refractory=whole("refractory"),
+        charging=whole("charging"),
+        threshold=whole("threshold"),
+        exponent=whole("exponent"),
     )

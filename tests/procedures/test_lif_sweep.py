@@ -75,14 +75,16 @@ def test_measured_settling_gives_the_same_curve_in_a_third_of_the_time(paper):
     assert not [message for message in fast.log if message.level == "WARNING"]
 
 
-def test_not_waiting_at_all_gives_a_wrong_current(paper):
+def test_with_no_dwell_it_still_waits_for_the_cable(paper):
     hasty = labsuite.run("lif.sweep", {"start": "190 mV", "dwell": 0})
-    assert hasty.points["input_current"][-1] < 0.9 * paper.points["input_current"][-1]
+    assert hasty.points["input_current"][-1] == pytest.approx(paper.points["input_current"][-1], rel=0.02)
 
 
-def test_a_current_that_does_not_settle_is_reported():
-    run = labsuite.run("lif.sweep", {"start": "200 mV", "settling": "measured", "dwell": "10 ms"})
-    assert any("input current was not steady" in message.text for message in run.log)
+def test_a_current_that_does_not_settle_is_doubted(monkeypatch):
+    monkeypatch.setattr("labsuite_sim.lif.chip.CABLE", ((1e-7, 20.0),))
+    monkeypatch.setattr("labsuite_sim.lif.chip._FORGOTTEN", 1e3)
+    run = labsuite.run("lif.sweep", {"start": "200 mV", "settling": "measured", "patience": "2 s"})
+    assert any("current was not steady after 2 s" in doubt.message for doubt in run.doubts)
 
 
 @pytest.mark.parametrize(("name", "factor"), [("c_mem", 1.37), ("mirror_gain", 0.71)])

@@ -1,56 +1,65 @@
-"""What the neuron's procedures share: the wiring, the supply, and the scope's view of the output."""
+"""The paper's chip as a case of any neuron: its wiring, its supply, and what is known of it beforehand."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from labsuite import (
     Ammeter,
     Estimate,
-    InputError,
-    Integer,
+    Figure,
+    OptionalQuantity,
     Oscilloscope,
-    Probe,
-    Procedure,
+    Plot,
     Quantity,
     Role,
     VoltageSource,
 )
-from labsuite.toolkit import format_quantity, mean_of
-from labsuite_procedures.lif.timebase import SpikeScope, Train
+from labsuite.toolkit import Train, format_quantity, propagate
+from labsuite_procedures.neuron.base import SAFE_CURRENT, Driven
+from labsuite_procedures.neuron.firing import Firing as AnyFiring
+from labsuite_procedures.neuron.watching import Point
 
-#: The lowest that a 6487 offers.
-COMPLIANCE = 25e-6
+#: The conditions of all that the paper published.
+PAPER = {"supply_voltage": 0.25, "temperature": 300.0, "input_device": "pmos"}
 
 
-class Powered(Procedure):
-    """A procedure that powers the neuron and drives its input."""
+def published(unit: str, description: str, value: float, **conditions: float) -> Figure:
+    """A figure of the paper. The simulated chip was fitted to each."""
+    return Figure(unit, description, published=value, basis="fitted", at={**PAPER, **conditions})
 
-    BENCH = "lif"
 
-    supply = Role(VoltageSource, "HI to the pad ring and M1's source, LO to ground")
+class Powered(Driven):
+    """A procedure that powers the paper's neuron and drives its input."""
+
+    supply = Role(
+        VoltageSource, "HI to the pad ring and M1's source, and on through its ammeter; LO to ground"
+    )
     supply_meter = Role(Ammeter, "between the supply's HI and the neuron's VDD", instrument="supply")
     input = Role(VoltageSource, "HI through the input's ammeter to M1's drain, LO to ground")
     input_meter = Role(Ammeter, "in series with the input", instrument="input")
 
     supply_voltage = Quantity("Supply voltage", "V", default="250 mV", minimum="10 mV")
-
-    def check_levels(self, input_voltages: Sequence[float]) -> None:
-        self.supply.check(self.supply_voltage)
-        self.input.check(input_voltages)
-        if (highest := max(input_voltages)) > self.supply_voltage:
-            raise InputError(
-                f"an input of {format_quantity(highest, 'V')} is above the supply of "
-                f"{format_quantity(self.supply_voltage, 'V')}, and would feed the chip through its pad"
-            )
+    compliance = OptionalQuantity(
+        "Current limit", "A", default=SAFE_CURRENT, minimum="1 pA", description="Or the bench's, if lower."
+    )
 
 
-class Firing(Powered):
-    """A procedure that also watches the neuron fire."""
+class Firing(Powered, AnyFiring):
+    """A procedure that also watches it fire."""
 
     scope = Role(Oscilloscope, "channel 1 to the membrane's buffer, channel 2 to the output's")
 
     dwell = Quantity("Wait after each step", "s", default="1 s", minimum=0, maximum=3600)
-    output_channel = Integer("Scope channel of the output", default=2, minimum=1, maximum=4)
+    long_record = Quantity(
+        "Long record",
+        "s",
+        default="0.4 s",
+        minimum=0.1,
+        maximum=60,
+        description="Pauses are found between bursts shorter than this, or than three waits.",
+    )
     lowest_frequency = Quantity(
         "Lowest frequency",
         "Hz",
@@ -60,46 +69,54 @@ class Firing(Powered):
         description="A neuron that fires less often may count as silent.",
     )
 
-    def power_up(self, input_voltage: float, *, nplc: float = 1.0) -> None:
-        self.supply_meter.configure_ammeter(nplc=nplc)
-        self.input_meter.configure_ammeter(nplc=nplc)
-        self.supply.on(self.supply_voltage, compliance=COMPLIANCE)
-        self.input.on(input_voltage, compliance=COMPLIANCE)
+    KNOWS_IDLE = True
 
-    def watch(self, *, count: int, resolution: float, also: Iterable[tuple[str, int]] = ()) -> None:
-        """Prepare `record` to take the output, and `also` other nodes, given by name and channel."""
-        low, high = -0.1 * self.supply_voltage, 1.15 * self.supply_voltage
-        probes = [
-            Probe(name, channel, low, high) for name, channel in [("output", self.output_channel), *also]
+    def plan(self, levels: Sequence[float]) -> None:
+        super().plan(levels)
+        if (twin := self.bench.file.twin) and twin.circuit != "lif":  # the bench holds another chip
+            self.SUMMARY = _unpublished(self.SUMMARY)
+            self.PLOTS = [replace(p, published=()) if isinstance(p, Plot) else p for p in self.PLOTS]
+
+    def idle_candidates(self, levels: Sequence[float]) -> list[float]:
+        """M1 is off when its drain is at the supply."""
+        return [min(self.supply_voltage, self.input.limit.high)]
+
+    def judge(self, point: Point) -> None:
+        super().judge(point)
+        row, train, current = [self.next_row], point.rate.train, point.input_current
+        if not point.frequency.value > 0:
+            return
+        if abs(current.value) < 5 * (current.uncertainty or 0):
+            self.distrust("coarse input", row)
+        elif current.value > 0:
+            self.distrust("input into chip", row)
+        if np.median(train.spikes.heights) < self.supply_voltage / 2:
+            self.distrust("small swing", row)
+        if _ramps(train):
+            self.distrust("sawtooth")
+
+    def conclude(self) -> None:
+        super().conclude()
+        rows = [
+            self.first_row + row
+            for row, (level, point) in enumerate(self.measured)
+            if self.input_leak * level > 2 * self.idle * (point.input_current.uncertainty or 0)
         ]
-        self._spike_scope = SpikeScope(
-            self.scope,
-            probes,
-            0.35 * self.supply_voltage,
-            count=count,
-            resolution=resolution,
-            lowest_frequency=self.lowest_frequency,
-        )
-
-    def record(self, input_voltage: float) -> Train:
-        """Capture the spikes, and keep the waveforms for the next row."""
-        train = self._spike_scope.record()
-        self.keep(*train.waveforms.values())
-        if math.isnan(train.frequency.value):
-            self.log.warning(
-                "At %s the output fires, but no record that resolves its spikes holds a steady train of them",
-                format_quantity(input_voltage, "V"),
-            )
-        return train
-
-
-def spike_shape(train: Train) -> dict[str, Estimate]:
-    return {
-        "spike_width": mean_of(train.spikes.widths),
-        "spike_height": mean_of(train.spikes.heights, train.waveforms["output"].scale),
-    }
+        if rows:
+            self.distrust("input leak", rows, current=format_quantity(self.input_leak, "A", digits=2))
 
 
 def out_of_chip(reading: Estimate) -> Estimate:
     """M1 is a PMOS, so the input current flows into the meter; the paper counts that as positive."""
-    return reading._replace(value=-reading.value)
+    return propagate(lambda current: -current, reading)
+
+
+def _unpublished(figures: Mapping[str, Figure]) -> dict[str, Figure]:
+    return {name: Figure(figure.unit, figure.description) for name, figure in figures.items()}
+
+
+def _ramps(train: Train) -> bool:
+    """Whether the trace climbs towards each spike through the middle of the interval before it."""
+    peaks, values = train.spikes.indices, train.sign * train.output.values
+    early, late = (values[peaks[:-1] + (share * np.diff(peaks)).astype(int)] for share in (0.45, 0.75))
+    return bool(np.median(late - early) > 0.04 * np.median(train.spikes.heights))

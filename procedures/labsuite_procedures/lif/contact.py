@@ -1,11 +1,11 @@
 """A look at a newly inserted chip, before anything is measured."""
 
-from labsuite import Figure, Quantity
-from labsuite_procedures.contact import check_contact
-from labsuite_procedures.lif.base import COMPLIANCE, Powered, out_of_chip
+from labsuite import Figure, OptionalQuantity, Quantity
+from labsuite_procedures.lif.base import Powered, out_of_chip
+from labsuite_procedures.neuron.contact import Pins
 
 
-class Contact(Powered):
+class Contact(Powered, Pins):
     """Check that the supply and the input pin are neither open nor shorted."""
 
     input_voltage = Quantity("Input voltage", "V", default="50 mV")
@@ -16,7 +16,7 @@ class Contact(Powered):
         minimum=0,
         description="Set it above the empty board's leakage.",
     )
-    most_current = Quantity("Most current", "A", default="2 µA", minimum="1 pA")
+    most_current = OptionalQuantity("Most current", "A", default="2 µA", minimum="1 pA")
 
     DATA_COLUMNS = ["input_voltage (V)", "input_current (A)", "supply_current (A)"]
     SUMMARY = {
@@ -25,28 +25,14 @@ class Contact(Powered):
     }
 
     def check(self) -> None:
+        super().check()
         self.check_levels([self.input_voltage])
 
-    def startup(self) -> None:
-        self.supply_meter.configure_ammeter()
-        self.input_meter.configure_ammeter()
-
     def execute(self) -> None:
-        least, most = self.least_current, self.most_current
-        supply_current = check_contact(
-            self.supply, self.supply_meter, self.supply_voltage, least=least, most=most, compliance=COMPLIANCE
-        )
+        supply_current = self.try_supply()
+        input_current = out_of_chip(self.try_input(self.input_voltage, least=self.least_current))
         self.report("supply_current", supply_current)
-        reading = check_contact(
-            self.input,
-            self.input_meter,
-            self.input_voltage,
-            least=least,
-            most=most,
-            compliance=COMPLIANCE,
-            pin="input",
-        )
-        self.report("input_current", input_current := out_of_chip(reading))
+        self.report("input_current", input_current)
         self.emit(
             "results",
             {

@@ -1,12 +1,23 @@
 """The membrane's sawtooth at a few input currents: the paper's sections III-A1 and IV-B."""
 
-from itertools import pairwise
+import math
+from itertools import compress, pairwise
 
 import numpy as np
 
 from labsuite import Estimate, Figure, InputError, Integer, Plot, Points, Quantities, Traces, Waveform
-from labsuite.toolkit import Array, cells, column_mean, find_spikes, lowest, mean_of, with_uncertainties
-from labsuite_procedures.lif.base import Firing, out_of_chip
+from labsuite.toolkit import (
+    Array,
+    cells,
+    column,
+    column_mean,
+    find_spikes,
+    lowest,
+    propagate,
+    with_uncertainties,
+)
+from labsuite_procedures.lif.base import Firing, out_of_chip, published
+from labsuite_procedures.neuron.shape import difference_of, level_of
 
 #: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.
 _RAMP = (0.15, 0.4)
@@ -27,7 +38,7 @@ class Membrane(Firing):
         ),
     ]
     SUMMARY = {
-        "reset_voltage": Figure("V", "Mean level after a reset", published=0.010, basis="fitted"),
+        "reset_voltage": published("V", "Mean level after a reset", 0.010),
         "peak_voltage_min": Figure("V", "Lowest peak; the paper's are 60 mV or more"),
         "input_capacitance": Figure("F", "Input current per slope: C_mem over the mirror's gain"),
     }
@@ -37,45 +48,62 @@ class Membrane(Firing):
     ]
 
     def check(self) -> None:
-        self.check_levels(self.input_voltages)
+        self.plan(self.input_voltages)
         if self.membrane_channel == self.output_channel:
             raise InputError(f"membrane_channel and output_channel are both {self.output_channel}")
 
     def startup(self) -> None:
-        self.power_up(self.input_voltages[0])
         self.watch(count=4, resolution=_RESOLUTION, also=[("membrane", self.membrane_channel)])
+        self.begin()
 
     def execute(self) -> None:
         for voltage in self.steps(self.input_voltages):
-            self.input.set(voltage)
-            self.sleep(self.dwell)
-            input_current = out_of_chip(self.input_meter.read_current(3))
-            waveforms, _, frequency = self.record(voltage)
-            membrane = waveforms["membrane"]
+            point = self.measure_at(voltage)
+            membrane = point.rate.train.waveforms["membrane"]
             resets, peaks, slopes = _teeth(membrane)
+            interference = self.spike_scope.interference()
             row = cells(
-                input_current=input_current,
-                frequency=frequency,
-                reset_voltage=mean_of(resets, membrane.scale),
-                peak_voltage=mean_of(peaks, membrane.scale),
-                slope=mean_of(slopes),
+                input_current=out_of_chip(point.input_current),
+                frequency=point.frequency,
+                reset_voltage=level_of(resets, membrane, interference),
+                peak_voltage=level_of(peaks, membrane, interference),
+                slope=self._slope(slopes, membrane),
             )
             self.emit("results", {"input_voltage": voltage, **row})
+            if point.frequency.value > 0 and self.pattern_of(point) != "tonic":
+                self.distrust("uneven ramps", [self.next_row - 1])
+        self.conclude()
 
     def analyse(self, points: Points) -> None:
         self.report("reset_voltage", column_mean(points, "reset_voltage"))
         self.report("peak_voltage_min", lowest(points, "peak_voltage"))
-        # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
         known = np.isfinite(points["slope"])
         if (points["frequency"] > 0).any() and not np.isfinite(points["peak_voltage"]).any():
             self.log.warning("The neuron fires, but its membrane is flat. Check membrane_channel")
         if len(np.unique(points["input_voltage"][known])) > 2:
-            (capacitance, _), covariance = np.polyfit(
-                points["slope"][known], points["input_current"][known], 1, cov=True
+            slopes, currents = (
+                list(compress(column(points, name), known)) for name in ("slope", "input_current")
             )
-            self.report("input_capacitance", Estimate(capacitance, np.sqrt(covariance[0, 0])))
+            self.report("input_capacitance", _capacitance(slopes, currents))
         else:
             self.log.warning("input_capacitance needs a ramp at three input voltages")
+
+    def _slope(self, slopes: Array, membrane: Waveform) -> Estimate:
+        """Its ends are as unsure as any difference of two levels."""
+        rise = (_RAMP[1] - _RAMP[0]) * float(np.ptp(membrane.values))
+        if not len(slopes):
+            return Estimate(math.nan)
+        duration = rise / float(np.mean(slopes))
+        difference = difference_of(slopes * duration, membrane, self.spike_scope.interference(duration))
+        return propagate(lambda volts: volts / duration, difference)
+
+
+def _capacitance(slopes: list[Estimate], currents: list[Estimate]) -> Estimate:
+    """C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak."""
+    count = len(slopes)
+    line = propagate(lambda *both: np.polyfit(both[:count], both[count:], 1)[0], *slopes, *currents)
+    _, covariance = np.polyfit([s.value for s in slopes], [i.value for i in currents], 1, cov=True)
+    return Estimate.of(line.value, max(line.statistical or 0, math.sqrt(covariance[0, 0])), line.shared)
 
 
 def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:
@@ -83,7 +111,8 @@ def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:
     values = membrane.values
     # The lowest of many noisy samples lies below the level, so the reset is read from an average.
     smooth = np.convolve(values, np.ones(_AVERAGE) / _AVERAGE, "same")
-    spikes = find_spikes(values, membrane.dt, min_height=8 * membrane.scale)
+    least = max(8 * membrane.scale, 0.4 * float(np.ptp(values)))
+    spikes = find_spikes(values, membrane.dt, min_height=least, polarity="up")
     resets, slopes = [], []
     for peak, following in pairwise(spikes.indices):
         bottom = peak + int(smooth[peak:following].argmin())

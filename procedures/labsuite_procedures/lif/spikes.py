@@ -2,7 +2,8 @@
 
 from labsuite import Figure, Plot, Points, Quantities, Traces
 from labsuite.toolkit import cells, column_mean, highest, lowest, with_uncertainties
-from labsuite_procedures.lif.base import Firing, out_of_chip, spike_shape
+from labsuite_procedures.lif.base import Firing, out_of_chip, published
+from labsuite_procedures.neuron.shape import spike_shape
 
 
 class Spikes(Firing):
@@ -15,7 +16,7 @@ class Spikes(Firing):
         *with_uncertainties("input_current (A)", "frequency (Hz)", "spike_width (s)", "spike_height (V)"),
     ]
     SUMMARY = {
-        "spike_width": Figure("s", "Mean width at half height", published=1e-6, basis="fitted"),
+        "spike_width": published("s", "Mean width at half height", 1e-6),
         "spike_height_min": Figure("V", "Lowest spikes, above the level between them"),
         "spike_height_max": Figure("V", "Highest spikes, above the level between them"),
     }
@@ -25,24 +26,22 @@ class Spikes(Firing):
     ]
 
     def check(self) -> None:
-        self.check_levels(self.input_voltages)
+        self.plan(self.input_voltages)
 
     def startup(self) -> None:
-        self.power_up(self.input_voltages[0])
         self.watch(count=4, resolution=100)
+        self.begin()
 
     def execute(self) -> None:
         for voltage in self.steps(self.input_voltages):
-            self.input.set(voltage)
-            self.sleep(self.dwell)
-            input_current = out_of_chip(self.input_meter.read_current(3))
-            train = self.record(voltage)
+            point = self.measure_at(voltage)
             row = cells(
-                input_current=input_current,
-                frequency=train.frequency,
-                **spike_shape(train),
+                input_current=out_of_chip(point.input_current),
+                frequency=point.frequency,
+                **spike_shape(point.rate.train, self.spike_scope),
             )
             self.emit("results", {"input_voltage": voltage, **row})
+        self.conclude()
 
     def analyse(self, points: Points) -> None:
         self.report("spike_width", column_mean(points, "spike_width"))

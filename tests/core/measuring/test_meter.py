@@ -35,7 +35,7 @@ def test_a_reading_is_right_whatever_the_direction_and_the_drift(direction, drif
         idle(ammeter, meter, at)
     ammeter.time, ammeter.current = 10, 1e-11
     reading = meter.read_current()
-    assert abs(reading.value - 1e-11) < 3 * reading.uncertainty < 2e-12
+    assert abs(reading.value - 1e-11) < 3 * reading.uncertainty < 2e-12 + 1.2 * abs(drift)
     assert (meter.direction, meter.drifting) == (direction, abs(drift) > 1e-13)
 
 

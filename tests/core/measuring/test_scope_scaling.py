@@ -6,7 +6,7 @@ import pytest
 from labsuite import Probe, Trigger, Waveform
 from labsuite.errors import NoTriggerError
 from labsuite.measuring.scope_scaling import capture_scaled
-from labsuite_procedures.lif.timebase import SpikeScope
+from labsuite.measuring.spike_scope import SpikeScope
 
 
 class Scope:

@@ -1,0 +1,225 @@
+"""The mean firing rate, over the time in which something else is read.
+
+Twenty spikes give the rate of a clock. They say nothing of the pauses between bursts, so a record as long as
+the other reading checks them. It is too coarse to count spikes, but the share of its samples that lie in
+one is the rate times the width. Whatever fails that check is counted, in a record that grows until its
+parts agree.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labsuite.analysis.patterns import firing_pattern
+from labsuite.measuring.spike_scope import BARELY_RESOLVED, FEWEST_POINTS, MOST_POINTS, SpikeScope, Train
+from labsuite.values.measured import Accuracy, Array, Estimate, Waveform
+
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 0.1, 60.0
+#: A window holds this many periods, unless they take longer than `_PATIENT` seconds.
+_PERIODS, _PATIENT = 100, 3.0
+#: Up to this many samples, counting costs no more than checking.
+_CHEAP, _COARSE = 50_000, 10_000
+#: Intervals that vary by less than this are a clock's.
+_REGULAR = 0.01
+#: The relative error that a count aims for, and the one at which a longer but coarser record is better.
+_WANTED, _POOR = 0.003, 0.02
+_BLOCKS, _GLIMPSES = 16, 12
+
+
+class Rate(NamedTuple):
+    frequency: Estimate
+    pattern: str
+    #: A short record, which shows the spikes' shape.
+    train: Train
+    #: How many spikes the rate rests on, and the variation of their intervals.
+    spikes: int = 0
+    variation: float = math.nan
+    longest_gap: float = 0.0
+    #: Whether it moved while it was measured.
+    changing: bool = False
+    #: False if it comes from the time spent in spikes, because no record could hold and resolve them.
+    counted: bool = True
+    #: Whether it was checked against the long record.
+    thorough: bool = False
+
+
+class RateWatch:
+    """Measures mean rates from `count` spikes or more, and remembers how long a window the neuron needs.
+
+    The first rate, and each that is several times the highest so far, is counted whatever it looks like, and
+    watched for `long_record` seconds.
+    """
+
+    def __init__(
+        self, scope: SpikeScope, sleep: Callable[[float], None], *, count: int, long_record: float = 1.0
+    ) -> None:
+        self._scope, self._sleep, self._count, self._long_record = scope, sleep, count, long_record
+        self._examined = 0.0
+        self._window = _SHORTEST_WINDOW
+        self._wary = False
+        #: Whether the neuron has been seen to pause between bursts.
+        self.pauses = False
+
+    def measure(self, meanwhile: Callable[[Train, float], object]) -> Rate:
+        """`meanwhile(train, seconds)` is to read for that long, and may be called again for longer."""
+        first = self._scope.record()
+        if not (frequency := first.frequency.value) > 0:
+            meanwhile(first, 0.0)
+            return Rate(first.frequency, "silent" if frequency == 0 else "irregular", first)
+        if thorough := frequency > 5 * self._examined:
+            self._examined = frequency
+        window = max(self._window, thorough * self._long_record, min(_PERIODS / frequency, _PATIENT))
+        window = max(window, (self._count + 1.5) / frequency)
+        costly = window * BARELY_RESOLVED / first.detail > _CHEAP
+        if costly and _is_regular(first) and not (self._wary or thorough):
+            overview = self._scope.watch(window, _COARSE, partial(meanwhile, first, window))
+            last = self._scope.record()
+            if (
+                _is_regular(last)
+                and not _differ(first.frequency, last.frequency)
+                and _is_even(overview, first)
+            ):
+                timed = _timed(last.frequency, last.output)
+                return Rate(timed, "tonic", last, len(last.spikes), last.spikes.variation or 0.0)
+        rate = self._count_spikes(first, window, meanwhile)
+        if not rate.changing and _differ(first.frequency, rate.frequency, share=_WANTED):
+            self._wary = True
+        return rate._replace(thorough=thorough)
+
+    def _count_spikes(self, train: Train, window: float, meanwhile: Callable[[Train, float], object]) -> Rate:
+        longest = min(MOST_POINTS * train.detail / BARELY_RESOLVED / 1.1, max(_LONGEST_WINDOW, window))
+        # A clock needs no more than a short count beside the coarse record.
+        duration = min(window, longest if not _is_regular(train) else max(_SHORTEST_WINDOW, longest / 3))
+        duration = min(duration, longest)
+        while True:
+            covers, seconds = duration >= window, duration
+            points = _points(duration, train)
+            trace = self._scope.watch(
+                duration, points, partial(meanwhile, train, duration) if covers else None
+            )
+            rate = self._counted(trace, train)
+            error = _relative(rate.frequency)
+            bursts = rate.pattern == "bursting"
+            enough = error <= (_POOR if duration > _PATIENT else _WANTED) or (rate.changing and not bursts)
+            if enough or duration >= longest:
+                break
+            duration = min(duration * float(np.clip((error / _WANTED) ** 2, 2, 8)), longest)
+            duration = min(duration, max(2 * seconds, 1.01 * _PATIENT))
+        if rate.pattern == "bursting":
+            self._window, self.pauses = max(self._window, duration), True
+        if error <= _POOR and not covers:
+            overview = self._scope.watch(window, 5 * _COARSE, partial(meanwhile, train, window))
+            if _is_even(overview, train, rate.frequency) or self._never_pauses(rate, window):
+                return rate
+        elif error <= _POOR or duration >= _LONGEST_WINDOW:
+            return rate
+        return self._by_time_in_spikes(train, max(window, 4 * duration), meanwhile)
+
+    def _counted(self, trace: Waveform, train: Train) -> Rate:
+        spikes = self._scope.find(trace)
+        if len(spikes) < 2 or not spikes.frequency:
+            return Rate(Estimate(train.frequency.value, train.frequency.value), "irregular", train)
+        pattern = firing_pattern(spikes.times)
+        frequency, changing = spikes.frequency, pattern.name == "adapting"
+        if len(spikes) > 4 * _BLOCKS or pattern.name == "bursting":
+            frequency, changing = _block_rate(spikes.times, trace)
+        length, gap = trace.dt * len(trace.samples), float(np.diff(spikes.times).max())
+        if trace.t0 + length - spikes.times[-1] > 3 * gap:  # it stopped
+            return Rate(Estimate(len(spikes) / length, len(spikes) / length), "bursting", train, len(spikes))
+        variation = spikes.variation or 0.0
+        return Rate(_timed(frequency, trace), pattern.name, train, len(spikes), variation, gap, changing)
+
+    def _never_pauses(self, rate: Rate, window: float) -> bool:
+        """A coarse record that keeps step with the spikes misleads. Glimpses at odd moments cannot."""
+        duration = max(10 / rate.frequency.value, 2.5 * rate.longest_gap)
+        points = _points(duration, rate.train)
+        for index in range(_GLIMPSES):
+            self._sleep(window / _GLIMPSES * (0.5 + index * 0.618 % 1))
+            if len(self._scope.find(self._scope.glimpse(duration, points))) < 2:
+                return False
+        return True
+
+    def _by_time_in_spikes(
+        self, train: Train, window: float, meanwhile: Callable[[Train, float], object]
+    ) -> Rate:
+        self.pauses = True
+        while True:
+            trace = self._scope.watch(window, MOST_POINTS // 4, partial(meanwhile, train, window))
+            hits = trace.times[_in_spike(trace, train)]
+            rate = _block_rate(hits, trace)[0] if len(hits) > _BLOCKS else Estimate(math.nan, math.inf)
+            if _relative(rate) <= _POOR or window >= _LONGEST_WINDOW:
+                break
+            window = min(4 * window, _LONGEST_WINDOW)
+        self._window, self._wary = max(self._window, window), True
+        frequency = rate.value * trace.dt / train.width
+        estimate = Estimate(frequency, frequency * math.hypot(_relative(rate), _POOR))
+        return Rate(estimate, "bursting", train, counted=False)
+
+
+def _points(duration: float, train: Train) -> int:
+    return int(np.clip(1.1 * duration * BARELY_RESOLVED / train.detail, FEWEST_POINTS, MOST_POINTS))
+
+
+def _block_rate(times: Array, trace: Waveform) -> tuple[Estimate, bool]:
+    """Events a second, from parts that each begin after a pause and so hold whole bursts; and any trend."""
+    edges = np.searchsorted(times[1:], np.linspace(times[0], times[-1], _BLOCKS + 1))
+    gaps = np.diff(times)
+    cuts = np.array([a + 1 + gaps[a:b].argmax() for a, b in pairwise(edges) if b > a])
+    # A part that lies within a burst has no pause to begin after.
+    if (long := gaps[cuts - 1] > gaps.max() / 4).sum() > 3:
+        cuts = cuts[long]
+    if len(cuts) < 4:
+        length = trace.dt * len(trace.samples)
+        return Estimate(len(times) / length, len(times) / length / 2), False
+    counts, lengths = np.diff(cuts), np.diff(times[cuts])
+    rate = float(counts.sum() / lengths.sum())
+    surplus = counts - rate * lengths
+    # Few parts give a poor idea of their scatter; Student's t at three sigma is about this much wider.
+    scatter = math.sqrt(len(counts) * np.var(surplus, ddof=1)) * (1 + 3 / (len(counts) - 1))
+    error = math.hypot(scatter, 0.4 * rate * trace.dt) / float(lengths.sum())
+    # Neighbours differ by the noise alone, and the halves by any trend too.
+    noise = math.sqrt(len(counts) * np.mean(np.diff(surplus) ** 2) / 2)
+    trend = abs(2 * surplus[: len(counts) // 2].sum())
+    return Estimate(rate, error), bool(len(counts) > 8 and trend > 5 * math.hypot(noise, rate * trace.dt))
+
+
+def _in_spike(trace: Waveform, train: Train) -> NDArray[np.bool_]:
+    return np.asarray(train.sign * trace.values > train.sign * train.half_height)
+
+
+def _is_even(overview: Waveform, train: Train, frequency: Estimate | None = None) -> bool:
+    """Whether each eighth of a coarse record, and the whole, spends as long in spikes as the rate says."""
+    frequency = frequency or train.frequency
+    inside = _in_spike(overview, train)
+    expected = min(frequency.value * train.width, 0.99)
+    for part in (inside, *np.array_split(inside, 8)):
+        rate_error = _relative(frequency) * math.sqrt(len(inside) / len(part))
+        noise = math.hypot(math.sqrt(expected * (1 - expected) / len(part)), expected * rate_error)
+        if abs(part.mean() - expected) > 4 * noise + 0.1 * expected:
+            return False
+    return True
+
+
+def _is_regular(train: Train) -> bool:
+    variation = train.spikes.variation
+    return variation is not None and variation < _REGULAR
+
+
+def _differ(one: Estimate, other: Estimate, share: float = 0.0) -> bool:
+    noise = math.hypot(one.statistical or 0, other.statistical or 0)
+    return not abs(one.value - other.value) <= 4 * noise + share * other.value
+
+
+def _relative(estimate: Estimate) -> float:
+    return (estimate.statistical or 0) / estimate.value if estimate.value > 0 else math.inf
+
+
+def _timed(frequency: Estimate, trace: Waveform) -> Estimate:
+    """With the error of the scope's clock."""
+    accuracy = trace.time_accuracy
+    return Accuracy(accuracy.name, accuracy.gain).of(frequency) if accuracy else frequency

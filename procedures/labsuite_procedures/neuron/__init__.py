@@ -1,0 +1,1 @@
+"""Procedures for any spiking neuron, whatever its supply, input, polarity and rate."""
