@@ -164,7 +164,7 @@ def declarations(owner: type) -> tuple[dict[str, _Stored[Any]], list[Handler]]:
     everyday: list[Handler] = []
     for name, member in members:
         if inspect.isfunction(member) and hasattr(member, "patterns"):
-            shared = member.__module__.startswith(f"{__package__}.")
+            shared = (member.__module__ or "").startswith(f"{__package__}.")
             (everyday if shared else methods).extend(method_handlers(name, member))
     stored = [handler for name, setting in settings.items() for handler in setting.handlers(name)]
     return settings, methods + stored + everyday

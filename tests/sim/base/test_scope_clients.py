@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 import numpy as np
 import pytest
 from pymeasure.instruments import agilent, siglenttechnologies, tektronix
-from scope_bench import ADDRESS, ScopeBench
 
 from labsuite_sim.instruments.agilent33500 import Agilent33500
+from scope_bench import ADDRESS, ScopeBench
 
 GENERATOR = "TCPIP0::127.0.0.1::5026::SOCKET"
 LINK = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n", "timeout": 20_000}
@@ -109,27 +109,31 @@ def measured(bench, *queries):
 
 
 def test_qcodes_sets_a_33500():
-    with served("MSO-X 3024A", GENERATOR) as (bench, address):
-        with qcodes("Keysight.Keysight_33510b", "Keysight33510B", address) as generator:
-            channel = generator.ch1
-            settings = {"function_type": "SIN", "amplitude_unit": "VRMS", "frequency": 5e3, "phase": 90}
-            for name, value in (settings | {"amplitude": 0.1, "offset": 0.1, "output": "ON"}).items():
-                channel.parameters[name](value)
-            generator.sync_channel_phases()
-            assert all(each.get() is not None for each in channel.parameters.values())
-            assert (channel.amplitude(), generator.error()) == (pytest.approx(0.1), (0, "No error"))
+    with (
+        served("MSO-X 3024A", GENERATOR) as (bench, address),
+        qcodes("Keysight.Keysight_33510b", "Keysight33510B", address) as generator,
+    ):
+        channel = generator.ch1
+        settings = {"function_type": "SIN", "amplitude_unit": "VRMS", "frequency": 5e3, "phase": 90}
+        for name, value in (settings | {"amplitude": 0.1, "offset": 0.1, "output": "ON"}).items():
+            channel.parameters[name](value)
+        generator.sync_channel_phases()
+        assert all(each.get() is not None for each in channel.parameters.values())
+        assert (channel.amplitude(), generator.error()) == (pytest.approx(0.1), (0, "No error"))
     # It was set for 50 Ω, so the open pin has twice as much.
     assert measured(bench, "FREQ", "VAV", "VPP") == pytest.approx([5e3, 0.2, 0.2 * 8**0.5], rel=0.04)
 
 
 def test_pymeasure_sets_a_33500():
-    with served("MSO-X 3024A", GENERATOR) as (bench, address):
-        with closing((generator := agilent.Agilent33500(address, **LINK)).adapter):
-            channel = generator.ch_1
-            channel.output_load, channel.shape, channel.amplitude_unit = "INF", "SQU", "VPP"
-            channel.frequency, channel.phase, channel.square_dutycycle = 5e3, 45, 30
-            channel.voltage_high, channel.voltage_low, channel.output = 0.5, 0, True
-            generator.display = "running"
-            generator.beep()
-            assert (channel.phase, generator.pulse_period, generator.check_errors()) == (45, 2e-4, [])
+    with (
+        served("MSO-X 3024A", GENERATOR) as (bench, address),
+        closing((generator := agilent.Agilent33500(address, **LINK)).adapter),
+    ):
+        channel = generator.ch_1
+        channel.output_load, channel.shape, channel.amplitude_unit = "INF", "SQU", "VPP"
+        channel.frequency, channel.phase, channel.square_dutycycle = 5e3, 45, 30
+        channel.voltage_high, channel.voltage_low, channel.output = 0.5, 0, True
+        generator.display = "running"
+        generator.beep()
+        assert (channel.phase, generator.pulse_period, generator.check_errors()) == (45, 2e-4, [])
     assert measured(bench, "FREQ", "DUTY", "VTOP") == pytest.approx([5e3, 30, 0.5], rel=0.02)

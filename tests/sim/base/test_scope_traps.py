@@ -4,11 +4,11 @@ import struct
 
 import numpy as np
 import pytest
-from scope_bench import ScopeBench
 
 from labsuite import InputError
 from labsuite_sim.instruments.rigol import Rigol
 from labsuite_sim.scpi.commands import declarations
+from scope_bench import ScopeBench
 
 
 def payload(reply):
