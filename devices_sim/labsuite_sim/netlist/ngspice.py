@@ -17,7 +17,7 @@ import psutil
 from labsuite import BenchError, InputError
 from labsuite_sim.circuit import Samples
 
-_SETTINGS = "set ngbehavior=hsa\nset ng_nomodcheck\nset num_threads=1\nset filetype=binary\n"
+SETTINGS = "set ngbehavior=hsa\nset ng_nomodcheck\nset num_threads=1\nset filetype=binary\n"
 #: After these ngspice may go on, and exit with 0, with numbers that are wrong.
 _FALLBACK = re.compile(
     r"transient op|timestep too small|simulation\(s\) aborted|simulation interrupted", re.I
@@ -131,7 +131,7 @@ def transient(deck: str) -> Iterator[Transient]:
         folder = Path(name)
         try:
             # With a start-up file in its folder, ngspice leaves the user's own alone.
-            (folder / ".spiceinit").write_text(_SETTINGS, "ascii")
+            (folder / ".spiceinit").write_text(SETTINGS, "ascii")
             (folder / "deck.cir").write_text(deck, "ascii", errors="replace")
             process = subprocess.Popen(
                 [executable(), "-b", "-r", "deck.raw", "deck.cir"],
