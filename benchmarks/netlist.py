@@ -2,8 +2,8 @@
 
     python benchmarks/netlist.py [BENCH_FILE SUPPLY_VOLTS LEVELS]
 
-The bench's twin needs a `subcircuit`, a current source `input`, and the output on the scope's channel 2. Times
-are processor times, ngspice's included, at the best of three; Python's imports are left out.
+The bench's twin needs a `subcircuit`, a current source `input`, and the output on the scope's channel 2.
+Times are processor times, ngspice's included, at the best of two; Python's imports are left out.
 """
 
 import os
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -36,8 +37,8 @@ def seconds(work: Callable[[], object]) -> float:
     return used() - before
 
 
-def bare_deck(bench: str, supply: float, level: float, period: float) -> str:
-    """What a designer would write: the files as they are, with the same options and at least 100 steps a cycle."""
+def bare_deck(bench: str, supply: float, level: float, period: float, options: str) -> str:
+    """What a designer would write: the files as they are, the same options, 100 steps a cycle."""
     cls = simulation_class(bench)
     twin, design = cls.twin, cls.design
     pins = {name: hookup.pins for name, _, hookup in twin.instruments}
@@ -62,7 +63,7 @@ def bare_deck(bench: str, supply: float, level: float, period: float) -> str:
                 f"rload_{pin} {pin} 0 {ohms}\ncload_{pin} {pin} 0 {farads}"
                 for pin, (ohms, farads) in loads.items()
             ),
-            f".options {ATTEMPTS[0][0]}",
+            f".options {options}",
             f".save v({out}) i(vdd)",
             f".tran {period / 100} {CYCLES * period} uic",
             ".end\n",
@@ -94,18 +95,23 @@ def main(bench: str, supply: str, levels: str) -> None:
                 command = ["ngspice", "-b", "-r", f"{number}.raw", f"{number}.cir"]
                 subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
-        sweep(3)
+        sweep(2)
         points = runs[0].points
         (folder / ".spiceinit").write_text(SETTINGS)
-        for number, (level, rate) in enumerate(zip(points["input_level"], points["frequency"], strict=True)):
-            (folder / f"{number}.cir").write_text(bare_deck(bench, float(supply), level, 1 / rate))
+        for options, _ in ATTEMPTS:  # the tightest with which bare ngspice gets through
+            for number, level in enumerate(points["input_level"]):
+                deck = bare_deck(bench, float(supply), level, 1 / points["frequency"][number], options)
+                (folder / f"{number}.cir").write_text(deck)
+            with suppress(subprocess.CalledProcessError):
+                bare()
+                break
         rounds = [
-            [seconds(lambda n=n: sweep(n)), seconds(lambda n=n: sweep(n)), seconds(bare)] for n in range(3)
+            [seconds(lambda n=n: sweep(n)), seconds(lambda n=n: sweep(n)), seconds(bare)] for n in range(2)
         ]
         first, again, peer = np.min(rounds, axis=0)
         rates = [bare_rate(folder / f"{number}.raw") for number in range(len(points["frequency"]))]
         print(
-            f"{len(rates)} points; rates within {np.abs(points['frequency'] / rates - 1).max():.2%} of bare ngspice's"
+            f"{len(rates)} points; rates within {np.abs(points['frequency'] / rates - 1).max():.2%} at most"
         )
         print(f"first sweep: {first:.2f} s, {first / peer:.2f} times bare ngspice ({peer:.2f} s)")
         print(f"repeated sweep: {again:.2f} s, {first / again:.1f} times as fast as the first")

@@ -12,6 +12,7 @@ from labsuite.bench.twin_table import TwinTable
 from labsuite.errors import InputError, describe, unknown
 from labsuite.instruments.roles import Oscilloscope, lacking
 from labsuite.instruments.simulation import Hookup, Simulation, Twin
+from labsuite.values.paths import referred_path
 
 _NETLIST_BENCH = "labsuite_sim.netlist.bench:NetlistBench"
 _MOST_CHANNELS = 8
@@ -37,9 +38,9 @@ def twin_of(bench: Bench, folder: Path) -> tuple[type[Simulation], set[str]]:
             table.fixed_levels(),
             table.load_values(),
             table.buffered,
-            None if table.netlist is None else folder / Path(table.netlist).expanduser(),
+            None if table.netlist is None else referred_path(folder, table.netlist),
             table.subcircuit,
-            [(folder / Path(model.file).expanduser(), model.section) for model in table.models],
+            [(referred_path(folder, model.file), model.section) for model in table.models],
             table.seconds,
             [pin for station, part, pin in wired if part == "generator" or not _is_scope(station)],
             [pin for station, _, pin in wired if station.sources == "voltage"],

@@ -49,6 +49,8 @@ def _served(template: str, addresses: Mapping[str, str], folder: Path) -> Any:
     """The bench file with the served addresses. No real address stays in it."""
     import tomlkit
 
+    from labsuite.values.paths import referred_path
+
     document: Any = tomlkit.parse(template.removeprefix(_MARK))
     document["simulated"] = True
     twin = document.get("twin", {})
@@ -70,7 +72,7 @@ def _served(template: str, addresses: Mapping[str, str], folder: Path) -> Any:
             del twin["pins"][key]
     for table, key in [(twin, "netlist"), *((model, "file") for model in twin.get("models", ()))]:
         if key in table:  # the new file may lie elsewhere
-            table[key] = str((folder / Path(table[key]).expanduser()).absolute())
+            table[key] = str(referred_path(folder, table[key]).absolute())
     return document
 
 

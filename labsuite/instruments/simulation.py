@@ -57,7 +57,7 @@ class Simulation(ABC):
     #: A digest of what decides the data besides the chip, the seed and the parameters.
     fingerprint: ClassVar[str] = ""
     #: The files that it reads, besides the bench file.
-    files: ClassVar[Sequence[Path]] = ()
+    files: Sequence[Path] = ()
 
     def __init__(
         self,

@@ -59,6 +59,7 @@ class NetlistBench(SimulatedBench):
         assert twin is not None
         if given.get("corner") != design.corner:
             design = Design(twin, _driven(twin), given["corner"])
+            self.files = [*dict.fromkeys([*self.files, *design.files])]
         if self.chip is not None and not design.scatters:
             log.warning("the netlist's models have no mismatch, so all chips are alike", extra={"once": True})
         values = {

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def store(name: str, solution: Solution) -> None:
     with suppress(OSError, RuntimeError):
         folder().mkdir(parents=True, exist_ok=True)
         draft = folder() / f"draft-{uuid.uuid4().hex}.npz"
-        np.savez(draft, **vars(solution))
+        np.savez(draft, **{field.name: getattr(solution, field.name) for field in fields(solution)})
         draft.replace(folder() / f"{name}.npz")
         files = [(entry.stat().st_mtime_ns, entry.stat().st_size, entry) for entry in folder().glob("*.npz")]
         room = _limit()

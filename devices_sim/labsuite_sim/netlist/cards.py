@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from labsuite import InputError
-from labsuite.toolkit import unknown
+from labsuite.toolkit import referred_path, unknown
 
 _SIZE_LIMIT, _DEEPEST = 200_000_000, 40
 # ngspice runs a comment that starts with `*#` as a command, so no comment may get through.
@@ -133,7 +133,7 @@ class Reader:
             if card[0] != "." or keyword(card) not in (".include", ".inc", ".incl", ".lib"):
                 yield card, in_library or bool(section)
             elif names := _arguments(card):
-                target = path.parent / os.path.expanduser(os.path.expandvars(names[0]))  # noqa: PTH111
+                target = referred_path(path.parent, names[0])
                 if re.split(r"[/\\]", names[0])[-1] in self.skipped:
                     continue
                 if os.path.isfile(target):  # noqa: PTH113  (it also answers for a name that is too long)

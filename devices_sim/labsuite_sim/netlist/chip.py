@@ -42,6 +42,7 @@ class NetlistChip(Circuit):
     _probes: dict[str, tuple[float, float]] = field(default_factory=dict)
     _played: dict[Drives, Played] = field(default_factory=dict)
     _stepped: dict[Drives, Played] = field(default_factory=dict)
+    _after_firing: dict[object, Solution] = field(default_factory=dict)
 
     def probed(self, node: str, ohms: float, farads: float) -> None:
         if node in self.nodes and node.lower() not in map(str.lower, self.twin.buffered):
@@ -95,7 +96,9 @@ class NetlistChip(Circuit):
     def _sources(self, drives: Drives) -> dict[str, Drive]:
         """A voltage source that is off holds 0 V; any other output that is off lets go."""
         off = dict.fromkeys(self.twin.voltage_sources, Drive("voltage"))
-        applied = off | {pin: drive for pin, drive in drives.pins.items() if drive.on}
+        applied = off | {
+            pin: drive for pin, drive in drives.pins.items() if drive.kind == "voltage" or drive.level
+        }
         return {node: applied[pin] for pin, node in self.nodes.items() if pin in applied and node != GROUND}
 
     def _play(self, drives: Drives) -> Played:
@@ -106,7 +109,15 @@ class NetlistChip(Circuit):
             while before is not None and before not in self._played and not self._unpowered(before):
                 before = before.previous
             known = self._played.get(before) if before else None
-            self._played[drives] = self._solve(drives, known.solution.state(0) if known else None)
+            start = known.solution.state(0) if known else None
+            if known and known.solution.period and not any(drive.wave for drive in drives.pins.values()):
+                # Only whether it was firing decides where it ends up, so a level that comes again is known.
+                levels = (tuple(self._sources(drives).items()), round(self.warming(drives.since), 2))
+                if levels not in self._after_firing:
+                    self._after_firing[levels] = self._solve(drives, start).solution
+                self._played[drives] = Played(self._after_firing[levels], drives.since)
+            else:
+                self._played[drives] = self._solve(drives, start)
         return self._played[drives]
 
     def _play_from(self, drives: Drives, time: float) -> Played:

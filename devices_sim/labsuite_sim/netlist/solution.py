@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,14 @@ class Solution:
     def period(self) -> float:
         return float(self.times[-1] - self.loop_start)
 
+    @cached_property
+    def _areas(self) -> dict[str, Samples]:
+        steps = np.diff(self.times)
+        return {
+            name: np.append(0.0, np.cumsum(steps * _between(self.column(name))))
+            for name in self.names.tolist()
+        }
+
     def folded(self, ages: Samples) -> Samples:
         """The times of the transient that stand for these."""
         if not self.period:
@@ -60,8 +69,7 @@ class Solution:
 
     def mean(self, name: str, start: float | None = None, stop: float | None = None) -> float:
         """The mean of a column between two ages; by default once it has settled."""
-        values = self.column(name)
-        areas = np.concatenate([[0.0], np.cumsum(np.diff(self.times) * _between(values))])
+        values, areas = self.column(name), self._areas[name]
         looped = areas[-1] - np.interp(self.loop_start, self.times, areas)
         settled = float(looped / self.period if self.period else values[-1])
         if start is None or stop is None or stop <= start:

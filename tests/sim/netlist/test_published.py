@@ -18,6 +18,12 @@ address = "GPIB0::12::INSTR"
 limits = {{ current = ["{least}", "25 uA"], voltage = ["0 V", "3.3 V"] }}
 """
 CURRENT = SOURCE.format(driver="keithley6221", least="0 A")
+PULSES = """
+[instruments.generator]
+driver = "agilent33500"
+address = "TCPIP0::127.0.0.1::5026::SOCKET"
+limits = { voltage = ["0 V", "3.3 V"] }
+"""
 VOLTAGE = SOURCE.format(driver="keithley6487", least="-25 uA")
 
 
@@ -33,7 +39,7 @@ def published(test_data, example, request):
         kit = (folder / "models" / "ngspice").as_posix()
         sections = ("typical", "mimcap_typical", "cap_mim")
         models = ", ".join(f'{{ file = "{kit}/sm141064.ngspice", section = "{name}" }}' for name in sections)
-        path, driver = Path("published.toml"), "input" if source else "scope.generator"
+        path, driver = Path("published.toml"), "generator" if source is PULSES else "input"
         path.write_text(f"""
             [instruments.supply]
             driver = "keithley6487"
@@ -43,7 +49,6 @@ def published(test_data, example, request):
             [instruments.scope]
             driver = "infiniivision"
             address = "TCPIP0::127.0.0.1::5025::SOCKET"
-            limits = {{ voltage = ["0 V", "3.3 V"] }}
             [twin]
             netlist = "{(folder / "designs" / netlist).as_posix()}"
             models = [{{ file = "{kit}/design.ngspice" }}, {models}]
@@ -70,7 +75,8 @@ def published(test_data, example, request):
         ),
         (
             "klayout/layout_LIF_ring/LIF_ring.spice", VOLTAGE, ("vlk", "vout"),
-            'fixed = { vss = "0 V" }', 1.8, {0.2: (1.008e6, 1.490), 0.5: (442.2e3, 1.136), 1.0: (10.40e3, 0.849)},
+            'fixed = { vss = "0 V" }', 1.8,
+            {0.2: (1.008e6, 1.490), 0.5: (442.2e3, 1.136), 1.0: (10.40e3, 0.849)},
         ),
         (
             "klayout/layout_LIF_comp/LIF_comp.spice", CURRENT, ("vin", "phi_fire"),
@@ -101,7 +107,7 @@ def test_a_neuron_behind_a_synapse(published):
         """)
     fixed = 'fixed = { vss = "0 V", ve = "0.37 V", v_ctrl = "0 V", v_bias = "0.6 V" }'
     settings = {"supply_voltage": 3.3, "input_frequencies": [2e4, 5e4, 1e5], "pulse_width": 0.5e-6}
-    how = published(Path("pair.spice").absolute(), "", ("v_in", "vout"), fixed)
-    found = labsuite.run("neuron.transfer", settings, **how).points
+    how = published(Path("pair.spice").absolute(), PULSES, ("v_in", "vout"), fixed)
+    found = labsuite.run("neuron.transfer", {**settings, "generator": "generator"}, **how).points
     print(found["frequency"])
     assert found["frequency"].tolist() == pytest.approx([5e3, 1e4, 16.66e3], rel=0.01)
