@@ -76,9 +76,8 @@ def _store(
     except OSError as error:
         raise StoreError(f"cannot write {path}: {error.strerror}") from error
     stored(run := load_run(path))
-    for message in run.log:
-        if message.level == "WARNING":
-            log.warning("%s: %s", place, message.text)
+    for message in run.warnings:
+        log.warning("%s: %s", place, message.text)
     if outcome.is_chip_s_fault:
         log.warning("chip %s fails and is left out from here on: %s", schedule.chips[chip].id, outcome.error)
     elif outcome.error:

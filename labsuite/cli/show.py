@@ -43,9 +43,8 @@ def show(
     if notes := read_notes(run.path).strip():
         say(f"Notes {notes}")
     _print_details(run)
-    for message in run.log:
-        if log or message.level == "WARNING":
-            say(f"{message.time:9.3f} s  {message.level.lower()}: {message.text}")
+    for message in run.log if log else run.warnings:
+        say(f"{message.time:9.3f} s  {message.level.lower()}: {message.text}")
 
 
 def _print_details(run: "Run") -> None:

@@ -145,9 +145,8 @@ def _warnings(entries: Sequence[Entry]) -> dict[tuple[str, str], list[str]]:
     """The chips that each step's warnings came from."""
     found: dict[tuple[str, str], dict[str, None]] = {}
     for entry in entries:
-        for message in entry.run.log:
-            if message.level == "WARNING":
-                found.setdefault((entry.step, message.text), {})[entry.run.chip or ""] = None
+        for message in entry.run.warnings:
+            found.setdefault((entry.step, message.text), {})[entry.run.chip or ""] = None
     return {key: list(chips) for key, chips in found.items()}
 
 

@@ -35,6 +35,7 @@ class Context:
         self.doubted: set[str] = set()
         #: Whether the procedure is an unmodified PyMeasure one.
         self.plain = False
+        self._last_doubt = ""
         #: Called with the first row, once it is stored.
         self.on_first_row: Callable[[Mapping[str, Any]], None] = lambda record: None
         self.begin({}, "", 0, 1)
@@ -125,6 +126,9 @@ class Context:
         if self.place and not numbers:  # it holds for this inner sweep alone
             message, numbers = f"At {self.place}: {message}", tuple(range(self.first_row, self.recorder.rows))
         self.recorder.doubt(Doubt(cause, message, names, numbers))
+        if message != self._last_doubt:  # for whoever reads only the log
+            log.warning("%s", message, extra={"file_only": True})
+        self._last_doubt = message
 
     def doubt_next_row(self, cause: str, message: str) -> None:
         """For a driver, which cannot know what depends on its reading."""

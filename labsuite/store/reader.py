@@ -139,6 +139,12 @@ class Run:
         return list(filter(None, [*objections, *self.sweep.get("problems", ())]))
 
     @property
+    def warnings(self) -> list[Message]:
+        """Those of the log that are not among the doubts."""
+        doubts = {doubt.message for doubt in self.doubts}
+        return [message for message in self.log if message.level == "WARNING" and message.text not in doubts]
+
+    @property
     def metadata(self) -> dict[str, Any]:
         """The values of a PyMeasure procedure's `Metadata`."""
         return dict(self.bench.get("metadata", {}))
