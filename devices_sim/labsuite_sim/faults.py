@@ -7,8 +7,7 @@ import numpy as np
 
 REPLY_FAULTS = ("late", "missing", "garbled", "truncated")
 LINK_FAULTS = ("dropped", "unplugged")
-CONDITIONS = ("compliance", "interlock", "no_trigger")
-_BLOCK_HEADER = 10
+CONDITIONS = ("compliance", "interlock", "no_trigger", "no_option")
 
 
 @dataclass
@@ -41,7 +40,8 @@ def garble(reply: bytes, text: bool, rng: np.random.Generator) -> bytes:
     so no driver could see one digit or sample swapped for another.
     """
     noisy = np.frombuffer(reply, np.uint8).copy()
-    exposed = noisy[:_BLOCK_HEADER] if text and reply.startswith(b"#") else noisy
+    block = text and reply.startswith(b"#") and reply[1:2].isdigit()
+    exposed = noisy[: 2 + int(reply[1:2])] if block else noisy
     start = rng.integers(len(exposed))
     burst = exposed[start : start + rng.integers(1, 5)]
     burst ^= rng.integers(128 if text else 1, 256, len(burst), dtype=np.uint8)

@@ -2,19 +2,24 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from labsuite.bench.file import BenchFile, canonical
 from labsuite.bench.generator import Generator
+from labsuite.bench.guardian import Guardian
+from labsuite.bench.locks import reserve
 from labsuite.bench.output import Output
 from labsuite.bench.power import Power
 from labsuite.bench.sources import Source
 from labsuite.bench.station import Station
-from labsuite.errors import InputError, LabsuiteError, UnsafeError
+from labsuite.errors import BenchError, InputError, LabsuiteError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Transport
 from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
+from labsuite.instruments.watched_transport import WatchedTransport
 
 if TYPE_CHECKING:
     from labsuite.instruments.simulation import Simulation
@@ -40,6 +45,8 @@ class Bench:
         self.name = name
         self.file = file
         self.text = text
+        if type(transport) is Transport and isinstance(transport.visa_library, str):
+            transport = WatchedTransport(transport.visa_library, self._aborted, file.adapters)
         self.transport = transport
         self.clock = clock
         self.simulation = simulation
@@ -53,14 +60,20 @@ class Bench:
         self.without_twin: set[str] = set()
         self.stations: dict[str, Station] = {}
         self.power = Power(self)
-        self.guardian: Any = None
+        self.guardian: Guardian | None = None
+        #: The file in whose log the guardian says what it did.
+        self.result: Path | None = None
         self._confirmed_at = 0
+        self._locks = ExitStack()
         for instrument in file.order:
             try:
                 self.stations[instrument] = station = Station(instrument, file.instruments[instrument])
                 self.power.add(station)
             except InputError as error:
                 raise InputError(f"bench {name}: instrument {instrument}: {error}") from None
+
+    def _aborted(self) -> bool:
+        return self.clock._interrupted()
 
     @property
     def simulated(self) -> bool:
@@ -106,12 +119,20 @@ class Bench:
         self.power.in_use = in_use
         return True
 
-    def connect(self) -> None:
+    def connect(self, *, guarded: bool = True) -> None:
         """Open every instrument and turn off what an earlier process left on, even if some are silent."""
         if self.shared:
             # All or nothing: outputs that another run is using must not be touched.
             for station, *_ in self.by_address():
-                station.reserve()
+                try:
+                    self._locks.enter_context(reserve(station.entry.address, self.clock))
+                except BenchError as error:
+                    station.problem = f"{station.name} at {error}"
+                    raise BenchError(station.problem) from None
+            for adapter in self.file.adapters:
+                self._locks.enter_context(reserve(adapter, self.clock))
+            if guarded and self.file.guardian:
+                self.guardian = Guardian(self)
         problems = [problem for stations in self.by_address() for problem in self.open(stations)]
         left_on = self.power.take_down(on_arrival=True)
         if problems:
@@ -120,6 +141,8 @@ class Bench:
             if left_on and drivers:  # a run was cut short, and probably left these on too
                 raise UnsafeError.about(drivers, causes) from problems[0]
             raise type(problems[0])(causes) from problems[0]
+        if self.guardian:
+            self.guardian.wait_until_ready()
 
     def by_address(self) -> list[list[Station]]:
         """The instruments, with the channels of one box together."""
@@ -144,7 +167,7 @@ class Bench:
     def inspect(self) -> LabsuiteError | None:
         """Connect, which makes the bench safe, and close. Each station keeps its identity or problem."""
         try:
-            self.connect()
+            self.connect(guarded=False)
         except LabsuiteError as error:
             return error
         finally:
@@ -202,9 +225,14 @@ class Bench:
         self.power.take_down()
 
     def close(self) -> None:
-        for station in self.stations.values():
-            station.close()
-        self.transport.close()
+        with self.clock.shielded():
+            if self.guardian:
+                self.guardian.dismiss()
+                self.guardian = None
+            for station in self.stations.values():
+                station.close()
+            self.transport.close()
+            self._locks.close()
 
     def provenance(self) -> dict[str, object]:
         return {

@@ -7,21 +7,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, StringConstraints, field_validator, model_validator
 
+from labsuite.bench.property_names import LEVELS, unit_in, unit_of
+from labsuite.bench.property_names import UNITS as UNITS
 from labsuite.bench.twin_table import TwinTable
 from labsuite.errors import InputError, unknown
 from labsuite.formats.text_file import read_text
 from labsuite.formats.toml_file import SIZE_LIMIT, Table, parse_toml
+from labsuite.instruments.prologix import board_of
 from labsuite.values.limits import Limit
 
-UNITS = {"voltage": "V", "current": "A", "frequency": "Hz"}
-#: Quantities that are ramped, and that rest at zero.
-LEVELS = ("voltage", "current")
 _Word = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
-
-
-def quantity_of(name: str) -> str | None:
-    """`voltage` for a property such as `source_voltage` or `ch_1.voltage_setpoint`."""
-    return next((word for word in re.split(r"[._]", name) if word in UNITS), None)
 
 
 class InstrumentEntry(Table):
@@ -32,7 +27,7 @@ class InstrumentEntry(Table):
     ramp: str | float | None = None
     #: Passed to the driver, such as `baud_rate`.
     options: dict[str, Any] = {}
-    #: For a plain PyMeasure instrument: the properties to set, in order, to turn its output on and off.
+    #: For a plain PyMeasure instrument: the properties to set and methods to call, in order, to switch it.
     on: dict[str, bool | int | float | str] = {}
     off: dict[str, bool | int | float | str] = {}
 
@@ -51,18 +46,14 @@ class InstrumentEntry(Table):
 
 
 def _parse_limit(name: str, ends: object) -> Limit:
-    quantity = quantity_of(name)
-    problems = []
-    for unit in [UNITS[quantity]] if quantity else ["", *UNITS.values(), "s", "W"]:
-        try:
-            limit = Limit.parse(ends, unit)
-        except InputError as error:
-            problems.append(error)
-            continue
-        if name in LEVELS and 0 not in limit:
-            raise InputError(f"{name}: {limit} leaves out 0, where every output starts and ends")
-        return limit
-    raise InputError(f"{name}: {problems[0]}")
+    unit = unit_of(name) or unit_in(*(ends if isinstance(ends, list) else [ends]))
+    try:
+        limit = Limit.parse(ends, unit)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if name in LEVELS and 0 not in limit:
+        raise InputError(f"{name}: {limit} leaves out 0, where every output starts and ends")
+    return limit
 
 
 def canonical(address: str) -> str:
@@ -85,6 +76,10 @@ class BenchFile(Table):
     power_up: list[str] | None = None
     #: Written by `sim serve`, so that the data is marked.
     simulated: StrictBool = False
+    #: Whether a separate process makes the bench safe if the program dies.
+    guardian: StrictBool = True
+    #: Prologix adapters. One whose name has the number 1 reaches the addresses that start with GPIB1.
+    adapters: list[_Word] = []
     twin: TwinTable | None = None
 
     @model_validator(mode="after")
@@ -92,6 +87,8 @@ class BenchFile(Table):
         for name in self.power_up or ():
             if name not in self.instruments:
                 raise InputError(f"power_up: {unknown('instrument', name, self.instruments)}")
+        if len({board_of(adapter) for adapter in self.adapters}) < len(self.adapters):
+            raise InputError("adapters: each needs a number of its own, as in PRLGX-TCPIP1")
         for (first, one), (second, other) in combinations(self.instruments.items(), 2):
             if canonical(one.address) == canonical(other.address) and (why := _clash(one, other)):
                 raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from labsuite.bench.station import Station
-from labsuite.errors import InputError
+from labsuite.errors import InputError, NoAnswerError
 from labsuite.instruments.clock import Clock
 from labsuite.values.limits import Limit
 from labsuite.values.measured import Estimate
@@ -75,13 +75,16 @@ class Output(ABC):
         return accuracy.of(value) if accuracy else Estimate(value)
 
     def _force_off(self, attempts: int = 3) -> None:
-        """Turning off is safe to repeat. The last attempt skips the ramp, in case that is what fails."""
-        for attempts_left in reversed(range(attempts)):
+        """Turning off is safe to repeat. The last of several attempts skips the ramp, in case that fails."""
+        left = attempts
+        while True:
             try:
-                self._turn_off(gently=attempts_left > 0 or attempts == 1)
+                self._turn_off(gently=left > 1 or attempts == 1)
                 break
-            except Exception:
-                if not attempts_left:
+            except Exception as error:
+                # An exchange that got no answer has been repeated already, and other outputs are waiting.
+                left = min(left - 1, 1) if isinstance(error, NoAnswerError) else left - 1
+                if not left:
                     if self._on:
                         self._bench.show_output(self._name, "unknown")
                     raise

@@ -1,7 +1,7 @@
 """The outputs of a bench, and the order in which they come up and go down."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING
@@ -103,7 +103,7 @@ class Power:
         finally:
             self._rearranging = before
 
-    def take_down(self, *, on_arrival: bool = False) -> bool:
+    def take_down(self, *, on_arrival: bool = False, only: Sequence[Station] | None = None) -> bool:
         """Turn off every output that can be reached, last up first. Returns whether any had been left on.
 
         An instrument that is slow to answer is passed over, and gets its full time once the others are off.
@@ -112,6 +112,7 @@ class Power:
         failures = {}
         with self.clock.shielded(), self._rearrangement():
             stations = [each for each in reversed(self._bench.stations.values()) if each.connected]
+            stations = [each for each in stations if only is None or each in only]
             for station in [each for each in stations if self._turn_off(each, found_on, hurried=True)]:
                 if self._harmless(station):
                     log.warning("%s does not answer; it drives nothing", station.name)

@@ -1,25 +1,28 @@
 """One instrument of a bench: its entry in the file, its driver and its link."""
 
-import hashlib
+import math
 import pkgutil
 import re
-import tempfile
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from filelock import FileLock, Timeout
 from pymeasure.instruments import Instrument
 
 from labsuite import plugins
-from labsuite.bench.file import UNITS, InstrumentEntry, canonical, quantity_of
-from labsuite.errors import BenchError, InputError, LimitError, describe, unknown
+from labsuite.bench.file import InstrumentEntry
+from labsuite.bench.property_names import UNITS, is_swing, quantity_of
+from labsuite.bench.switching import Switches
+from labsuite.errors import BenchError, InputError, LabsuiteError, LimitError, describe, unknown
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Driver, Transport
+from labsuite.instruments.members import can_set, locate, members
 from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
 from labsuite.instruments.visa_link import NO_REPLY, open_instrument, plain_options
 from labsuite.values.limits import Limit
 from labsuite.values.units import format_quantity
+
+_QUANTISATION = 0.002
 
 
 class Station:
@@ -38,17 +41,10 @@ class Station:
         for claimed, protocol in ((self.sources, SourceDriver), (self.wave_channels, GeneratorDriver)):
             if claimed and (missing := lacking(self.driver_class, protocol)):
                 raise InputError(f"driver {entry.driver} has an output, but lacks {', '.join(missing)}")
-        for limited in entry.limits:
-            if limited not in UNITS:
-                self._check_limit_name(limited)
-        for setting, value in (*entry.on.items(), *entry.off.items()):
-            if not self.plain:
-                raise InputError(
-                    "`on` and `off` are for plain PyMeasure classes; this driver switches itself"
-                )
-            self.check_property(setting)
-            if type(value) in (int, float):
-                self.check_setting(setting, float(value))
+        if (entry.on or entry.off) and not self.plain:
+            raise InputError("`on` and `off` are for plain PyMeasure classes; this driver switches itself")
+        self._check_limit_names(self.driver_class)
+        self.switches = Switches(self)
         if self.plain:
             plain_options(entry.options)
         else:
@@ -59,29 +55,59 @@ class Station:
     def takes(self, option: str) -> bool:
         return option in getattr(self.driver_class, "OPTIONS", ())
 
-    def _check_limit_name(self, name: str) -> None:
-        # A limit that nothing would ever consult is worse than none.
-        if self.sources or self.wave_channels:
-            raise unknown("limit", name, UNITS)
-        if "." not in name and name not in self.properties:
-            raise unknown("limit", name, [*UNITS, *self.properties])
+    def _check_limit_names(self, instrument: Any) -> None:
+        """A limit that nothing would ever consult is worse than none."""
+        for name in self.entry.limits:
+            if name in UNITS:
+                continue
+            if self.sources or self.wave_channels:
+                raise unknown("limit", name, UNITS)
+            if "." in name and isinstance(instrument, type):
+                continue
+            try:
+                member = locate(instrument, name, self.name)[2]
+            except InputError:
+                settable = [each for each, it in members(instrument).items() if can_set(it)]
+                raise unknown("limit", name, [*UNITS, *settable]) from None
+            # A limit on another reading gives it its unit.
+            if isinstance(member, property) and not can_set(member) and quantity_of(name):
+                raise InputError(f"limit {name!r} would limit nothing: that property can only be read")
 
     @property
     def properties(self) -> list[str]:
-        cls = self.driver_class
-        return [
-            name for name in dir(cls) if name[0] != "_" and isinstance(getattr(cls, name, None), property)
-        ]
+        """The instrument's own, without those of its channels."""
+        return [name for name, member in members(self.driver_class).items() if isinstance(member, property)]
 
     def check_property(self, name: str) -> None:
         """A channel's property, such as `ch_1.frequency`, can be checked only once connected."""
-        if "." not in name and name not in self.properties:
-            raise unknown(f"{self.name} property", name, self.properties)
+        if "." in name and not self.connected:
+            return
+        instrument = self._driver if self.connected else self.driver_class
+        if not isinstance(locate(instrument, name, self.name)[2], property):
+            raise InputError(f"{self.name}: {name} is a method, and no property")
+
+    def limit_on(self, name: str) -> Limit:
+        """What a property's own limit and its quantity's allow together."""
+        own, general = (self.limit(each) for each in self._limiting(name))
+        return Limit(max(own.low, general.low), min(own.high, general.high), general.unit)
+
+    def _limiting(self, name: str) -> tuple[str, str]:
+        # An amplitude spans both signs, so only its own limit can say what a chip takes.
+        unlimited_swing = is_swing(name) and name not in self.entry.limits
+        return name, quantity_of(name) or ("voltage" if unlimited_swing else name)
 
     def check_setting(self, name: str, value: float) -> None:
         """Raise `LimitError` unless both the property's own limit and its quantity's allow the value."""
-        for limited in (name, quantity_of(name) or name):
+        for limited in self._limiting(name):
             self.within(limited, value)
+
+    def check_read_back(self, name: str, value: float) -> None:
+        """Like `check_setting`, but a reading is quantised and may lie just past a limit."""
+        limit = self.limit_on(name)
+        reach = max((abs(end) for end in (limit.low, limit.high) if math.isfinite(end)), default=0.0)
+        if not abs(value - limit.nearest(value)) <= _QUANTISATION * reach:
+            shown = format_quantity(value, limit.unit)
+            raise LimitError(f"{self.name}: {name} reads {shown}, beyond the bench's limit ({limit})")
 
     def limit(self, name: str) -> Limit:
         return self.entry.limits.get(name, Limit(unit=UNITS.get(name, "")))
@@ -110,25 +136,13 @@ class Station:
             raise BenchError(f"{self.name} is not connected")
         return self._driver
 
-    def reserve(self) -> None:
-        """Keep other runs off this address. The system drops the lock when the process dies."""
-        digest = hashlib.sha256(canonical(self.entry.address).encode()).hexdigest()[:16]
-        lock = FileLock(
-            Path(tempfile.gettempdir(), f"labsuite-{digest}.lock"), mode=0o666, thread_local=False
-        )
-        try:
-            self._open.enter_context(lock.acquire(blocking=False))
-        except (Timeout, PermissionError):
-            self.problem = f"{self.name} at {self.entry.address} is in use by another labsuite run"
-            raise BenchError(self.problem) from None
-
     def connect(self, transport: Transport, clock: Clock, beside: "Station | None" = None) -> None:
         """Make sure that the right instrument answers. On failure, `problem` says why.
 
         `beside` is another channel of the same instrument, whose link is used.
         """
         address, cls = self.entry.address, self.driver_class
-        self.problem = None
+        self.problem, self._reached_by = None, (transport, clock)
         try:
             if self.plain and beside:
                 raise InputError("a plain PyMeasure class cannot share its address")
@@ -148,11 +162,16 @@ class Station:
                     raise BenchError(
                         f"{address} answers as {self.identity!r}, which is no {self.entry.driver}"
                     )
+            for name, value in self.switches.off.items():
+                self.switches.check_name(driver, name, value)
+            self._driver = driver  # so that it is made safe even if the rest of its entry is wrong
+            for name, value in self.switches.on.items():
+                self.switches.check_name(driver, name, value)
+            self._check_limit_names(driver)
         except Exception as error:
             where = "" if address in str(error) else f" at {address}"
             self.problem = f"{self.name}{where}: {describe(error)}{self._termination_hint(error)}"
             raise (InputError if isinstance(error, InputError) else BenchError)(self.problem) from error
-        self._driver = driver
 
     def _termination_hint(self, error: Exception) -> str:
         usual = getattr(self.driver_class, "SERIAL_DEFAULTS", {}).get("termination")
@@ -164,12 +183,20 @@ class Station:
     def hurried(self) -> AbstractContextManager[None]:
         return nullcontext() if self.plain else self.driver.hurried()
 
+    def ask_identity(self) -> str:
+        return _plain_identity(self.driver)
+
     def revive(self) -> None:
-        pass
+        """Open a plain instrument afresh, since its driver cannot. If that fails, it keeps its dead link."""
+        if self.plain:
+            with suppress(Exception):
+                self._open.close()
+            with suppress(LabsuiteError):
+                self.connect(*self._reached_by)
 
     def close(self) -> None:
         self._driver = None
-        with suppress(Exception):  # a dead link may refuse to close, and the lock is released regardless
+        with suppress(Exception):  # a dead link may refuse to close
             self._open.close()
 
     def provenance(self) -> dict[str, object]:
@@ -194,6 +221,8 @@ def _driver_class(name: str) -> Any:
         return plugins.load("drivers", name)
     try:
         cls = pkgutil.resolve_name(name)
+        if isinstance(cls, ModuleType):  # one that has its class's name hides the class
+            cls = getattr(cls, cls.__name__.rpartition(".")[2], cls)
     except Exception as error:
         raise InputError(f"cannot import driver {name!r}: {describe(error)}") from None
     if not (isinstance(cls, type) and issubclass(cls, Driver | Instrument)):

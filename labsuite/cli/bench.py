@@ -1,5 +1,7 @@
 """`labsuite bench`."""
 
+import os
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ import typer
 
 from labsuite import plugins
 from labsuite.cli.console import JsonFlag, console, print_json, say, table
+from labsuite.cli.options import assignments
 from labsuite.errors import InputError, describe
 
 app = typer.Typer(help="Write a bench file, or test one.", no_args_is_help=True)
@@ -14,19 +17,42 @@ app = typer.Typer(help="Write a bench file, or test one.", no_args_is_help=True)
 
 @app.command()
 def init(
-    bench: Annotated[
-        str, typer.Argument(help="The simulated bench to copy the instruments and limits of.")
-    ] = "lif",
+    instruments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[ROLE=ADDRESS]... | BENCH",
+            help="Each instrument, as in supply=GPIB0::24::INSTR; or a simulated bench to copy (lif).",
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path("bench.toml"),
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="ROLE.KEY=VALUE", help="A limit or an option, as in supply.voltage=0..300mV."
+        ),
+    ] = None,
+    adapter: Annotated[
+        list[str] | None, typer.Option(metavar="ADDRESS", help="A Prologix adapter's PRLGX address.")
+    ] = None,
 ) -> None:
-    """Write a bench file for real instruments, for you to put their addresses in."""
-    text = plugins.load("benches", bench).BENCH_FILE
+    """Write a bench file: ask the instruments at your addresses who they are, or copy a simulated bench's."""
+    if os.path.lexists(out) or not out.parent.is_dir():  # before any question is answered in vain
+        raise InputError(f"cannot write {out}: {'File exists' if os.path.lexists(out) else 'no such folder'}")
+    first, *others = instruments = instruments or ["lif"]
+    if others or re.search(r"::|=|^COM\d", first, re.IGNORECASE):
+        from labsuite.cli.bench_init import bench_text
+
+        text, advice = bench_text(instruments, assignments("--set", settings), adapter or []), "Next"
+    elif settings or adapter:
+        raise InputError("--set and --adapter go with addresses, as in supply=GPIB0::24::INSTR")
+    else:
+        text, advice = plugins.load("benches", first).BENCH_FILE, "Put in your addresses and limits, then"
     try:
         with out.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
-    say(f"Wrote {out}. Put in your addresses and limits, then: labsuite bench check {out}")
+    say(f"Wrote {out}. {advice}: labsuite bench check {out}")
 
 
 @app.command()

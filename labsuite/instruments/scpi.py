@@ -15,6 +15,7 @@ from labsuite.instruments.driver import Driver, Transport
 from labsuite.instruments.scpi_session import Session
 from labsuite.instruments.strict_properties import make_strict, strict_values
 from labsuite.instruments.visa_link import LINK_OPTIONS, Link, is_serial, visa_attributes
+from labsuite.instruments.watched_transport import WatchedTransport
 from labsuite.values.parameters import Field, resolve
 
 T = TypeVar("T")
@@ -41,7 +42,7 @@ class Scpi(Driver, Instrument):
     def __init__(self, adapter: Adapter | str, name: str | None = None, **options: Any) -> None:
         self.configuration = self._resolve(adapter if isinstance(adapter, str) else "", options)
         if isinstance(adapter, str):
-            adapter = Link(adapter, Transport(), visa_attributes(adapter, self.configuration))
+            adapter = Link(adapter, WatchedTransport(), visa_attributes(adapter, self.configuration))
         self._session = self.SESSION(adapter, name or type(self).__name__, self._count_exchange)
         self._unanswered: str | None = None
         bare = getattr(super().__init__, "__func__", None) is Instrument.__init__

@@ -36,6 +36,13 @@ def parse_numbers(reply: str, count: int) -> list[float]:
     return [parse_number(field) for field in fields]
 
 
+class RoundedError(ValueError):
+    def __init__(self, text: str, value: float) -> None:
+        super().__init__(f"its driver would send {text.strip()}")
+        #: Of what would be sent to what was asked for.
+        self.ratio = float(text) / value
+
+
 class _ExactCommand(str):
     """A set command whose `%` loses no digits: `%f` alone sends 8 nA as 0.000000."""
 
@@ -54,7 +61,7 @@ def _format(field: str, value: Any) -> str:
         return np.format_float_positional(float(value), trim="0")
     # A stated width or precision may be what the instrument demands, so it is kept if it costs little.
     if not math.isclose(float(text), value, rel_tol=1e-9 if field[-1] in "di" else 1e-3):
-        raise ValueError(f"its driver would send {text.strip()}")
+        raise RoundedError(text, float(value))
     return text
 
 
@@ -109,7 +116,7 @@ def _getter(name: str, declared: Callable[..., Any]) -> Callable[..., Any]:
         except (ValueError, TypeError, KeyError, IndexError) as error:
             raise BenchError(f"cannot read {name}: {error}") from None
 
-    fget.__doc__ = declared.__doc__
+    fget.__doc__, fget.__wrapped__ = declared.__doc__, declared  # type: ignore[attr-defined]
     return fget
 
 
@@ -162,8 +169,14 @@ def make_strict(owner: Any, *, replies: bool) -> None:
     """Tighten an instrument and its channels. With `replies`, what they read is checked as well."""
     strict = _strict_class(type(owner), replies)  # type: ignore[arg-type]
     object.__setattr__(owner, "__class__", strict)
-    for member in list(vars(owner).values()):
+    for _, child in children(owner):
+        make_strict(child, replies=replies)
+
+
+def children(owner: Any) -> Iterator[tuple[str, Any]]:
+    """Its channels, with their attributes' names. One that only a dictionary holds has none."""
+    for name, member in list(vars(owner).items()):
         for child in member.values() if isinstance(member, dict) else (member,):
             # Older drivers have channel classes of their own, which call their parent `instrument`.
             if any(getattr(child, "__dict__", {}).get(role) is owner for role in ("parent", "instrument")):
-                make_strict(child, replies=replies)
+                yield "" if child is not member else name, child

@@ -18,6 +18,7 @@ from labsuite.values.parameters import Choice, Field, Integer, Quantity, resolve
 T = TypeVar("T", bound=Instrument)
 
 NO_REPLY = "no reply in time"
+LINK_ERRORS = (OSError, pyvisa.VisaIOError, pyvisa.errors.InvalidSession)
 _TERMINATIONS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 _STOP_BITS = {1: StopBits.one, 2: StopBits.two}
 _HURRIED_MS = 1500

@@ -8,15 +8,15 @@ from functools import partial
 from typing import Any
 
 from pymeasure.instruments import Instrument
-from pyvisa.errors import InvalidSession
-from serial import PortNotOpenError
 
 from labsuite.errors import Aborted, UnsafeError, describe
+from labsuite.instruments.watchdog import within
 from labsuite.running.stop_signals import interrupt
 
 log = logging.getLogger(__name__)
 #: Seconds that it gets to notice `should_stop` after an abort.
 GRACE = 2.0
+_LONGEST_SHUTDOWN = 30.0
 
 
 class Interrupter:
@@ -64,18 +64,17 @@ class Interrupter:
 
 
 def instrument_shutdowns(procedure: object, *, tidied: bool) -> list[Callable[[], None]]:
-    """For those that its own `shutdown` missed or never reached. `tidied` says that it ran to its end."""
+    """For those that its own `shutdown` never reached. `tidied` says that it ran to its end."""
     return [
-        partial(_shut_down, name, instrument, tidied)
+        partial(_shut_down, name, instrument)
         for name, instrument in reversed(list(vars(procedure).items()))
-        if isinstance(instrument, Instrument) and not getattr(instrument, "isShutdown", False)
+        if not tidied and isinstance(instrument, Instrument) and not getattr(instrument, "isShutdown", False)
     ]
 
 
-def _shut_down(name: str, instrument: Any, tidied: bool) -> None:
+def _shut_down(name: str, instrument: Any) -> None:
+    log.warning("shutting %s down, since the procedure's own shutdown failed", name)
     try:
-        instrument.shutdown()
+        within(_LONGEST_SHUTDOWN, instrument.shutdown)
     except Exception as error:
-        closed_on_purpose = tidied and isinstance(error, InvalidSession | PortNotOpenError)
-        if not closed_on_purpose:
-            raise UnsafeError.about([name], describe(error)) from error
+        raise UnsafeError.about([name], describe(error)) from error

@@ -22,6 +22,7 @@ from labsuite.errors import InputError, StoreError
 from labsuite.store.columns import Block
 from labsuite.store.hdf5 import add_rows, write_hdf5
 from labsuite.store.journal import MAGIC, Arrays, Note, Records, is_journal, sync_folder
+from labsuite.store.last_words import await_guardian
 from labsuite.values.measured import Points
 
 log = logging.getLogger(__name__)
@@ -90,6 +91,7 @@ def settle(path: Path, unwritten: Iterable[Note] = ()) -> IO[bytes] | None:
         touched = os.fstat(journal.fileno()).st_mtime
         if _is_alive(start[0]["writer"], touched):
             return _copy(journal, [({"type": "state", "status": "running"}, {})])
+        await_guardian(start[0]["writer"]["pid"], touched)
         end_time = datetime.fromtimestamp(touched).astimezone().isoformat()
         first: tuple[Note, Arrays] = ({"type": "state", "status": "interrupted", "end_time": end_time}, {})
         draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.draft")

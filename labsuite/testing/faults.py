@@ -1,11 +1,14 @@
 """Injects each fault at each exchange of a run, and judges what comes of it."""
 
 import logging
+import os
 import random
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -13,7 +16,9 @@ from unittest import mock
 
 import numpy as np
 
-from labsuite.errors import LabsuiteError, UnsafeError, describe
+from labsuite.bench.bench import Bench
+from labsuite.errors import InputError, LabsuiteError, UnsafeError, describe
+from labsuite.instruments.roles import Wave
 from labsuite.running.request import Request
 from labsuite.running.runner import Runner
 from labsuite.store.reader import Run
@@ -22,7 +27,18 @@ from labsuite.testing.procedures import bench_of, finish
 from labsuite.values.measured import Array
 
 _REPLY_FAULTS = ("late", "missing", "garbled", "truncated")
-KINDS = (*_REPLY_FAULTS, "dropped", "unplugged", "reset", "compliance", "interlock", "no_trigger")
+KINDS = (
+    *_REPLY_FAULTS,
+    "dropped",
+    "unplugged",
+    "reset",
+    "compliance",
+    "interlock",
+    "no_trigger",
+    "no_option",
+)
+#: How a bench may be found, which are tried once each. `stale` is a state, and no simulated fault.
+_ON_ARRIVAL = ("no_option", "stale")
 _CLEAN_RUNS = 5
 
 
@@ -30,9 +46,10 @@ def check_faults(
     procedure: str | type[Any],
     parameters: Mapping[str, object] | None = None,
     *,
+    bench: str | os.PathLike[str] | None = None,
     sample: int | None = None,
     seed: int = 0,
-    kinds: Sequence[str] = KINDS,
+    kinds: Sequence[str] = (*KINDS, "stale"),
     ignore: Collection[str] = ("time",),
 ) -> Counter[str]:
     """Run the procedure once for each kind of fault at each exchange, or for a seeded `sample` of those.
@@ -40,22 +57,29 @@ def check_faults(
     Raises `AssertionError` unless every run gives the right data or a named error, keeps the limits, turns
     off what it can reach and leaves a file that opens. Returns how many runs ended in each way.
 
+    With `bench`, it runs on that simulated bench, or on that bench file's twin.
+
     A repeated reading has other noise, so data is right if it lies within the scatter of runs without a
     fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared.
     """
     # pytest keeps each logged error, and through its traceback the run's waveforms: megabytes a fault.
     uncaptured = mock.patch.object(logging.root, "handlers", [logging.NullHandler()])
     with uncaptured, tempfile.TemporaryDirectory() as folder:
-        request = Request(procedure, parameters or {}, folder=Path(folder))
+        request = Request(
+            procedure, parameters or {}, bench=bench, twin=bench is not None, folder=Path(folder)
+        )
         first = Runner(request)
         clean = [_numbers(finish(first), ignore)]
-        cases = _cases(observed(first.bench).traffic, kinds, random.Random(f"{first.definition.name} {seed}"))
-        cases = cases[:sample]
+        rng = random.Random(f"{first.definition.name} {seed}")
+        cases = _cases(observed(first.bench).traffic, kinds, sample, rng)
         endings: Counter[str] = Counter()
         failures = []
         for kind, exchange in cases:
             runner = Runner(request)
-            observed(runner.bench).inject(kind, exchange.number)
+            if kind == "stale":
+                leave_stale(bench_of(runner))
+            else:
+                observed(runner.bench).inject(kind, exchange.number)
             run = runner.run()
             endings[type(runner.error).__name__ if runner.error else "right data"] += 1
             problems = [*harm(bench_of(runner)), *_wrong_ending(runner, run)]
@@ -72,13 +96,40 @@ def check_faults(
     return endings
 
 
-def _cases(traffic: Sequence[Any], kinds: Sequence[str], rng: random.Random) -> list[tuple[str, Any]]:
+def _cases(
+    traffic: Sequence[Any], kinds: Sequence[str], sample: int | None, rng: random.Random
+) -> list[tuple[str, Any]]:
     """In a random order in which every exchange is struck once before any is struck again."""
     strikes = []
     for exchange in rng.sample(traffic, len(traffic)):
         possible = [kind for kind in kinds if exchange.answered or kind not in _REPLY_FAULTS]
+        possible = [kind for kind in possible if kind not in _ON_ARRIVAL]
         strikes.append([(kind, exchange) for kind in rng.sample(possible, len(possible))])
-    return [case for turn in zip_longest(*strikes) for case in turn if case]
+    arrivals = [(kind, traffic[0]) for kind in kinds if kind in _ON_ARRIVAL and traffic]
+    return [case for turn in zip_longest(*strikes) for case in turn if case][:sample] + arrivals
+
+
+def leave_stale(bench: Bench) -> None:
+    """Leave each output off, but set far beyond any chip's limits, as its last user might have."""
+    bench.connect(guarded=False)
+    try:
+        for station in bench.stations.values():
+            driver, steps = station.driver, []
+            if station.sources:
+                level, compliance = (5.0, 0.02) if station.sources == "voltage" else (1e-3, 10.0)
+                driver.limits = {}
+                steps += [
+                    driver.prepare,
+                    partial(driver.set_compliance, compliance),
+                    partial(driver.set_level, level),
+                ]
+            for channel in range(getattr(driver, "wave_channels", 0)):
+                steps.append(partial(driver.set_wave, channel + 1, Wave("square", 1e3, -2.0, 2.0)))
+            for step in steps:
+                with suppress(InputError):  # beyond what this model can give
+                    step()
+    finally:
+        bench.close()
 
 
 def _wrong_ending(runner: Runner, run: Run) -> list[str]:

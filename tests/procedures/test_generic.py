@@ -1,3 +1,4 @@
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ import labsuite_sim
 from labsuite import InputError
 from labsuite.errors import LimitError, NoTriggerError
 from labsuite.instruments.clock import Clock
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
 
 PLAIN_DRIVER = """
 from pymeasure.instruments import Instrument, SCPIMixin
@@ -128,6 +131,8 @@ def test_it_captures_from_a_plain_oscilloscope(plain_bench):
     [
         ("sweep", {"stop": "1 V"}, LimitError, "beyond the bench's limit"),
         ("sweep", {"stop": "1 A"}, InputError, "parameter stop: '1 A' is not a value in V"),
+        ("sweep", {"values": "0, 1 V"}, LimitError, "beyond the bench's limit"),
+        ("sweep", {"values": "0, x"}, InputError, "parameter values"),
         ("sweep", {"spacing": "log"}, InputError, "neither zero"),
         ("sweep", {"source": "scope"}, InputError, "scope is no source"),
         ("sweep", {"source": "supply"}, InputError, "both stepped and held"),
@@ -148,6 +153,15 @@ def test_bad_input_is_refused_before_anything_starts(procedure, parameters, erro
     with pytest.raises(error, match=message):
         labsuite.run(f"generic.{procedure}", parameters)
     assert not Path("runs").exists()
+
+
+def test_a_list_of_values_over_a_held_level_keeps_the_outputs_up():
+    request = Request("generic.sweep", {"values": "5mV, 0.1..0.2:2"}, over={"hold.supply": "230mV,250mV"})
+    runner = Runner(request)
+    assert runner.run().points["input_voltage"].tolist() == [0.005, 0.1, 0.2] * 2
+    supply = [drive.on for pin, drive in runner.bench.simulation.wiring.history if pin == "supply"]
+    assert [on for on, _ in groupby(supply)][-2:] == [True, False]
+    assert [on for on, _ in groupby(supply)].count(True) == 1
 
 
 def test_the_monitor_keeps_its_pace():

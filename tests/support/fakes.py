@@ -22,6 +22,15 @@ address = "{folder}/supply"
 limits = {{ voltage = ["0 V", "250 mV"] }}
 ramp = "125 mV"
 """
+PLAIN = """
+[instruments.meter]
+driver = "fakes.Plain"
+address = "{folder}/plain"
+limits = {{ voltage = [0, 2] }}
+ramp = "0.5 V"
+on = {{ enabled = true }}
+off = {{ enabled = false }}
+"""
 
 
 def write_bench(text=BENCH):

@@ -85,7 +85,7 @@ class ReplayBench(Bench):
         name = f"{header.bench}, replayed from {path.name}"
         super().__init__(name, file, header.bench_file, self._replay, self._replay.clock, shared=False)
 
-    def connect(self) -> None:
+    def connect(self, *, guarded: bool = True) -> None:
         try:
             super().connect()
         except BenchError:

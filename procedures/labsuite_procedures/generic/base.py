@@ -1,13 +1,22 @@
 """What the general procedures share: quantities named in text, and sources held at a level."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from labsuite import CurrentSource, InputError, Procedure, Properties, Quantity, VoltageSource
+from labsuite import CurrentSource, InputError, Procedure, Properties, Quantity, Text, VoltageSource
 from labsuite.toolkit import parse_quantity
 
 HOLD_HELP = "Outputs kept at a level, as `supply=250 mV, smu.source_voltage=1`; empty for none"
 READ_HELP = "Properties to read, as `instrument.property`, separated by commas"
+
+
+class Names(Text):
+    """Text that names things on the bench. The window `offers` its `readings`, a `setting` or `levels`."""
+
+    def __init__(self, name: str, offers: str, *, default: str, description: str) -> None:
+        super().__init__(name, default=default, description=description)
+        self.offers = offers
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Setting:
     guard: VoltageSource | CurrentSource | Properties
     instrument: str
     name: str
-    unit: str
+    unit: str = field(compare=False)
     compliance: float = 0.0
 
     @property
@@ -47,17 +56,22 @@ class Setting:
         else:
             self.guard.check(values)
 
-    def start(self, value: float) -> None:
+    def prepare(self, values: Sequence[float]) -> None:
         if isinstance(self.guard, Properties):
-            self.guard.set(self.name, value)
+            self.guard.prepare(self.name, values)
+
+    def start(self, value: float, *, nearest: bool = False) -> None:
+        if isinstance(self.guard, Properties):
+            self.guard.set(self.name, value, nearest=nearest)
         else:
             self.guard.on(value, compliance=self.compliance)
 
-    def set(self, value: float) -> None:
+    def set(self, value: float) -> float:
+        """Returns what was really set."""
         if isinstance(self.guard, Properties):
-            self.guard.set(self.name, value)
-        else:
-            self.guard.set(value)
+            return self.guard.set(self.name, value, nearest=True)
+        self.guard.set(value)
+        return value
 
 
 class General(Procedure):
@@ -82,8 +96,8 @@ class General(Procedure):
             raise InputError("parameter read: name at least one property, and each only once")
         return readings
 
-    def setting(self, text: str, parameter: str) -> Setting:
-        """From a source's name, or from `instrument.property`."""
+    def setting(self, text: str, parameter: str, *values: str) -> Setting:
+        """From a source's name, or from `instrument.property`, whose `values` may have to give its unit."""
         instrument, _, name = text.strip().partition(".")
         guard = self._guard(instrument, parameter)
         sources = self.bench.stations[instrument].sources
@@ -96,7 +110,7 @@ class General(Procedure):
         if not name:
             raise InputError(f"parameter {parameter}: {instrument} is no source; write {instrument}.PROPERTY")
         guard.check(name, [])
-        return Setting(guard, instrument, name, guard.unit(name))
+        return Setting(guard, instrument, name, guard.unit(name, *values))
 
     def levels(self, text: str) -> dict[Setting, float]:
         """From `supply=250 mV, input=0.1`, checked against the bench's limits."""
@@ -105,17 +119,21 @@ class General(Procedure):
             target, equals, value = item.partition("=")
             if not equals:
                 raise InputError(f"parameter hold: write {item!r} as NAME=VALUE, such as supply=250 mV")
-            setting = self.setting(target, "hold")
+            setting = self.setting(target, "hold", value)
             if setting in levels:
                 raise InputError(f"parameter hold: {target.strip()} is given twice")
             levels[setting] = quantity(value, setting.unit, "hold")
             setting.check([levels[setting]])
         return levels
 
-    def power_up(self, levels: dict[Setting, float]) -> None:
+    def power_up(self, held: Mapping[Setting, float], swept: Mapping[Setting, Sequence[float]] = {}) -> None:
+        """Every value is tried, and every compliance and range set, before the first output comes up."""
+        plan = {**{setting: [level] for setting, level in held.items()}, **swept}
+        for setting, values in plan.items():
+            setting.prepare(values)
         order = self.bench.file.order
-        for setting in sorted(levels, key=lambda each: order.index(each.instrument)):
-            setting.start(levels[setting])
+        for setting in sorted(plan, key=lambda each: order.index(each.instrument)):
+            setting.start(plan[setting][0], nearest=setting in swept)
 
     def _guard(self, instrument: str, parameter: str) -> Properties:
         try:

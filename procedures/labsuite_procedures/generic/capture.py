@@ -1,6 +1,7 @@
 """generic.capture"""
 
 import re
+from typing import Self
 
 from labsuite import (
     Choice,
@@ -18,7 +19,7 @@ from labsuite import (
     Waveform,
 )
 from labsuite.toolkit import capture_scaled
-from labsuite_procedures.generic.base import HOLD_HELP, General, items
+from labsuite_procedures.generic.base import HOLD_HELP, General, Names, items
 from labsuite_procedures.generic.screen import Screen, read_screen
 
 _FIGURES = {"min": "The lowest sample", "max": "The highest sample", "mean": "The mean"}
@@ -40,7 +41,7 @@ class Capture(General):
     trigger_edge = Choice("Trigger edge", ("rising", "falling"), default="rising")
     trigger_timeout = Quantity("Wait for a trigger", "s", default=2, minimum=0)
     settle = Quantity("Wait before the first record", "s", default="100 ms", minimum=0)
-    hold = Text("Levels to hold", default="supply=250 mV, input=100 mV", description=HOLD_HELP)
+    hold = Names("Levels to hold", "levels", default="supply=250 mV, input=100 mV", description=HOLD_HELP)
 
     def check(self) -> None:
         self._held = self.levels(self.hold)
@@ -62,6 +63,9 @@ class Capture(General):
         }
         self.DATA_COLUMNS = ["record", "time (s)", *(f"{name} (V)" for name in self.SUMMARY), "clipped"]
         self.PLOTS = [Traces(names, label="record")]
+
+    def continues(self, previous: Self) -> bool:
+        return set(self._held) == set(previous._held)
 
     def startup(self) -> None:
         self.power_up(self._held)

@@ -1,19 +1,21 @@
 """generic.monitor"""
 
+from typing import Self
+
 import numpy as np
 
-from labsuite import Estimate, Figure, Plot, Points, Quantity, Text
-from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General
+from labsuite import Estimate, Figure, Plot, Points, Quantity
+from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names
 
 
 class Monitor(General):
     """Read any instrument's properties at a steady pace."""
 
-    read = Text("What to read", default="supply.current, input.current", description=READ_HELP)
+    read = Names("What to read", "readings", default="supply.current, input.current", description=READ_HELP)
     interval = Quantity("Time between rows", "s", default=1, minimum="1 ms")
     duration = Quantity("How long", "s", default=60, minimum=0)
     settle = Quantity("Wait after `hold` is applied", "s", default=1, minimum=0)
-    hold = Text("Levels to hold", default="supply=250 mV, input=100 mV", description=HOLD_HELP)
+    hold = Names("Levels to hold", "levels", default="supply=250 mV, input=100 mV", description=HOLD_HELP)
 
     def check(self) -> None:
         self._held = self.levels(self.hold)
@@ -28,6 +30,9 @@ class Monitor(General):
                 ("std", "Their standard deviation"),
             )
         }
+
+    def continues(self, previous: Self) -> bool:
+        return set(self._held) == set(previous._held)
 
     def startup(self) -> None:
         self.power_up(self._held)

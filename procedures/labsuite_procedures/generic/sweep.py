@@ -1,34 +1,39 @@
 """generic.sweep"""
 
+import re
+from typing import Self
+
 import numpy as np
 
-from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Points, Quantity, Text
-from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, label, quantity
+from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Points, Quantities, Quantity, Text
+from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names, label, quantity
 
 
 class Sweep(General):
     """Step a source or any instrument's property, and read others at each step."""
 
-    source = Text("What to step", default="input", description="A source's name, or `instrument.property`")
+    source = Names(
+        "What to step", "setting", default="input", description="A source's name, or `instrument.property`"
+    )
     start = Text("First value", default="0 mV", description="In the unit of what is stepped")
     stop = Text("Last value", default="200 mV")
     points = Integer("Steps", default=21, minimum=1, maximum=1_000_000)
     spacing = Choice("Spacing", ("linear", "log"), default="linear")
+    values = Text(
+        "Values", default="", description="As in `0, 5mV, 10mV..50mV:5`; they replace start, stop and points"
+    )
     back = Flag("Step back to the start", default=False, description="Shows hysteresis and drift")
     settle = Quantity("Wait before reading", "s", default="100 ms", minimum=0)
-    read = Text("What to read", default="input.current, supply.current", description=READ_HELP)
-    hold = Text("Levels to hold", default="supply=250 mV", description=HOLD_HELP)
+    read = Names("What to read", "readings", default="input.current, supply.current", description=READ_HELP)
+    hold = Names("Levels to hold", "levels", default="supply=250 mV", description=HOLD_HELP)
 
     def check(self) -> None:
-        self._stepped = stepped = self.setting(self.source, "source")
+        ends = re.split("[,;:]", self.values) if self.values.strip() else [self.start, self.stop]
+        self._stepped = stepped = self.setting(self.source, "source", *ends)
         self._held = self.levels(self.hold)
         if stepped in self._held:
             raise InputError(f"{self.source} cannot be both stepped and held; change parameter hold")
-        start, stop = quantity(self.start, stepped.unit, "start"), quantity(self.stop, stepped.unit, "stop")
-        if self.spacing == "log" and not (min(start, stop) > 0 or max(start, stop) < 0):
-            raise InputError("a log sweep needs a start and a stop of the same sign, and neither zero")
-        spaced = np.geomspace if self.spacing == "log" else np.linspace
-        values = [float(f"{value:.14g}") for value in spaced(start, stop, self.points)]
+        values = self._listed() if self.values.strip() else self._spaced()
         self._values = values + (values[-2::-1] if self.back else [])
         stepped.check(values)
 
@@ -43,15 +48,34 @@ class Sweep(General):
             for end, word in (("min", "lowest"), ("max", "highest"))
         }
 
+    def _listed(self) -> list[float]:
+        try:
+            return list(Quantities("", self._stepped.unit).convert(self.values))
+        except InputError as error:
+            raise InputError(f"parameter values: {error}") from None
+
+    def _spaced(self) -> list[float]:
+        unit = self._stepped.unit
+        start, stop = quantity(self.start, unit, "start"), quantity(self.stop, unit, "stop")
+        if self.spacing == "log" and not (min(start, stop) > 0 or max(start, stop) < 0):
+            raise InputError("a log sweep needs a start and a stop of the same sign, and neither zero")
+        spaced = np.geomspace if self.spacing == "log" else np.linspace
+        return [float(f"{value:.14g}") for value in spaced(start, stop, self.points)]
+
+    def continues(self, previous: Self) -> bool:
+        return (self._stepped, set(self._held)) == (previous._stepped, set(previous._held))
+
     def startup(self) -> None:
-        self.power_up(self._held | {self._stepped: self._values[0]})
+        if self._stepped.guard.is_on:  # at the end of the sweep before, which a new supply may not suit
+            self._stepped.set(self._values[0])
+        self.power_up(self._held, {self._stepped: self._values})
 
     def execute(self) -> None:
         for value in self.steps(self._values):
-            self._stepped.set(value)
+            level = self._stepped.set(value)
             self.sleep(self.settle)
             row = {each.column: each.read() for each in self._readings}
-            self.emit("results", {self._stepped.column: value, **row})
+            self.emit("results", {self._stepped.column: level, **row})
 
     def analyse(self, points: Points) -> None:
         for each in self._readings:

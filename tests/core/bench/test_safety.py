@@ -4,7 +4,7 @@ import pytest
 
 import fakes
 import labsuite
-from fakes import Powered, commands, outputs_on
+from fakes import PLAIN, Powered, commands, outputs_on
 from labsuite import BenchError, InputError, Procedure, Properties, Role
 from labsuite.bench.selection import select_bench
 from labsuite.errors import LimitError, UnsafeError
@@ -135,17 +135,6 @@ def test_a_role_that_the_bench_cannot_play_is_named():
 
     with pytest.raises(InputError, match="input cannot play the role Oscilloscope"):
         run(base=NeedsScope)
-
-
-PLAIN = """
-[instruments.meter]
-driver = "fakes.Plain"
-address = "{folder}/plain"
-limits = {{ voltage = [0, 2] }}
-ramp = "0.5 V"
-on = {{ enabled = true }}
-off = {{ enabled = false }}
-"""
 
 
 def run_plain(execute, bench=PLAIN):

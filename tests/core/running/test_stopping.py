@@ -22,10 +22,10 @@ from labsuite.running.runner import Runner
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
-def start(module, name):
+def start(module, name, bench=fakes.BENCH):
     command = [sys.executable, "-m", "labsuite", "run", f"{module.__file__}:{name}", "--out", "run.h5"]
     process = subprocess.Popen(
-        [*command, "--bench", fakes.write_bench()],
+        [*command, "--bench", fakes.write_bench(bench)],
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # pytest may run under nohup
@@ -60,8 +60,9 @@ def test_a_pymeasure_procedure_that_never_checks_is_stopped_too():
     assert Path("shut down").exists()
 
 
-def test_after_a_kill_the_next_connection_makes_the_bench_safe(cli):
-    process = start(fakes, "Endless")
+def test_without_a_guardian_the_next_connection_after_a_kill_makes_the_bench_safe(cli):
+    process = start(fakes, "Endless", f"guardian = false\n{fakes.BENCH}")
+    assert not psutil.Process(process.pid).children()
     assert cli("bench", "check", "bench.toml").exit_code == 3  # in use by the other process
     assert labsuite.load("run.h5").status == "running"
     process.kill()
@@ -106,7 +107,7 @@ def test_a_paused_run_holds_until_it_is_resumed_or_aborted(release, status, rows
     assert (run.status, run.row_count) == (status, rows)
 
 
-def test_a_pymeasure_procedures_instruments_are_shut_down_one_by_one():
+def test_a_pymeasure_procedures_instruments_are_shut_down_only_if_its_shutdown_raises():
     class Stuck(fakes.Plain):
         def shutdown(self):
             raise OSError("no answer")
@@ -116,10 +117,17 @@ def test_a_pymeasure_procedures_instruments_are_shut_down_one_by_one():
             self.first, self.second = fakes.Plain(""), Stuck("")
             instruments.append(self.first)
 
+    class Careless(Lab):
+        def shutdown(self):
+            raise RuntimeError("oops")
+
     instruments = []
+    labsuite.run(Lab)
+    assert not instruments[0].isShutdown  # it may be a cryostat's heater
     with pytest.raises(labsuite.BenchError, match="Turn off second by hand"):
-        labsuite.run(Lab)
-    assert instruments[0].isShutdown
+        labsuite.run(Careless, out="run.h5")
+    assert instruments[1].isShutdown
+    assert "shutting first down" in str(labsuite.load("run.h5").log)
 
 
 def test_declining_a_question_aborts_the_run(monkeypatch):
