@@ -67,6 +67,12 @@ class Power:
                     if output._on:
                         output._force_off()
 
+    def turn_off(self, name: str) -> None:
+        self.before_turning_off(self._bench.stations[name])
+        for output in reversed(self.outputs[name]):
+            if output._on:
+                output._force_off()
+
     def show_output(self, name: str, state: str) -> None:
         with suppress(Exception):  # a broken display must not keep an output on
             self._bench.on_output(name, state)

@@ -1,0 +1,215 @@
+"""`labsuite.open_bench`: a bench to drive by hand from Python, guarded and recorded like any run."""
+
+import atexit
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from labsuite.analysis.estimates import cells, with_uncertainties
+from labsuite.bench.bench import Bench
+from labsuite.bench.generator import Generator
+from labsuite.bench.properties import Properties
+from labsuite.bench.sources import Source
+from labsuite.errors import InputError, UnsafeError
+from labsuite.instruments.roles import Ammeter, Oscilloscope, Probe, Trigger, Wave
+from labsuite.measuring.scope_scaling import capture_scaled
+from labsuite.running.procedure import Procedure
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
+from labsuite.running.stop_signals import on_stop_signals
+from labsuite.store.reader import Run
+from labsuite.values.measured import Estimate, Waveform
+from labsuite.values.presentation import Plot
+from labsuite.values.units import parse_quantity
+
+T = TypeVar("T")
+_FIRST_SCREEN = (-0.5, 1.5)
+
+
+class ByHand(Procedure):
+    """A spell at the bench, driven from Python."""
+
+    def check(self) -> None:
+        stations = self.bench.stations
+        #: The columns of each source's level, and of each ammeter's reading.
+        self.levels = {name: f"{name}_{each.sources}" for name, each in stations.items() if each.sources}
+        self.currents = {
+            name: f"{name}_current" + "_read" * (each.sources == "current")
+            for name, each in stations.items()
+            if self.bench.plays(Ammeter, name)
+        }
+        self.DATA_COLUMNS = [
+            "time (s)",
+            *(f"{column} ({'V' if column.endswith('voltage') else 'A'})" for column in self.levels.values()),
+            *with_uncertainties(*(f"{column} (A)" for column in self.currents.values())),
+        ]
+        self.PLOTS = [Plot("time", column) for column in (*self.currents.values(), *self.levels.values())]
+
+
+class _HeldOpen(Runner):
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        with self._recorded(), self._connected():
+            self._step(lambda: self._begin(next(iter(self._instances)), 0))
+            yield self._procedure
+
+    def end(self, stack: ExitStack, error: BaseException | None) -> Run:
+        def fail() -> None:
+            if error:
+                raise error
+
+        with on_stop_signals(self._on_signal):  # an impatient Ctrl-C must not cut the ramps short
+            self._attempt(fail)
+            stack.close()
+            return self._context.recorder.finish()
+
+
+class OpenBench:
+    """Every change and every reading becomes a row, with the time and each source's level.
+
+    Instruments are named as in the bench file, and values may be text, such as `250 mV`.
+    """
+
+    def __init__(self, request: Request) -> None:
+        #: What was stored, once the bench is closed.
+        self.run: Run | None = None
+        self._runner, self._stack = _HeldOpen(request), ExitStack()
+        self._procedure: ByHand = self._stack.enter_context(self._runner.opened())
+        self._probes: dict[tuple[str, int], Probe] = {}
+        atexit.register(self.close)
+        if self._runner._stopped:
+            self.close()
+            raise KeyboardInterrupt
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._close(error)
+
+    def close(self) -> None:
+        """Turn every output off, in order, and finish the result file."""
+        self._close(None)
+
+    def _close(self, error: BaseException | None) -> None:
+        if self.run is None:
+            atexit.unregister(self.close)
+            self.run = self._runner.end(self._stack, error)
+            if (failure := self._runner.error) and (not error or isinstance(failure, UnsafeError)):
+                failure.add_note(f"What was measured is in {self.run.path}")
+                raise failure
+
+    def role(self, kind: Callable[..., T], name: str, channel: int = 1) -> T:
+        """A guard or a meter, as a procedure gets it. What it does is recorded only through `record`."""
+        return self._bench.role(kind, name, channel)
+
+    @property
+    def _bench(self) -> Bench:
+        if self.run is not None:
+            raise InputError("the bench is closed, and its outputs are off; open it again")
+        return self._procedure.bench
+
+    def set(self, name: str, level: float | str, *, compliance: float | str | None = None) -> None:
+        """Ramp a source to a level, turning it on if need be; or set `instrument.property`.
+
+        The compliance is by default the one in force, or else the bench's limit on the other quantity.
+        """
+        instrument, _, member = name.partition(".")
+        if member:
+            guard = self.role(Properties, instrument)
+            unit = guard.unit(member, str(level))
+            self.record({_label(name, unit): guard.set(member, parse_quantity(level, unit))})
+            return
+        source = self.role(Source, name)
+        value = parse_quantity(level, source.unit)
+        if source.is_on and compliance is None:
+            source.set(value)
+        elif (most := source.compliance if compliance is None else compliance) is None:
+            raise InputError(f"give {name} a compliance, here or as a limit in the bench file")
+        else:
+            source.on(value, compliance=parse_quantity(most, "A" if source.unit == "V" else "V"))
+        self.record()
+
+    def play(self, name: str, wave: Wave, channel: int = 1) -> None:
+        self.role(Generator, name, channel).play(wave)
+        self.note(f"{name} plays {wave} on output {channel}")
+
+    def off(self, name: str) -> None:
+        """Turn an instrument's outputs off, after those that come later in the power-up order."""
+        self.role(Properties, name)
+        self._bench.power.turn_off(name)
+        self.record()
+
+    def read(self, name: str, count: int = 1) -> Estimate:
+        """An ammeter's mean of `count` readings, or one reading of `instrument.property`."""
+        instrument, _, member = name.partition(".")
+        if member:
+            guard = self.role(Properties, instrument)
+            label, reading = _label(f"{name}_read", guard.unit(member)), Estimate(guard.get(member))
+            self.record({label: reading.value})
+        else:
+            reading = self.role(Ammeter, name).read_current(count)
+            self.record(cells(**{self._procedure.currents[name]: reading}))
+        return reading
+
+    def capture(
+        self,
+        channel: int,
+        duration: float | str,
+        *,
+        points: int = 10_000,
+        trigger: Trigger | None = None,
+        scope: str = "scope",
+    ) -> Waveform:
+        """A trace, scaled to fit the screen."""
+        probe = self._probes.get((scope, channel), Probe(f"channel_{channel}", channel, *_FIRST_SCREEN))
+        waveforms, (self._probes[scope, channel],) = capture_scaled(
+            self.role(Oscilloscope, scope),
+            [probe],
+            parse_quantity(duration, "s"),
+            points=points,
+            trigger=trigger,
+        )
+        self._procedure.keep(trace := waveforms[probe.name])
+        self.record()
+        return trace
+
+    def record(self, values: Mapping[str, object] = {}) -> None:
+        """Store a row, with values of your own under labels such as `rate (Hz)`."""
+        procedure, outputs = self._procedure, self._bench.power.outputs
+        levels = {
+            column: guard.level if guard.is_on else math.nan
+            for name, column in procedure.levels.items()
+            for guard in outputs[name]
+            if isinstance(guard, Source)
+        }
+        procedure.emit("results", {"time": procedure.now(), **levels, **values})
+
+    def note(self, text: str) -> None:
+        """Add a line to the result's log."""
+        self._procedure.log.info("%s", text)
+
+    def sleep(self, duration: float | str) -> None:
+        """Wait on the bench's clock, which on a simulated bench is the only one that the chip feels."""
+        self._procedure.sleep(parse_quantity(duration, "s"))
+
+
+def _label(name: str, unit: str) -> str:
+    return name.replace(".", "_") + (f" ({unit})" if unit else "")
+
+
+def open_bench(
+    bench: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    chip: str | None = None,
+    twin: bool = False,
+    seed: int = 0,
+    sim: Mapping[str, object] | None = None,
+) -> OpenBench:
+    """Connect to a bench file's instruments or a simulated bench. Use it in `with`, or `close` it."""
+    path = None if out is None else Path(out).absolute()
+    return OpenBench(Request(ByHand, bench=bench, out=path, chip=chip, twin=twin, seed=seed, sim=sim or {}))
