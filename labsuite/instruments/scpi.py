@@ -19,6 +19,7 @@ from labsuite.instruments.watched_transport import WatchedTransport
 from labsuite.values.parameters import Field, resolve
 
 T = TypeVar("T")
+_LUA = re.compile(r"\s*(print\w*\s*\(|[a-z]\w*(\.\w+|\[\d+\])+\s*[=(])")
 
 
 def _is_query(command: str) -> bool:
@@ -111,12 +112,24 @@ class Scpi(Driver, Instrument):
 
     def write(self, command: str, *, repeat: bool | None = None, **kwargs: Any) -> None:
         """Send a command and wait until the instrument has accepted it. A query waits for `read`."""
+        if type(self._session) is Session and _LUA.match(command):
+            self._speak_tsp()
+            self.write(command, repeat=repeat)
+            return
         if self._unanswered:
             self.read()
         if _is_query(command):
             self._unanswered = command
         else:
             self._checked(command, lambda: self._session.send(command, "*ESR?"), repeat)
+
+    def _speak_tsp(self) -> None:
+        """A driver that PyMeasure wrote for a TSP instrument says so only by what it sends."""
+        from labsuite.instruments.tsp import Tsp
+
+        cls = type(self)
+        object.__setattr__(self, "__class__", type(cls.__name__, (cls, Tsp), {"__module__": cls.__module__}))
+        self._session.__class__ = Tsp.SESSION
 
     def read(self, **kwargs: Any) -> str:
         command, self._unanswered = self._unanswered, None

@@ -67,6 +67,8 @@ def harm(bench: Bench) -> list[str]:
     found = []
     for station in bench.stations.values():
         pins = simulation.devices[station.entry.address].pins
+        if bench.file.twin and [station] not in bench.by_address():  # one channel of several
+            pins = {(getattr(simulation, "PINS", {}) | bench.file.twin.pins).get(station.name)}
         for pin, drive in simulation.wiring.history:
             if pin in pins and drive.on:
                 found += [

@@ -15,6 +15,12 @@ from labsuite_drivers.keithley6487 import Keithley6487
 from labsuite_sim import Fault
 
 SHORT_RUNS = tomllib.loads(Path(__file__).with_name("short_runs.toml").read_text(encoding="utf-8"))
+TWINS = [
+    "keithley2400+tektronix",
+    "keithley2450+rigol",
+    "keithley2600+siglent",
+    "keysight_b2900+infiniivision",
+]
 SAMPLE = int(os.environ.get("LABSUITE_FAULTS", 4))
 
 
@@ -37,6 +43,31 @@ def test_a_fault_gives_the_right_data_or_a_named_error(procedure, request, obeye
     apart = ("time", "duration", "lost_link") if procedure == "aer.record" else ("time",)
     endings = check_faults(procedure, SHORT_RUNS[procedure], sample=None if full else SAMPLE, ignore=apart)
     print(f"{procedure}: {endings.total()} faults, {dict(endings)}")
+    assert endings.total() >= SAMPLE
+
+
+@pytest.mark.timeout(0)
+@pytest.mark.parametrize("twin", TWINS)
+def test_every_driver_goes_through_it_on_a_bench_files_twin(twin, request):
+    smu, scope = twin.split("+")
+    shared = smu in ("keithley2600", "keysight_b2900")
+    limits = 'limits = { voltage = ["0 V", "300 mV"], current = ["-25 uA", "25 uA"] }\nramp = "150 mV"'
+    Path("bench.toml").write_text(f"""
+        instruments.scope = {{ driver = "{scope}", address = "TCPIP0::127.0.0.1::5025::SOCKET" }}
+        twin.circuit = "lif"
+        [instruments.supply]
+        driver = "{smu}"
+        address = "GPIB0::1::INSTR"
+        {limits}
+        [instruments.input]
+        driver = "{smu}"
+        address = "GPIB0::{1 if shared else 2}::INSTR"
+        {"options.channel = 2" * shared}
+        {limits}
+    """)
+    sample = None if request.config.getoption("--full") else SAMPLE
+    endings = check_faults("lif.sweep", SHORT_RUNS["lif.sweep"], bench="bench.toml", sample=sample)
+    print(f"{twin}: {endings.total()} faults, {dict(endings)}")
     assert endings.total() >= SAMPLE
 
 

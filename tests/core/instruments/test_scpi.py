@@ -1,14 +1,16 @@
 import socket
+from pathlib import Path
 
 import pytest
 import pyvisa
 from hypothesis import given
 from hypothesis import strategies as st
 from pymeasure.adapters import ProtocolAdapter
-from pymeasure.instruments import Instrument, agilent, keithley, keysight
+from pymeasure.instruments import Channel, Instrument, agilent, keithley, keysight
 from pymeasure.test import expected_protocol
 
 from labsuite import BenchError, InputError, Scpi
+from labsuite.bench.selection import select_bench
 from labsuite.instruments.clock import Clock, VirtualClock
 from labsuite.instruments.driver import Transport
 from labsuite.instruments.strict_properties import make_strict, parse_number
@@ -273,3 +275,33 @@ def test_a_real_socket_recovers(fault):
         assert driver.level == 0.5
         assert driver.query_block(":BLOC?", 5) == b"a\n\r\nb"
         driver.close()
+
+
+@pytest.mark.filterwarnings("ignore:It is not known whether this device")
+def test_a_tsp_drivers_print_is_a_query():
+    class Strict2600(Scpi, keithley.Keithley2600):
+        pass
+
+    Path("bench.toml").write_text(
+        f'[instruments.supply]\ndriver = "keithley2600"\naddress = "{GPIB}"\n[twin]\ncircuit = "lif"'
+    )
+    bench = select_bench("bench.toml", twin=True)
+    smu = Strict2600.connect(GPIB, bench.transport, bench.clock, {})
+    smu.ChA.source_voltage = 0.125
+    assert (smu.ChA.source_voltage, smu.ChB.source_output) == (0.125, "OFF")
+    with pytest.raises(BenchError, match=r"refused 'smua\.source\.limiti=0.*1102"):
+        smu.ChA.compliance_current = 0
+
+
+def test_a_channels_missing_reading_shows_what_was_sent():
+    class Input(Channel):
+        frequency = Instrument.measurement(":MEAS:FREQ? CHAN{ch}", "Measure it.")
+
+    class Scope(Scpi, Instrument):
+        first = Instrument.ChannelCreator(Input, 1)
+
+    with (
+        expected_protocol(Scope, [*CONNECT, (":MEAS:FREQ? CHAN1;*ESR?", "9.9E37;0")]) as scope,
+        pytest.raises(BenchError, match=r"':MEAS:FREQ\? CHAN1' gave no reading"),
+    ):
+        scope.first.frequency  # noqa: B018
