@@ -118,6 +118,12 @@ class Properties(Output):
         self._bench.reached()
         return value if math.isclose(read, value, rel_tol=1e-6) else float(read)
 
+    def off(self) -> None:
+        """Ramp its levels to zero and apply `off`, after the outputs that are later in the power-up order."""
+        if self._on:
+            self._bench.before_turning_off(self._station)
+            self._force_off()
+
     def _is_level(self, name: str) -> bool:
         return is_level(name, self.unit(name))
 

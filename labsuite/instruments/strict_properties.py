@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from numbers import Real
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pymeasure.instruments import Channel
@@ -110,7 +110,11 @@ def _getter(name: str, declared: Callable[..., Any]) -> Callable[..., Any]:
     )
 
     def fget(owner: Any, **dynamic: Any) -> Any:
-        values = partial(CommonBase.values if wordy else strict_values, owner)
+        # A channel of the older kind may have made a number of the reply already.
+        asker = (
+            owner if isinstance(owner, CommonBase) else SimpleNamespace(ask=lambda text: str(owner.ask(text)))
+        )
+        values = partial(CommonBase.values if wordy else strict_values, cast(CommonBase, asker))
         try:
             return declared(SimpleNamespace(values=values, check_get_errors=list), **dynamic)
         except (ValueError, TypeError, KeyError, IndexError) as error:
@@ -122,9 +126,9 @@ def _getter(name: str, declared: Callable[..., Any]) -> Callable[..., Any]:
 
 def strict_values(owner: CommonBase, command: str, **how: Any) -> list[Any]:
     """PyMeasure's `values`, where what is cast to a number must be a reading."""
-    cast = how.pop("cast", float)
-    if cast not in (float, int, bool):
-        return CommonBase.values(owner, command, cast=cast, **how)
+    kind = how.pop("cast", float)
+    if kind not in (float, int, bool):
+        return CommonBase.values(owner, command, cast=kind, **how)
     fields = CommonBase.values(owner, command, cast=str, **how)
     command = _as_sent(owner, command)
     try:
@@ -133,7 +137,7 @@ def strict_values(owner: CommonBase, command: str, **how: Any) -> list[Any]:
         raise BenchError(f"bad reply to {command!r}: {error}") from None
     if any(abs(number) > NO_READING for number in numbers):
         raise BenchError(f"{command!r} gave no reading: the instrument reports an overflow or no result")
-    return [cast(number) for number in numbers]
+    return [kind(number) for number in numbers]
 
 
 def _as_sent(owner: Any, command: str) -> str:
