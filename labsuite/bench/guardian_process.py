@@ -4,6 +4,7 @@ It is run as a script, and starts with the standard library alone, so that a sho
 Its standard input brings the orders, one JSON object a line; the end of that input is the sign of death.
 """
 
+import importlib.util
 import json
 import os
 import signal
@@ -35,6 +36,24 @@ def try_lock(path: str) -> int | None:
         os.close(descriptor)
         return None
     return descriptor
+
+
+def _put_off(package: str) -> None:
+    """Let its modules be imported without running its `__init__`, until a name is asked of the package."""
+    spec = importlib.util.find_spec(package)
+    if spec is None or spec.loader is None:
+        return
+    module, loader = importlib.util.module_from_spec(spec), spec.loader
+
+    def load(name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        del vars(module)["__getattr__"]
+        loader.exec_module(module)
+        return getattr(module, name)
+
+    vars(module)["__getattr__"] = load
+    sys.modules[package] = module
 
 
 def main() -> None:
@@ -70,6 +89,7 @@ def main() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     died_within(_LOADING_DELAY)
+    _put_off("pymeasure.experiment")  # with pandas, pint and IPython, it would be most of the loading time
     from labsuite.bench.rescue import Rescue
 
     rescue = Rescue(orders)

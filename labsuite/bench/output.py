@@ -74,7 +74,7 @@ class Output(ABC):
         accuracy = self._station.driver.accuracy(quantity, value)
         return accuracy.of(value) if accuracy else Estimate(value)
 
-    def _force_off(self, attempts: int = 3) -> None:
+    def _force_off(self, attempts: int = 3, *, persist: bool = True) -> None:
         """Turning off is safe to repeat. The last of several attempts skips the ramp, in case that fails."""
         left = attempts
         while True:
@@ -83,7 +83,7 @@ class Output(ABC):
                 break
             except Exception as error:
                 # An exchange that got no answer has been repeated already, and other outputs are waiting.
-                left = min(left - 1, 1) if isinstance(error, NoAnswerError) else left - 1
+                left = min(left - 1, persist) if isinstance(error, NoAnswerError) else left - 1
                 if not left:
                     if self._on:
                         self._bench.show_output(self._name, "unknown")

@@ -123,6 +123,7 @@ class Power:
                 if self._harmless(station):
                     log.warning("%s does not answer; it drives nothing", station.name)
                     continue
+                log.warning("%s may still be on; trying it again", station.name)
                 station.revive()
                 if error := self._turn_off(station, found_on, hurried=False):
                     failures[station.name] = error
@@ -154,7 +155,7 @@ class Power:
                             log.warning("%s was left on; turning it off", output._name)
                             found_on.append(output._name)
                 attempts = (3 if output._on else 1) if hurried else 2
-                attempt(partial(output._force_off, attempts))
+                attempt(partial(output._force_off, attempts, persist=hurried))
             if not station.plain:
                 attempt(station.driver.make_safe)
         return next(iter(errors), None)

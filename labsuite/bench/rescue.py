@@ -22,6 +22,8 @@ from labsuite.store.last_words import append_to_log
 log = logging.getLogger(__name__)
 #: Seconds for which an instrument may hold up the others by not answering: longer if its output was on.
 _PATIENCE, _PATIENCE_IF_DRIVEN = 1.5, 3.0
+#: Seconds after which one that the program never turned on is given up.
+_LATE = 6.0
 
 
 class Rescue(logging.Handler):
@@ -30,6 +32,7 @@ class Rescue(logging.Handler):
     def __init__(self, orders: Mapping[str, Any]) -> None:
         super().__init__(logging.INFO)
         self._orders = orders
+        self._safe_at: float | None = None
         self._entries: list[dict[str, object]] = []
         file = parse_toml(orders["file"], BenchFile, "the bench file")
         #: Those whose driver only the dead program could load.
@@ -52,8 +55,8 @@ class Rescue(logging.Handler):
             self._make_safe()
             if lost := [name for name in self._beyond_reach if name in dict(self._orders["driven"])]:
                 raise UnsafeError.about(lost, "the guardian cannot load the driver")
-            level, taken = logging.WARNING, time.monotonic() - died
-            outcome = f"the program died; the bench was made safe in {taken:.1f} s"
+            level, taken = logging.WARNING, (self._safe_at or time.monotonic()) - died
+            outcome = f"the program died; the bench was made safe, which took {taken:.1f} s"
         except Exception as error:
             level, outcome = logging.ERROR, f"{describe(error)}. The program has died"
         log.log(level, "%s", outcome)
@@ -77,24 +80,32 @@ class Rescue(logging.Handler):
             patience = _PATIENCE_IF_DRIVEN if driven & {each.name for each in stations} else _PATIENCE
             thread.join(max(0.0, started + patience - time.monotonic()))
         ready = [station for thread, stations in openers if not thread.is_alive() for station in stations]
-        with suppress(UnsafeError):
-            bench.power.take_down(on_arrival=True, only=ready)
-            if len(ready) == len(bench.stations) and all(station.connected for station in ready):
-                return
+        unsafe = self._take_down(ready)
+        if not unsafe and driven <= {each.name for each in ready if each.connected} | set(self._beyond_reach):
+            self._safe_at = time.monotonic()
         for thread, stations in openers:
+            if not driven & {each.name for each in stations}:
+                thread.join(max(0.0, started + _LATE - time.monotonic()))
+                continue
             thread.join()
             if not stations[0].connected:
                 self._open(stations)
-        silent = [each.name for each in bench.stations.values() if not each.connected and each.name in driven]
-        for station in bench.stations.values():
-            if station.problem:
-                log.error("%s", station.problem)
+                ready = [each for each in ready if each not in stations]
+        unsafe += self._take_down([each for each in bench.stations.values() if each not in ready])
+        for name, station in bench.stations.items():
+            if not station.connected:
+                log.warning("%s", station.problem or f"{name} does not answer")
+                unsafe += [name] * (name in driven)
+        if unsafe:
+            raise UnsafeError.about(unsafe, "they do not answer" if len(unsafe) > 1 else "it does not answer")
+
+    def _take_down(self, stations: list[Station]) -> list[str]:
+        """Returns those that may still be on."""
         try:
-            bench.power.take_down(on_arrival=True)
+            self._bench.power.take_down(on_arrival=True, only=stations)
         except UnsafeError as error:
-            silent += error.instruments
-        if silent:
-            raise UnsafeError.about(silent, "they do not answer" if len(silent) > 1 else "it does not answer")
+            return list(error.instruments)
+        return []
 
     def _open(self, stations: list[Station]) -> None:
         self._bench.open(stations)
