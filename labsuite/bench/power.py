@@ -11,7 +11,7 @@ from labsuite.bench.output import Output
 from labsuite.bench.properties import Properties
 from labsuite.bench.sources import CurrentSource, Source, VoltageSource
 from labsuite.bench.station import Station
-from labsuite.errors import BenchError, UnsafeError
+from labsuite.errors import BenchError, NoAnswerError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.roles import Oscilloscope, lacking
 
@@ -119,7 +119,7 @@ class Power:
         with self.clock.shielded(), self._rearrangement():
             stations = [each for each in reversed(self._bench.stations.values()) if each.connected]
             stations = [each for each in stations if only is None or each in only]
-            for station in [each for each in stations if self._turn_off(each, found_on, hurried=True)]:
+            for station in [each for each in stations if not self._turns_off_promptly(each, found_on)]:
                 if self._harmless(station):
                     log.warning("%s does not answer; it drives nothing", station.name)
                     continue
@@ -134,6 +134,13 @@ class Power:
         if failures:
             raise UnsafeError.after({name: failures[name] for name in self.outputs if name in failures})
         return bool(found_on)
+
+    def _turns_off_promptly(self, station: Station, found_on: list[str] | None) -> bool:
+        error = self._turn_off(station, found_on, hurried=True)
+        if isinstance(error, NoAnswerError) and station.plain:  # other drivers have reopened their link
+            station.revive()
+            error = self._turn_off(station, found_on, hurried=True)
+        return error is None
 
     def _turn_off(self, station: Station, found_on: list[str] | None, *, hurried: bool) -> Exception | None:
         """Each step is tried, whatever became of the one before."""

@@ -51,7 +51,7 @@ class Watchdog:
         self._calls.put((action, outcome))
         try:
             self._await(outcome, 1.25 * timeout + MARGIN)
-        except BaseException:
+        except (StuckError, Aborted):  # after a notebook's Ctrl-C the call may finish, and the link stays
             self._abandon()
             raise
         return outcome.result()

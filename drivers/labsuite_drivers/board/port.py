@@ -58,7 +58,7 @@ class Port:
     def close(self) -> None:
         self._closing = True
         if self._reader.is_alive():
-            self._reader.join()
+            self._reader.join(2)  # a read may be stuck in the port's driver
         with suppress(OSError):
             self._serial.close()
 

@@ -25,6 +25,8 @@ class Memory(socketserver.StreamRequestHandler):
     def handle(self):
         box = self.server
         for line in self.rfile:
+            if box.hangs_up(line):
+                return
             for command in filter(None, line.decode().strip().split(";")):
                 name, _, value = command.replace("=", " ").strip(" :").partition(" ")
                 name = re.sub(r"^print\(|\)$|\?$|:LEV\b", "", name)
@@ -40,6 +42,7 @@ class Memory(socketserver.StreamRequestHandler):
 def box():
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Memory) as server:
         server.daemon_threads, server.state, server.history = True, {}, []
+        server.hangs_up = lambda line: False
         server.rounding = lambda name, value: value
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -176,6 +179,21 @@ def test_a_monitor_switches_nothing_off(box):
 def test_what_an_off_table_switches_off_unasked_is_logged(box):
     box.state["smua.source.output"] = "1"
     assert "smu was left on" in str(run(box, "Keithley2600", ONLY_A, "monitor", read=A["read"]).log)
+
+
+@pytest.mark.parametrize("for_good", [False, True])
+def test_a_link_that_drops_is_reopened_to_turn_it_off_or_the_user_is_told(box, for_good):
+    drops = []
+
+    def hangs_up(line):
+        drops.extend([line] * (b"measure.i" in line))
+        return bool(drops) and (for_good or drops[-1] is line)
+
+    box.hangs_up = hangs_up
+    message = "^Turn off smu by hand: it does not answer" if for_good else "^Check the cable"
+    with pytest.raises(labsuite.BenchError, match=message):
+        run(box, "Keithley2600", LIMIT + ONLY_A + '\noptions.timeout = "500 ms"', **A)
+    assert box.state["smua.source.output"] == str(int(for_good))
 
 
 class Coarse(SCPIMixin, Instrument):
