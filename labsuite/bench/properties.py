@@ -165,6 +165,7 @@ class Properties(Output):
         self._on = True  # before the commands, which may arrive even if they raise
         for name, value in table.items():
             if name == self._switches.closers[0]:
+                self._switches.write(self._settings)  # a method in the table may have undone them
                 check_levels(self._station, planned)
             if isinstance(value, int | float) and is_level(name, unit_of(name)) and name in self._levels:
                 self._apply(name, value)

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from numbers import Real
 
 from labsuite.bench.property_names import (
+    LEVELS,
     is_compliance,
     is_level,
     is_sourced,
@@ -55,6 +57,8 @@ def rest_levels(
 def check_levels(station: Station, planned: Collection[str]) -> None:
     """Just before the switch closes: raise unless each level behind it reads within the bench's limits."""
     for name in station.switches.behind():
+        if name.endswith("source_mode"):
+            _warn_of_mode(station, name, planned)
         level = is_level(name, unit_of(name) or station.limit(name).unit) or is_swing(name)
         if not (level or _caps(name, planned)) or not str(station.limit_on(name)):
             continue
@@ -65,6 +69,15 @@ def check_levels(station: Station, planned: Collection[str]) -> None:
                 raise LimitError(
                     f"{error}, so its output was not turned on; set it in `on` or `hold`"
                 ) from None
+
+
+def _warn_of_mode(station: Station, name: str, planned: Collection[str]) -> None:
+    wanted = {quantity_of(level) for level in planned if level.rpartition(".")[0] == name.rpartition(".")[0]}
+    with suppress(BenchError):
+        if wanted and (mode := station.switches.read(name)) in LEVELS and mode not in wanted:
+            log.warning(
+                "%s: %s is %s, so the level will have no effect; set it in `on`", station.name, name, mode
+            )
 
 
 def _caps(name: str, planned: Collection[str]) -> bool:

@@ -1,5 +1,6 @@
 """The VISA connection to one instrument: its options in a bench file, opening it, and opening it again."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
@@ -192,6 +193,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
 def open_instrument(cls: type[T], address: str, transport: Transport, options: Mapping[str, Any]) -> T:
     """Open a plain PyMeasure class, which keeps its own link settings unless `options` name others."""
     attributes = visa_attributes(address, plain_options(options))
+    warnings.filterwarnings("ignore", "It is not known whether this device")  # a note for PyMeasure's authors
     with _opening(address):
         instrument = cast(Any, cls)(address, visa_library=transport.visa_library)
         adapter = instrument.adapter

@@ -104,6 +104,11 @@ def test_a_compliance_is_set_before_the_switch_closes_on_no_stale_level(box):
     )
 
 
+def test_a_source_left_in_its_other_mode_gets_a_warning(box):
+    box.state["smua.source.func"] = 0
+    assert "ChA.source_mode is current" in str(run(box, "Keithley2600", LIMIT + ONLY_A, **A).log)
+
+
 def test_a_stale_compliance_is_lowered_to_the_limit(box):
     box.state["smua.source.limiti"] = 1
     run(box, "Keithley2600", 'limits = { voltage = [0, 1], current = ["-1 mA", "1 mA"] }\n' + ONLY_A, **A)
