@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from labsuite.captures.channel import MAX_CHANNELS, Channel
+from labsuite.captures.channel import MAX_CHANNELS, Channel, logic_lines
 from labsuite.errors import InputError
 from labsuite.values.measured import Array
 
@@ -16,7 +16,7 @@ from labsuite.values.measured import Array
 _WAVEFORM = struct.Struct("<4i16x2d2i56x16s")
 _UNITS = {1: "V", 4: "A", 5: "dB", 6: "Hz"}
 _SAMPLE_TYPES = {1: "u1", 2: "<i2", 4: "<f4"}
-_HERTZ, _COUNTS = 6, 4
+_HERTZ, _COUNTS, _LOGIC = 6, 4, 6
 
 
 def is_binary_capture(start: bytes) -> bool:
@@ -53,12 +53,17 @@ def parse_binary(file: BinaryIO) -> list[Channel]:
     channels = []
     for number in range(1, count + 1):
         fields = header(_WAVEFORM.size)
-        _, _, buffers, points, dt, origin, x_unit, y_unit, label = _WAVEFORM.unpack_from(fields)
+        _, form, buffers, points, dt, origin, x_unit, y_unit, label = _WAVEFORM.unpack_from(fields)
         name = re.sub(r"[^ -~]", "", label.partition(b"\0")[0].decode("latin-1")).strip() or str(number)
         if segment := int.from_bytes(fields[136:140], "little"):
             name += f" [segment {segment}]" if count > 1 else ""
         if not (1e-18 < dt < 1e9 and math.isfinite(origin) and points > 0 and 0 < buffers <= 16):
             raise InputError(f"it is damaged: waveform {number} has {points:,} points, {dt:g} s apart")
+        if cookie == b"RG01" and (len(fields), points, dt) == (144, 1000, 1e-12):
+            raise InputError(
+                "its header is the placeholder that some MSO5000 firmware writes, so it holds converter codes "
+                "with neither their scale nor their step; save the trace as CSV"
+            )
         parts = []
         for _ in range(buffers):
             kind, width, length = struct.unpack_from(
@@ -73,7 +78,19 @@ def parse_binary(file: BinaryIO) -> list[Channel]:
         if x_unit == _HERTZ:
             continue  # a spectrum from the scope's FFT
         t0, unit = -origin if cookie.startswith(b"RG") else origin, _UNITS.get(y_unit, "")
-        if len(parts) == 2 and width == 4:
+        if form == _LOGIC or kind == _LOGIC or width == 1:
+            words = [Channel(name, values, dt, t0) for values in parts]
+            if len(words) == 1 and not words[0].values.max() > 1:
+                channels += words
+            else:
+                pod = 8 * name.upper().startswith(("POD2", "D8"))
+                channels += [
+                    line for index, word in enumerate(words) for line in logic_lines(word, pod + 8 * index)
+                ]
+        elif samples.dtype.kind == "i":
+            note = f"{name} holds counts or converter codes of unknown size"
+            channels += [Channel(name, values, dt, t0, notes=(note,)) for values in parts]
+        elif len(parts) == 2:
             # Peak detection keeps a maximum and a minimum for each step.
             channels.append(Channel(f"{name} max", np.maximum(*parts), dt, t0, unit))
             channels.append(Channel(f"{name} min", np.minimum(*parts), dt, t0, unit))

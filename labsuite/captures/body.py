@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from labsuite.captures.cells import COMMENTS, MISSING, Dialect
+from labsuite.captures.cells import COMMENTS, MISSING, OVER_RANGE, Dialect
 from labsuite.captures.labels import Label, is_step
 from labsuite.captures.layout import Layout, Row
 from labsuite.errors import InputError
@@ -44,7 +44,7 @@ class Body:
         block = self._plain(data) if self._fast and not self._footer else None
         if block is None:
             block = self._cell_by_cell(plain_line_ends(text))
-        block[np.abs(block) > _NO_READING] = np.nan
+        block[(np.abs(block) > _NO_READING) & np.isfinite(block)] = np.nan
         self._blocks.append(block)
         self._line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
         self.rows += block.shape[1]
@@ -52,9 +52,9 @@ class Body:
             raise InputError(f"there are more than {MAX_VALUES:,} numbers, which is the limit")
 
     def column(self, column: int) -> Array:
-        """A column in its SI unit, with NaN for empty cells."""
+        """A column in its SI unit, with NaN for empty cells and infinity for those over range."""
         values = np.concatenate([block[self._layout.columns.index(column)] for block in self._blocks])
-        if column in self._grouped and (values % 1 > 0).any():
+        if column in self._grouped and (values[np.isfinite(values)] % 1 > 0).any():
             raise InputError(f"{self._grouped[column]} may have a decimal mark or a thousands separator")
         if (scale := self._labels[column].scale) < 1:
             values /= round(1 / scale)  # exact, where 1e-3 is not
@@ -130,7 +130,7 @@ class Body:
         found = self._dialect.quantity(cell)
         if found is None:
             if not cell or cell.lower() in MISSING:
-                return math.nan
+                return OVER_RANGE.get(cell.lower(), math.nan)
             raise InputError(self._not_a_number(line, cell))
         value, unit = found
         if self._dialect.decimal not in cell and _GROUPED.match(cell):

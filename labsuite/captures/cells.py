@@ -25,11 +25,11 @@ MISSING = {
     "---",
     "–",
     "—",
-    "inf",
-    "+inf",
-    "-inf",
 }
-MISSING |= {"∞", "-∞", "infinity", "-infinity"}
+OVER_RANGE = {
+    sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("∞", "inf", "infinity")
+}
+MISSING |= OVER_RANGE.keys()
 COMMENTS = ("#", "%", "//", "*", "!")
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None, "\x1a": None})

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import BinaryIO, TextIO
 
 import numpy as np
@@ -34,6 +34,13 @@ class Column:
     values: Array
     scale: float = 1.0
     """What the file's numbers were multiplied by: 1e-3 under `Time (ms)`."""
+    infinities: Array | None = None
+    """Where cells say that they are over range: the values with plus or minus infinity for those."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def with_over_range(self) -> Array:
+        return self.values if self.infinities is None else self.infinities
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +76,7 @@ def naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {error}" if name else str(error)) from None
 
 
 def parse_table(file: BinaryIO, name: str) -> Table:
@@ -111,12 +118,18 @@ def _parse(head: list[str], rest: TextIO, dialect: Dialect) -> Table:
     _check_last_line(last)
     columns = []
     for index, label in labels.items():
-        if not np.isnan(values := body.column(index)).all():
-            columns.append(Column(label.name, label.unit or body.units.get(index, ""), values, label.scale))
+        if np.isfinite(values := body.column(index)).any():
+            column = Column(label.name, label.unit or body.units.get(index, ""), values, label.scale)
+            if (over := np.isinf(values)).any():
+                column = replace(column, values=np.where(over, np.nan, values), infinities=values)
+            columns.append(column)
     if not columns:
         raise InputError("there is no table of numbers in it")
     _check_width(layout, [bool(column.name) for column in columns], dialect)
-    table = Table(columns, layout.settings, body.runs)
+    # Our own exports say in a column of text whether they are simulated.
+    first_row = zip((layout.header or [[]])[-1], dialect.split(head[layout.start]), strict=False)
+    marks = {name: [cell] for name, cell in first_row if name == "simulated"}
+    table = Table(columns, layout.settings | marks, body.runs)
     if (claimed := table.setting(*_LENGTH_KEYS)) and claimed > body.rows + 1:
         raise InputError(
             f"the header claims {claimed:,.0f} points and the file holds {body.rows:,}; is it cut short?"

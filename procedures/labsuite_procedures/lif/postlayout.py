@@ -1,6 +1,8 @@
 """A post-layout table of frequency against synaptic current, read backwards: the paper's section IV-A."""
 
+import logging
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +10,8 @@ import numpy as np
 
 from labsuite import InputError
 from labsuite.toolkit import Array, Column, read_table
+
+log = logging.getLogger(__name__)
 
 #: No synapse carries a milliampere, and no neuron worth a table stays under 1 Hz.
 _LARGEST_CURRENT, _LOWEST_PEAK_RATE = 1e-3, 1.0
@@ -36,15 +40,36 @@ class PostLayout:
 
 def read_postlayout(path: Path) -> PostLayout:
     """Columns are told apart by their units or, where the file gives none, by their size in A and Hz."""
-    columns = read_table(path, what="post-layout table").columns
+    columns = [_in_capitals(column) for column in read_table(path, what="post-layout table").columns]
     currents, frequencies = (_column(columns, unit, path) for unit in ("A", "Hz"))
     if np.nanmax(currents) <= 0:  # SPICE counts a current out of a pin as negative
         currents = -currents
-    firing = np.isfinite(currents) & np.isfinite(frequencies) & (frequencies > 0)
+    whole = np.isfinite(currents) & np.isfinite(frequencies)
+    if len(rows := np.flatnonzero(~whole) + 1):
+        listed = ", ".join(map(str, rows[:8])) + ", ..." * (len(rows) > 8)
+        log.warning(
+            "post-layout table %s lacks a current or a frequency in data row%s %s; left out",
+            path,
+            "s" * (len(rows) > 1),
+            listed,
+        )
+    firing = whole & (frequencies > 0)
     if len(np.unique(frequencies[firing])) < 2:
         raise InputError(f"post-layout table {path} needs at least two different frequencies above zero")
     order = np.argsort(currents[firing], kind="stable")
     return PostLayout(currents[firing][order], frequencies[firing][order])
+
+
+def _in_capitals(column: Column) -> Column:
+    """Here the quantity settles what a header of capitals leaves open: MA is milli, and MHZ mega."""
+    unit = column.unit or re.split(r"[\W_]", column.name)[-1]
+    if unit not in ("MA", "MHZ"):
+        return column
+    return (
+        Column(column.name, "A", column.values / 1e3)
+        if unit == "MA"
+        else Column(column.name, "Hz", column.values * 1e6)
+    )
 
 
 def _column(columns: list[Column], unit: str, path: Path) -> Array:
