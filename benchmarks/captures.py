@@ -54,7 +54,7 @@ def main(rows: int) -> None:
         for path in (clean, resaved):
             ours = cpu_time(partial(read_capture, path), 2)
             print(f"read_capture, {path.stem}: {ours:.2f} s, {ours / peer:.2f} times pandas")
-    for count, repeats in ((20_000, 50), (rows, 2)):
+    for count, repeats in ((20_000, 50), (4_000_000, 5)):
         trace = pulses(count)
         ours = cpu_time(partial(find_spikes, trace, 1e-9), repeats)
         peer = cpu_time(partial(find_peaks, trace, height=0.5, prominence=0.5, width=1, wlen=2000), repeats)

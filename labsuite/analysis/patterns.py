@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labsuite.analysis.spikes import Spikes
+from labsuite.analysis.turns import Indices
 from labsuite.values.measured import Array, Estimate
 from labsuite.values.units import format_quantity
 
@@ -115,29 +116,44 @@ def _rate(intervals: Array) -> Estimate:
     return Estimate(1 / period, None if error is None else error / period**2)
 
 
-def _bursting(plain: Pattern, intervals: Array) -> Pattern | None:
-    """Intervals of two kinds with a gap between them, where short ones come both before and after a pause."""
-    if len(intervals) < 3 or intervals.max() < _PAUSE * intervals.min():
-        return None
-    # Otsu's split of the logarithms: the one that leaves the least scatter within the two kinds.
+def _pauses(intervals: Array) -> Indices | None:
+    """The intervals between bursts: those above a gap in length that chance would not leave."""
     logs = np.sort(np.log(intervals))
-    below = np.arange(1, len(logs))
-    between = np.cumsum(logs - logs.mean())[:-1] ** 2 / (below * below[::-1])
-    split = int(between.argmax()) + 1
-    short, long = logs[:split], logs[split:]
-    # A Poisson train's split leaves 0.37 of the variance, and no gap.
-    within = 1 - float(between.max() / logs.var())
-    gap = float(long[0] - short[-1])
-    distinct = gap > math.log(1.5) and within < 0.25 if len(logs) < 30 else within < 0.2 or gap > math.log(2)
-    if not distinct or long.mean() - short.mean() < math.log(_PAUSE) or short.std() > 0.6:
+    gaps, below = np.diff(logs), np.arange(1, len(logs))
+    # The share of the variance that each split leaves within the two kinds; a Poisson train's best is 0.37.
+    within = 1 - np.cumsum(logs - logs.mean())[:-1] ** 2 / (below * below[::-1]) / logs.var()
+    for split in dict.fromkeys([int(within.argmin()), *np.argsort(-gaps)[:3].tolist()]):
+        short, long, ratio = logs[: split + 1], logs[split + 1 :], math.exp(gaps[split])
+        pauses = np.flatnonzero(np.log(intervals) > (short[-1] + long[0]) / 2)
+        counts = np.diff(np.concatenate([[-1], pauses, [len(intervals)]]))
+        groups = (
+            np.count_nonzero(counts > 1) > 1
+            and np.mean((counts[1:-1] if len(counts) > 2 else counts) > 1) > 0.6
+        )
+        if not groups or long.mean() - short.mean() < math.log(_PAUSE):
+            continue
+        two_kinds = within[split] < 0.2 if len(logs) >= 30 else within[split] < 0.25 and ratio > 1.5
+        # A few intervals fall in two groups by chance, unless the short ones are alike.
+        alike = short.std() < (0.6 if len(logs) >= 12 or ratio > 5 else 0.35)
+        # Spikes often slow down within a burst; then the bursts' own rhythm tells.
+        cycles = np.diff(np.cumsum(intervals)[pauses])
+        recur = (
+            len(cycles) > 2 and cycles.std() < min(0.015 * len(cycles), 0.12) * cycles.mean() and ratio > 1.3
+        )
+        if recur or (alike and (two_kinds or ratio > (2 if within[split] < 0.3 and len(logs) >= 30 else 5))):
+            return pauses
+    return None
+
+
+def _bursting(plain: Pattern, intervals: Array) -> Pattern | None:
+    if (
+        len(intervals) < 3
+        or intervals.max() < _PAUSE * intervals.min()
+        or (pauses := _pauses(intervals)) is None
+    ):
         return None
-    pauses = np.flatnonzero(np.log(intervals) > (short[-1] + long[0]) / 2)
     counts = np.diff(np.concatenate([[-1], pauses, [len(intervals)]])).astype(np.float64)
-    whole = counts[1:-1] if len(counts) > 2 else counts  # the record may cut the first and the last
-    if np.count_nonzero(counts > 1) < 2 or np.mean(whole > 1) < 0.6:
-        return None
-    if len(logs) < 12 and short.std() > 0.35:
-        return None  # so few intervals fall in two groups by chance
+    whole = counts[1:-1]  # the record may cut the first and the last
     starts = np.append(0, np.cumsum(intervals))[np.append(0, pauses + 1)]
     cycles, spikes = np.diff(starts), counts[:-1]
     if len(cycles) > 1:

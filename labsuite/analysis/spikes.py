@@ -149,7 +149,7 @@ def find_spikes(
         sign * shapes.troughs,
         shapes.heights,
         shapes.widths * dt,
-        _frequency(marks, dt, may_miss=may_miss),
+        _frequency(_without_odd_ends(marks) if sine else marks, dt, may_miss=may_miss),
         none.polarity,
         sine,
         tuple(remarks),
@@ -197,6 +197,14 @@ def _other_readings(found: Turns, turns: Turns, shapes: Shapes, min_height: floa
     if height < peaks.ALWAYS * turns.sizes.max():
         remarks.append("the peaks that ride on its larger swing are counted; `min_height` decides")
     return remarks
+
+
+def _without_odd_ends(marks: Array) -> Array:
+    """An oscillation that is switched on and off begins and ends with part of a cycle."""
+    if len(marks) < 8 or _variation(marks[1:-1]) > 0.05:
+        return marks
+    odd = np.abs(np.diff(marks) / noise.middle(np.diff(marks)) - 1) > 0.15
+    return marks[int(odd[0]) : len(marks) - int(odd[-1])]
 
 
 def _variation(marks: Array) -> float:

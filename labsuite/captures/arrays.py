@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from labsuite.captures.labels import read_label
+from labsuite.captures.labels import Label, read_label
 from labsuite.captures.layout import MAX_COLUMNS
 from labsuite.captures.makers import NEEDS_EXTRA
 from labsuite.captures.table import MAX_BYTES, Column, Table, parse_table
@@ -90,7 +90,7 @@ def _tables(
         elif array.dtype.names:
             structs[name] = {field: array[field] for field in array.dtype.names}
         elif array.size == 1:
-            label = read_label(name)
+            label = Label(name) if name.lower() == "fs" else read_label(name)  # a rate, not femtoseconds
             text = repr(array.item() * label.scale) if array.dtype.kind in "iuf" else str(array.item())
             settings[re.sub(r"[^a-z0-9]", "", label.name.lower())] = [text]
         elif (

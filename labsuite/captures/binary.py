@@ -4,6 +4,7 @@ import math
 import os
 import re
 import struct
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -61,8 +62,8 @@ def parse_binary(file: BinaryIO) -> list[Channel]:
             raise InputError(f"it is damaged: waveform {number} has {points:,} points, {dt:g} s apart")
         if cookie == b"RG01" and (len(fields), points, dt) == (144, 1000, 1e-12):
             raise InputError(
-                "its header is the placeholder that some MSO5000 firmware writes, so it holds converter codes "
-                "with neither their scale nor their step; save the trace as CSV"
+                "its header is the placeholder that some MSO5000 firmware writes, so it holds converter "
+                "codes with neither their scale nor their step; save the trace as CSV"
             )
         parts = []
         for _ in range(buffers):
@@ -99,6 +100,8 @@ def parse_binary(file: BinaryIO) -> list[Channel]:
                 channels.append(Channel(f"{name}.{index}" if len(parts) > 1 else name, values, dt, t0, unit))
     if not channels:
         raise InputError("it holds only spectra, and no trace against time")
+    if not any(re.search(r"\[segment (?!1\])", channel.name) for channel in channels):
+        return [replace(channel, name=channel.name.replace(" [segment 1]", "")) for channel in channels]
     return channels
 
 

@@ -97,17 +97,17 @@ def _by_signature(file: BinaryIO, start: bytes, path: Path) -> list[Channel] | a
     except InputError:
         raise
     except Exception as error:  # the libraries have no one class for a file that they cannot read
-        raise InputError(f"it is cut short or damaged ({describe(error)[:200]})") from None
+        raise InputError(
+            f"it is cut short, damaged, or a variant of its format that is not read ({describe(error)[:200]})"
+        ) from None
 
 
 def _is_binary(start: bytes) -> bool:
     """Text with a stray byte is still text, and its own reader names the fault."""
     text = start[:2048].decode(encoding_of(start), "replace")
     text = text if start.rstrip(b"\0\x1a")[2048:] else text.rstrip("\0\x1a")
-    return (
-        len(re.findall(r"[\x00-\x08\x0e-\x1f]", text)) > 2 + len(text) // 100
-        or start.startswith(b"MATLAB ")
-        and b"MAT-file" in start[:40]
+    return len(re.findall(r"[\x00-\x08\x0e-\x1f]", text)) > 2 + len(text) // 100 or (
+        start.startswith(b"MATLAB ") and b"MAT-file" in start[:40]
     )
 
 

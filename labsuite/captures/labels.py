@@ -47,10 +47,8 @@ def si_unit(text: str) -> tuple[str, float] | None:
     text = text.strip("()[] ").removeprefix("in ")
     if word := _WORD.fullmatch(text.lower()):
         return _WORDS[word[2]], _WORD_PREFIXES[word[1]]
-    if text in ("MV", "MA", "MW", "Ms", "MS", "MHZ"):
+    if text in ("MV", "MA", "MW", "Ms"):
         return None  # milli in a header of capitals, more likely than mega
-    if re.fullmatch(r"[FPNU][AVSW]|KHZ", text):
-        text = text[0].lower() + text[1:].replace("S", "s")
     for symbol, unit in _SYMBOLS.items():
         if text.endswith(symbol) and (prefix := text.removesuffix(symbol)) in PREFIXES.keys() - {"a", "T"}:
             return unit, float(f"1e{PREFIXES[prefix]}")

@@ -108,6 +108,11 @@ def _settings(rows: Sequence[Row]) -> dict[str, Row]:
         if any(values):
             settings.setdefault(re.sub(r"[(\[].*?[)\]]|[^a-z0-9]", "", key.lower()), []).extend(values)
 
+    # Over a single column of numbers, nothing has shown what separates the cells.
+    rows = [
+        re.split(r"\s*[,;]\s*", row[0], maxsplit=1) if len(row) == 1 and "=" not in row[0] else row
+        for row in rows
+    ]
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         for column, cell in enumerate(row):
             if (

@@ -1,7 +1,9 @@
 """The scope makers' own files: Tektronix `.isf` here, and the others through RigolWFM."""
 
+import gc
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from labsuite.errors import InputError
 
 NEEDS_EXTRA = "needs the `formats` extra: pip install 'labsuite[formats]'"
 _MOST_FRAMES = 500  # RigolWFM reads the whole file again for each
+_UNDOCUMENTED = "Rigol does not document this format, and the offset of its levels may be wrong"
 _CURVE = re.compile(rb":CURVE? +(?:#([1-9]))?")
 # Where the vertical and the horizontal unit stand, by version: Tektronix's "Reference Waveform File Format".
 _TEK_UNITS = {b"WFM#001": (186, 498), b"WFM#002": (188, 500), b"WFM#003": (188, 508)}
@@ -33,7 +36,7 @@ def is_isf(start: bytes) -> bool:
 
 
 def read_isf(data: bytes) -> list[Channel]:
-    """The replies to `WFMPRE?` and `CURVE?`. RigolWFM's reader averages peak detection and drops the units."""
+    """The replies to `WFMPRE?` and `CURVE?`. RigolWFM would average peak detection and drop the units."""
     channels, place = [], 0
     while curve := _CURVE.search(data, place):
         # A key may be given in full or cut short; three letters tell those that matter apart.
@@ -47,7 +50,7 @@ def read_isf(data: bytes) -> list[Channel]:
             place = first + int(data[curve.end() : first])
             if place > len(data):
                 raise InputError(
-                    f"the header claims {place - first:,} bytes and the file holds {len(data) - first:,}; is it cut short?"
+                    f"its curve has {len(data) - first:,} of {place - first:,} bytes; is it cut short?"
                 )
             order = "<" if fields.get("BYT_O") == "LSB" else ">"
             kind = {"RI": "i", "RP": "u", "FP": "f"}[fields.get("BN_F", "RI")]
@@ -84,32 +87,38 @@ def read_with_library(path: Path, start: bytes) -> list[Channel] | None:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        capture = wfm.Wfm.from_file(str(path), model)
-        channels = _channels(capture)
-        if model == "LeCroy":
-            return _lecroy(channels[0], start[start.index(b"WAVEDESC") :])
-        if model != "Tek":
-            return channels
-        if (places := _TEK_UNITS.get(start[3:10])) is None:
-            return channels
-        vertical, horizontal = (_text(start[place : place + 20]) for place in places)
-        refuse_unless_time(horizontal)
-        if path.stat().st_size < 15 + int.from_bytes(start[11:15], "little" if start[0] == 15 else "big"):
-            raise InputError("it is shorter than its header claims; is it cut short?")
-        count = min(capture.frame_count, _MOST_FRAMES)
-        frames = [
-            channels,
-            *(_channels(wfm.Wfm.from_file(str(path), model, frame=n)) for n in range(1, count)),
-        ]
-    left = [f"only the first {count} of {capture.frame_count:,} frames are read"] * (
+        try:
+            if model == "Tek":
+                return _tektronix(lambda frame: wfm.Wfm.from_file(str(path), model, frame=frame), start, path)
+            channels = _channels(wfm.Wfm.from_file(str(path), model))
+        finally:
+            gc.collect()  # it leaves Rigol's files open, which on Windows locks them
+    if model == "LeCroy":
+        return _lecroy(channels[0], start[start.index(b"WAVEDESC") :])
+    return [each.noting(_UNDOCUMENTED) for each in channels] if model in ("Z", "4") else channels
+
+
+def _tektronix(load: Callable[[int], Any], start: bytes, path: Path) -> list[Channel]:
+    capture = load(0)
+    if (places := _TEK_UNITS.get(start[3:10])) is None:
+        return _channels(capture)
+    vertical, horizontal = (_text(start[place : place + 20]) for place in places)
+    refuse_unless_time(horizontal)
+    if path.stat().st_size < 15 + int.from_bytes(start[11:15], "little" if start[0] == 15 else "big"):
+        raise InputError("it is shorter than its header claims; is it cut short?")
+    count = min(capture.frame_count, _MOST_FRAMES)
+    notes = (f"only the first {count} of {capture.frame_count:,} frames are read",) * (
         count < capture.frame_count
     )
     return [
         replace(
-            each, name=each.name + f" [segment {number}]" * (count > 1), unit=each.unit and _unit(vertical)
-        ).noting(*left)
-        for number, frame in enumerate(frames, 1)
-        for each in frame
+            each,
+            name=each.name + f" [segment {frame + 1}]" * (count > 1),
+            unit=each.unit and _unit(vertical),
+            notes=notes,
+        )
+        for frame in range(count)
+        for each in _channels(load(frame) if frame else capture)
     ]
 
 
@@ -120,7 +129,7 @@ def _channels(capture: Any) -> list[Channel]:
     channels = []
     for each in capture.channels:
         if each.volts is not None and len(each.volts) > 1:
-            # For some models its times span one step too many, and for others the stated step is the first channel's.
+            # Some models' times span a step too many; others state only the first channel's step.
             step = float(each.times[-1] - each.times[0]) / (len(each.times) - 1)
             step = each.seconds_per_point if abs(each.seconds_per_point / step - 1) < 0.01 else step
             unit = {"v": "V", "a": "A", "w": "W"}.get(each.unit.name, "")

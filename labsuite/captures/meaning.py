@@ -47,7 +47,7 @@ def _in_unit(trace: Column, unit: str, division: float | None, table: Table, tim
     largest = float(np.nanmax(np.abs(trace.values)))
     instek = "memorylength" in table.settings and not timed
     if instek and division and largest <= 256 and table.setting("databit") in (None, 8):
-        note = f"its numbers are converter codes, taken at {_CODES_PER_DIVISION} a division as on a GW Instek scope"
+        note = f"it holds converter codes, taken at GW Instek's {_CODES_PER_DIVISION} a division"
         return replace(trace, unit=unit, values=trace.values * division / _CODES_PER_DIVISION, notes=(note,))
     if instek or largest > (20 * division if division else 100):
         return replace(trace, notes=(f"{trace.name} holds converter codes of unknown size, not {unit}",))

@@ -71,7 +71,6 @@ def read_waveform_table(file: BinaryIO, start: bytes) -> list[Channel]:
             dtype={"waveform": str, "chip": str},
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
         )
     time, value = frame.columns[3:5]

@@ -17,7 +17,8 @@ from labsuite.captures.table import Column, Table
 from labsuite.errors import InputError
 
 _TIME = re.compile(
-    r"ts?|tvec|x-axis|(elapsed |rel\w* |(spike|event).?)?(times?|zeit|temps|tiempo|tempo)(stamps?)?(\W.*|_.*)?",
+    r"ts?|tvec|x-axis|(elapsed |rel\w* |(spike|event).?)?"
+    r"(times?|zeit|temps|tiempo|tempo)(stamps?)?(\W.*|_.*)?",
     re.IGNORECASE,
 )
 _INDEX = re.compile(r"|x|#|n|nr|no\.?|i|idx|index|sequence|samples?|points?|unnamed: 0", re.IGNORECASE)

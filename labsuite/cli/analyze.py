@@ -1,115 +1,266 @@
-"""`labsuite analyze`: the spikes and ring-downs of a saved capture."""
+"""`labsuite analyze`: the spikes and ring-downs of saved captures."""
 
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from labsuite.cli.console import JsonFlag, console, print_json, say, table
-from labsuite.errors import InputError
-from labsuite.values.units import format_quantity, parse_quantity
+from labsuite.cli.console import JsonFlag, console, print_json, say
+from labsuite.errors import InputError, LabsuiteError
+from labsuite.values.units import guess_quantity, parse_quantity
 
 if TYPE_CHECKING:
-    from labsuite.captures.channel import Channel
-    from labsuite.captures.findings import TraceAnalysis
-    from labsuite.values.measured import Estimate
+    from labsuite.captures.reading import Level, Options, Reading
+    from labsuite.captures.series import Setting
+    from labsuite.store.reader import Run
 
-_IRREGULAR = 0.2  # scatter of the intervals, over their mean
+_PICTURES = (".png", ".svg", ".pdf")
+_MOST_PICTURES = 20
+
+
+class Polarity(StrEnum):
+    up = "up"
+    down = "down"
+
+
+class AnalyzeCommand(TyperCommand):
+    """Lets `--plot` come without a file's name, which typer cannot declare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        following = zip(args, [*args[1:], ""], strict=False)
+        return super().parse_args(
+            ctx,
+            [
+                "--plot=" if arg == "--plot" and not after.lower().endswith(_PICTURES) else arg
+                for arg, after in following
+            ],
+        )
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
 def analyze(
-    file: Annotated[
-        Path, typer.Argument(help="A scope's .bin or CSV, a simulator's export, or a result file.")
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="PATH...", help="Files from a scope, a simulator or a script, or folders of them."
+        ),
     ],
-    dt: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Time between samples, as in 0.25ms, for a file without times."),
+    channel: Annotated[list[str] | None, _option("NAME", "Only this channel, by name or number.")] = None,
+    start: Annotated[str | None, _option("TIME", "Only from this time on.", "--from")] = None,
+    end: Annotated[str | None, _option("TIME", "Only up to this time.", "--to")] = None,
+    threshold: Annotated[
+        str | None, _option("LEVEL", "Count each crossing of this level, as in -20mV.")
     ] = None,
+    min_height: Annotated[
+        str | None, _option("LEVEL", "Count every peak this high, and no lower one.")
+    ] = None,
+    polarity: Annotated[Polarity | None, typer.Option(help="Which way the spikes point.")] = None,
+    dt: Annotated[str | None, _option("TIME", "Time between samples, for a file without times.")] = None,
+    time_unit: Annotated[str | None, _option("UNIT", "The unit of a file's bare times, as in ms.")] = None,
+    values: Annotated[
+        Path | None, _option("TABLE", "Each file's current or other value, if its name has none.")
+    ] = None,
+    plot: Annotated[
+        str | None, _option("[FILE]", "Draw the traces and what was found: .png, .svg or .pdf.")
+    ] = None,
+    out: Annotated[Path | None, _option("FILE", "Save a result file (.h5), or the table (.csv).")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find the spikes, the frequency and any ring-down in a saved capture."""
-    from labsuite.captures.capture import read_capture
-    from labsuite.captures.findings import analyze_channel
+    """Find the spikes, their pattern and any ring-down in saved captures; make an f-I curve of a folder."""
+    from labsuite.captures.capture import check_timing
+    from labsuite.captures.reading import Options
+    from labsuite.captures.series import capture_files, settings_in_names, settings_in_table
+    from labsuite.cli import analyze_tables as tables
 
-    try:
-        step = None if dt is None else parse_quantity(dt, "s")
-    except InputError as error:
-        raise InputError(f"--dt: {error}") from None
-    channels = read_capture(file, step)
-    results = [(channel, analyze_channel(channel)) for channel in channels]
-    simulated = any(channel.simulated for channel in channels)
-    notes = list(dict.fromkeys(note for result in results for note in _notes(*result)))
-    if as_json:
-        figures = [_figures(*result) for result in results]
-        print_json({"file": str(file), "simulated": simulated or None, "channels": figures, "notes": notes})
-        return
-    say(f"{file} (simulated)" if simulated else str(file), "bold")
-    _print_table([_cells(*result) for result in results])
-    for note in notes:
-        say(f"note: {note}", "yellow")
-
-
-def _figures(channel: "Channel", analysis: "TraceAnalysis") -> dict[str, object]:
-    frequency, frequency_error = analysis.frequency or (None, None)
-    time_constant, time_constant_error = analysis.time_constant or (None, None)
-    return {
-        "name": channel.name,
-        "unit": channel.unit or None,
-        "points": analysis.points,
-        "dx": channel.dt,
-        "min": analysis.minimum,
-        "max": analysis.maximum,
-        "spikes": len(analysis.spikes),
-        "spike_height": analysis.spike_height,
-        "spike_width": analysis.spike_width,
-        "frequency": frequency,
-        "frequency_uncertainty": frequency_error,
-        "time_constant": time_constant,
-        "time_constant_uncertainty": time_constant_error,
-    }
-
-
-def _notes(channel: "Channel", analysis: "TraceAnalysis") -> list[str]:
-    notes = list(channel.notes)
-    if channel.uneven_times is not None:
-        notes.append("the time steps are uneven; the mean step is given")
-    if holes := len(channel.values) - analysis.points:
-        notes.append(f"{channel.name} lacks {holes:,} of its {len(channel.values):,} samples")
-    if not analysis.ringdown and (analysis.spikes.variation or 0) > _IRREGULAR:
-        notes.append(f"{channel.name} is irregular; its frequency is a mean rate")
-    return notes
-
-
-def _cells(channel: "Channel", analysis: "TraceAnalysis") -> dict[str, str]:
-    def estimate(figure: "Estimate | None", unit: str) -> str:
-        return format_quantity(figure.value, unit, figure.uncertainty) if figure else "–"
-
-    spiking = not analysis.ringdown
-    return {
-        "Channel": channel.name,
-        "Points": f"{analysis.points:,}",
-        "Step": format_quantity(channel.dt, "s"),
-        "Min": format_quantity(analysis.minimum, channel.unit),
-        "Max": format_quantity(analysis.maximum, channel.unit),
-        "Spikes": str(len(analysis.spikes)) if spiking else "–",
-        "Height": format_quantity(analysis.spike_height if spiking else None, channel.unit, digits=3),
-        "Width": format_quantity(analysis.spike_width if spiking else None, "s", digits=3),
-        "Frequency": estimate(analysis.frequency, "Hz"),
-        "Time constant": estimate(analysis.time_constant, "s"),
-    }
-
-
-def _print_table(rows: list[dict[str, str]]) -> None:
-    """One table, or two where the terminal is too narrow. Figures that no channel has are left out."""
-    name, *figures = [
-        key for key in rows[0] if key in ("Channel", "Frequency") or any(row[key] != "–" for row in rows)
+    options = Options(
+        _seconds("--dt", dt),
+        time_unit,
+        tuple(channel or ()),
+        _seconds("--from", start),
+        _seconds("--to", end),
+        _level("--threshold", threshold),
+        _level("--min-height", min_height),
+        None if polarity is None else "up" if polarity is Polarity.up else "down",
+    )
+    check_timing(options.dt, time_unit)
+    if options.start is not None and options.end is not None and options.start >= options.end:
+        raise InputError("--from must come before --to")
+    if options.min_height and options.min_height[0] < 0:
+        raise InputError("--min-height must not be negative; --polarity down finds spikes that point down")
+    if out and out.suffix.lower() in _PICTURES:
+        plot, out = plot or str(out), None
+    if plot and not plot.lower().endswith(_PICTURES):
+        raise InputError(f"--plot: {plot!r} must end in .png, .svg or .pdf")
+    if out and out.exists():
+        raise InputError(f"{out} exists, and is never overwritten; choose another name")
+    files = capture_files(paths, but=[values] if values else [])
+    settings, unknown = settings_in_table(values, files) if values else (settings_in_names(files), [])
+    single = files == paths[:1]
+    readings = _read(files, options, single=single)
+    if settings:
+        readings.sort(
+            key=lambda each: [
+                (each.path not in s.values, s.values.get(each.path, 0)) for s in reversed(settings)
+            ]
+        )
+    notes = _notes(readings, single=single) + [
+        f"{values} names {name!r}, which is not among the files" for name in unknown
     ]
-    terminal = console()
-    width = sum(3 + max(len(key), *(len(row[key]) for row in rows)) for key in [name, *figures]) - 3
-    for part in [figures] if width <= terminal.width else [figures[:4], figures[4:]]:
-        if part:
-            shown = table(name, *part, right=tuple(part))
-            for row in rows:
-                shown.add_row(*(row[key] for key in [name, *part]))
-            terminal.print()
-            terminal.print(shown)
+
+    run = None
+    if out and out.suffix.lower() == ".csv":
+        from labsuite.export.target import replacing
+
+        with replacing(out) as draft:
+            tables.save_csv(readings, settings, draft)
+    elif out:
+        run = _save_run(readings, settings, options, notes, out)
+    elif settings and not single:
+        notes.append(
+            "--out result.h5 saves these as a result file, with the curve, its fit and the waveforms"
+        )
+    pictures = (
+        []
+        if plot is None
+        else _save_pictures(readings, Path(plot or f"{paths[0].resolve().stem}_spikes.png"), notes)
+    )
+
+    if as_json:
+        written = {"out": out and str(out), "plot": str(pictures[0]) if pictures else None}
+        print_json(
+            _of_run(run)
+            | tables.as_json(readings, settings, single=single)
+            | written
+            | {"notes": notes}
+            | ({"file": str(out)} if run and not single else {})
+        )
+    else:
+        tables.print_one(readings[0]) if single else tables.print_many(readings, settings)
+        for note in notes:
+            say(f"note: {note}", "yellow")
+        _show_written(run, out, pictures)
+    if any(reading.error and reading.path in paths for reading in readings):
+        raise typer.Exit(InputError.exit_status)
+
+
+analyze.parser = AnalyzeCommand  # type: ignore[attr-defined]
+
+
+def _seconds(option: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_quantity(text, "s")
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _level(option: str, text: str | None) -> "Level | None":
+    if text is not None and guess_quantity(text) is None:
+        raise InputError(f"{option}: {text!r} is not a level, such as 20mV or 0.5")
+    return guess_quantity(text)
+
+
+def _read(files: list[Path], options: "Options", *, single: bool) -> list["Reading"]:
+    """Of several files, a bad one is named and the rest go on."""
+    from rich.progress import track
+
+    from labsuite.captures.reading import Reading, read_and_analyze
+
+    if single:
+        return [read_and_analyze(files[0], options)]
+    readings, terminal = [], console(stderr=True)
+    for path in track(files, f"{len(files):,} files", console=terminal, transient=terminal.is_terminal):
+        try:
+            readings.append(read_and_analyze(path, options))
+        except LabsuiteError as error:
+            readings.append(Reading(path, error=str(error)))
+    failed = [reading.error for reading in readings if reading.error]
+    for message in failed:
+        say(f"skipped: {message}", "red", stderr=True)
+    if len(failed) == len(files):
+        raise InputError(f"none of the {len(files):,} files could be read" if len(files) > 1 else failed[0])
+    return readings
+
+
+def _notes(readings: list["Reading"], *, single: bool) -> list[str]:
+    """A note that holds for many files is given once."""
+    files: dict[str, list[str]] = {}
+    for reading in readings:
+        for note in reading.notes:
+            files.setdefault(note, []).append(reading.path.name)
+    if single:
+        return list(files)
+    return [
+        f"{', '.join(names) if len(names) < 4 else f'{len(names)} files'}: {note}"
+        for note, names in files.items()
+    ]
+
+
+def _save_run(
+    readings: list["Reading"], settings: list["Setting"], options: "Options", notes: list[str], out: Path
+) -> "Run":
+    from labsuite.cli.analyze_result import Captures, choose_rows
+    from labsuite.running.request import Request
+    from labsuite.running.runner import Runner
+
+    rows, own = choose_rows(readings, settings)
+    notes += own
+    given = ", ".join(f"{name} = {value}" for name, value in vars(options).items() if value not in (None, ()))
+    logged = [
+        *notes,
+        *(f"skipped: {each.error}" for each in readings if each.error),
+        f"options: {given or 'none'}",
+    ]
+    members = {
+        "rows": rows,
+        "settings": settings,
+        "options": options,
+        "notes": logged,
+        "__doc__": Captures.__doc__,
+    }
+    runner = Runner(Request(type("analyze", (Captures,), members), out=out))
+    run = runner.run()
+    if runner.error:
+        raise runner.error
+    if run.status == "aborted":
+        raise KeyboardInterrupt
+    return run
+
+
+def _save_pictures(readings: list["Reading"], path: Path, notes: list[str]) -> list[Path]:
+    from labsuite.export.target import replacing
+    from labsuite.plots.capture_picture import STRIPS_A_PICTURE, save_strips, strips
+
+    every, saved = strips(readings), []
+    if len(every) > (most := STRIPS_A_PICTURE * _MOST_PICTURES):
+        notes.append(f"only the first {most} of {len(every):,} traces are drawn; --channel picks some")
+    for page, first in enumerate(range(0, min(len(every), most), STRIPS_A_PICTURE), 1):
+        saved.append(path.with_stem(f"{path.stem}_{page}") if page > 1 else path)
+        with replacing(saved[-1]) as draft:
+            save_strips(every[first : first + STRIPS_A_PICTURE], draft, path.suffix[1:].lower())
+    return saved
+
+
+def _of_run(run: "Run | None") -> dict[str, object]:
+    if run is None:
+        return {}
+    from labsuite.cli.summary import run_as_json
+
+    return {key: value for key, value in run_as_json(run).items() if key in ("status", "summary", "doubts")}
+
+
+def _show_written(run: "Run | None", out: Path | None, pictures: list[Path]) -> None:
+    if run:
+        from labsuite.cli.run import _save_plot
+        from labsuite.cli.summary import print_run
+
+        console().print()
+        print_run(run, _save_plot(run))
+    elif out:
+        say(f"Table: {out}")
+    for picture in pictures:
+        say(f"Traces: {picture}")

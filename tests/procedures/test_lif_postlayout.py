@@ -17,6 +17,9 @@ def table(text):
     [
         "1e-12,0\n10e-12,1e4\n30e-12,2e4\n",
         "f (kHz);I (pA)\n20;30\n10;10\n",
+        "CURRENT (PA),FREQUENCY (KHZ)\n10,10\n30,20\n",
+        "I_NA,F_MHZ\n0.01,0.01\n0.03,0.02\n",
+        "ISYN [MA];FREQ [HZ]\n1E-8;1E4\n3E-8;2E4\n",
         "2e4 -3e-11\n1e4 -1e-11\n",
         "vin (V),current (nA),frequency (Hz)\n0.2,0.01,10000\n0.1,0.03,20000\n",
     ],
@@ -26,6 +29,12 @@ def test_it_interpolates_and_never_extrapolates(text):
     assert found.synaptic_current(15e3) / 20e-12 == pytest.approx(1)
     assert found.synaptic_current(20e3) / 30e-12 == pytest.approx(1)
     assert all(math.isnan(found.synaptic_current(frequency)) for frequency in (0, 9e3, 21e3, math.nan))
+
+
+def test_rows_with_an_empty_cell_are_named(caplog):
+    found = table("I (pA),f (kHz)\n10,10\n20,\n,17\n30,20\n")
+    assert len(found.currents) == 2
+    assert "data rows 2, 3" in caplog.text
 
 
 def test_a_frequency_that_occurs_twice_has_no_answer():

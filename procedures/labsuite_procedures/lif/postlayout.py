@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 _LARGEST_CURRENT, _LOWEST_PEAK_RATE = 1e-3, 1.0
 #: Currents that give one frequency and differ by more than this share are no answer.
 _AMBIGUOUS = 0.05
+_CAPITALS = {"FA": 1e-15, "PA": 1e-12, "NA": 1e-9, "UA": 1e-6, "MA": 1e-3, "KHZ": 1e3, "MHZ": 1e6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +62,11 @@ def read_postlayout(path: Path) -> PostLayout:
 
 
 def _in_capitals(column: Column) -> Column:
-    """Here the quantity settles what a header of capitals leaves open: MA is milli, and MHZ mega."""
-    unit = column.unit or re.split(r"[\W_]", column.name)[-1]
-    if unit not in ("MA", "MHZ"):
+    """Here the quantities settle what a header of capitals leaves open: MA is milli, and MHZ mega."""
+    spelt = column.unit or re.split(r"[\W_]", column.name)[-1]
+    if spelt not in _CAPITALS:
         return column
-    return (
-        Column(column.name, "A", column.values / 1e3)
-        if unit == "MA"
-        else Column(column.name, "Hz", column.values * 1e6)
-    )
+    return Column(column.name, "A" if spelt.endswith("A") else "Hz", column.values * _CAPITALS[spelt])
 
 
 def _column(columns: list[Column], unit: str, path: Path) -> Array:

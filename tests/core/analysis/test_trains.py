@@ -109,6 +109,11 @@ def test_the_figures_of_bursts_that_the_record_cuts():
     assert [figure.value for figure in figures] == pytest.approx([100, 5, 1, 5])
 
 
+def test_bursts_whose_spikes_slow_down():
+    times = (50 * np.arange(7)[:, None] + np.cumsum([0, 1, 2, 5, 9])).ravel()
+    assert firing_pattern(times).spikes_per_burst.value == 5
+
+
 def test_few_spikes():
     assert [firing_pattern(np.arange(count)).name for count in range(4)] == [
         "silent",

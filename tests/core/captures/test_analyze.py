@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,6 +58,62 @@ def test_only_a_ring_down_has_a_time_constant(cli):
     assert (quiet["spikes"], quiet["frequency"], quiet["time_constant"]) == (0, None, None)
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("train_on_step.csv", "", {"spikes": 40, "frequency": 158.7, "pattern": "tonic"}),
+        ("burst_on_plateau.csv", "", {"spikes": 7}),
+        ("oscillation_on_step.csv", "", {"spikes": 31, "frequency": 56.5e6}),
+        ("beating_sine.csv", "", {"spikes": 100, "frequency": 50.0}),
+        ("adapting_with_ripple.csv", "", {"spikes": 11, "pattern": "adapting"}),
+        ("one_sample_pulses.csv", "", {"spikes": 3, "frequency": 30.9}),
+        ("active_low_pulses.csv", "", {"spikes": 5, "spike_width": 30e-6, "polarity": "down"}),
+        ("pico_overrange.csv", "", {"spikes": 5, "frequency": 1e3, "max": None, "spike_height": None}),
+        ("pico_overrange.csv", "--threshold 2V", {"spikes": 5}),
+        ("subthreshold_step.csv", "", {"spikes": 0, "pattern": "silent"}),
+        ("subthreshold_epsps.csv", "--min-height 20mV", {"spikes": 0}),
+        ("uneven_ms_times.txt", "--time-unit ms", {"spikes": 4, "frequency": 166.7}),
+        ("uneven_ms_times.txt", "--dt 1ms", "--time-unit"),
+        ("gwinstek_counts.csv", "", {"min": -0.1, "max": 0.1, "unit": "V"}),
+        ("event_list.csv", "--channel 2", {"name": "address 2", "spikes": 50, "max": None}),
+        ("rigol_mso5074_bytes.bin", "", "converter codes"),
+        ("tek_spectrum.csv", "", "spectrum"),
+    ],
+)
+def test_hard_traces(cli, test_data, name, options, expected):
+    result = cli("analyze", test_data / "hard_traces" / name, "--json", *options.split())
+    if isinstance(expected, str):
+        assert (result.exit_code, expected in result.stderr) == (2, True)
+    else:
+        (channel,) = json.loads(result.stdout)["channels"]
+        for key, value in expected.items():
+            assert channel[key] == (pytest.approx(value, rel=0.005) if isinstance(value, float) else value)
+
+
+def test_a_window_a_threshold_and_a_picture(cli):
+    path = save(other=0 * TIMES, out=np.arange(4000) % 400 // 20 == 5)
+    options = "--channel OUT --from 1ms --to 3ms --threshold 500mV --plot found.svg --json"
+    (channel,) = json.loads(cli("analyze", path, *options.split()).stdout)["channels"]
+    assert channel["spike_times"] == pytest.approx(np.arange(1319.5, 3000, 400) * 1e-6, abs=1e-7)
+    assert (channel["points"], channel["pattern"], channel["isi_cv"] < 1e-3) == (2001, "tonic", True)
+    assert "5 spikes" in Path("found.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kicks", ["square wave", "impulses", "one pulse"])
+def test_ring_downs_inside_a_longer_record(kicks):
+    t, trace = np.arange(20_000.0), np.random.default_rng(0).normal(0, 0.005, 20_000)
+    starts = [6000, 13_000] if kicks == "one pulse" else range(700, 20_000, 2500)
+    for number, start in enumerate(starts):
+        after = np.clip(t - start, 0, None)
+        ring = np.exp(-after / 300 + 2j * np.pi * after / 110)
+        trace += ring.imag if kicks == "impulses" else (-1) ** number * (1 - ring.real)
+    analysis = analyze_channel(Channel("v", trace, 1.0))
+    assert len(analysis.ringdowns) == len(starts)
+    for figure, truth in ((analysis.frequency, 1 / 110), (analysis.time_constant, 300)):
+        assert abs(figure.value - truth) < 4 * figure.uncertainty < 0.01 * truth
+    assert analyze_channel(Channel("v", trace, 1.0), polarity="up").time_constant is None
+
+
 def test_drift_is_no_ring_down():
     rng = np.random.default_rng(0)
     for length in [50, 200, 2000] * 15:
@@ -76,6 +133,14 @@ def test_the_table_for_people(cli):
         (["absent.csv"], "does not exist"),
         (["scope.csv", "--dt", "3 V"], "--dt"),
         (["scope.csv", "--dt", "0"], "must be positive"),
+        (["scope.csv", "--time-unit", "V"], "no unit of time"),
+        (["scope.csv", "--time-unit", "ms"], "leave out --time-unit"),
+        (["scope.csv", "--channel", "in"], "only 'out'"),
+        (["scope.csv", "--from", "1s"], "runs from 0 s to 3.999 ms"),
+        (["scope.csv", "--from", "2ms", "--to", "1ms"], "before --to"),
+        (["scope.csv", "--threshold", "1nA"], "no channel of scope.csv is"),
+        (["scope.csv", "--min-height", "tall"], "not a level"),
+        (["scope.csv", "--plot=scope.csv"], "must end in"),
     ],
 )
 def test_bad_input(cli, arguments, message):
