@@ -54,6 +54,7 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
     def prepare(self) -> None:
         # A reset leaves 10 V of compliance and the 100 mA range, whose step is 10 µA.
         self._compliance, self._level, self._held, self._turned_on = _LOWEST_COMPLIANCE, 0.0, 0.0, False
+        self.tolerates_compliance = False
         self.write(f"*RST;:SOUR:CURR:RANG:AUTO 1;{self._setup()}")
 
     def settings(self) -> Mapping[str, object]:
@@ -74,13 +75,16 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
         steps = int(min(limit, _HIGHEST_COMPLIANCE) * 100 + 1e-6)
         self.source_compliance = self._compliance = steps / 100
 
+    def in_compliance(self) -> bool:
+        return bool(int(self.query(":STAT:MEAS:COND?", parse_number, repeat=True)) & _IN_COMPLIANCE)
+
     def verify(self) -> None:
         on, condition = self.query(":OUTP?;:STAT:MEAS:COND?", partial(parse_numbers, count=2), repeat=True)
         if self._turned_on and not on:
             raise BenchError(
                 f"{self.name}: the source has turned off; check the interlock and the front panel"
             )
-        if self._turned_on and int(condition) & _IN_COMPLIANCE:
+        if self._turned_on and int(condition) & _IN_COMPLIANCE and not self.tolerates_compliance:
             raise ChipError(
                 f"{self.name} is in compliance at {format_quantity(self._compliance, 'V')}: its current has "
                 "nowhere to go. The socket is empty, or the chip is not seated"

@@ -107,6 +107,7 @@ class Keithley6487(RangedAmmeter, Instrument):
         # A reset leaves the limit at 25 mA.
         self._limit, self._turned_on = _CURRENT_LIMITS[0], False
         self._outgrown, self._breaks, self._zeroed_on = 0.0, 0, None
+        self.expects_overloads = False
         self.write(
             f"*RST;:SOUR:VOLT:RANG {self.configuration['source_range']};:SOUR:VOLT:ILIM {self._limit!r}"
             f";:FORM:ELEM READ,STAT,VSO{';:SOUR:VOLT:INT 1' if self.configuration['interlock'] else ''}"

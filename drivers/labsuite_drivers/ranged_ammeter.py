@@ -30,6 +30,10 @@ class RangedAmmeter(Scpi, ABC):
     An overloaded range starves the chip, so it looks for one whenever an output of the bench has changed.
     """
 
+    #: How often it has found its range overloaded, other than just after a change of an output.
+    overloads = 0
+    #: Set by a procedure that watches `overloads` and measures again, so that no doubt is needed.
+    expects_overloads = False
     _range: Range
     _nplc = 1.0
     _full_scale: float | None = None
@@ -159,12 +163,14 @@ class RangedAmmeter(Scpi, ABC):
         return True
 
     def _recover(self) -> None:
-        self.doubt(
-            "overload",
-            f"The current outgrew the {format_quantity(self._range.nominal, 'A')} range of "
-            f"{self.label or self.name}, so the chip may have been starved, and its power was cycled to "
-            "change range. Repeat the run, or give the ammeter a fixed range",
-        )
+        self.overloads += 1
+        if not self.expects_overloads:
+            self.doubt(
+                "overload",
+                f"The current outgrew the {format_quantity(self._range.nominal, 'A')} range of "
+                f"{self.label or self.name}, so the chip may have been starved, and its power was cycled to "
+                "change range. Repeat the run, or give the ammeter a fixed range",
+            )
         self._outgrown = self._range.nominal
         self._go_up()
         self._settle_again()

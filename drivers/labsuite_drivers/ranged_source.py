@@ -20,6 +20,8 @@ class RangedSource(Scpi, ABC):
     LARGEST_STEP: ClassVar[float] = math.inf
 
     sources: Literal["voltage", "current"]
+    #: Set by a procedure whose chip may hold a current source in compliance, and that asks `in_compliance`.
+    tolerates_compliance = False
     _source_range: Range
     _level = 0.0
     _held = 0.0
@@ -31,6 +33,10 @@ class RangedSource(Scpi, ABC):
 
     @abstractmethod
     def get_level(self) -> float: ...
+
+    @abstractmethod
+    def in_compliance(self) -> bool:
+        """Ask the instrument whether its limit holds it back."""
 
     @abstractmethod
     def _is_on(self) -> bool: ...

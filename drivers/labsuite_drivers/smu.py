@@ -100,6 +100,7 @@ class Smu(RangedSource, RangedAmmeter):
         self._limit = self._least_limit
         self._level = self._held = self._outgrown = self._floor = 0.0
         self._nplc, self._full_scale, self._turned_on, self._breaks = 1.0, None, False, 0
+        self.tolerates_compliance = self.expects_overloads = False
         self._reset()
         self._set(("function", self._function), ("source_auto", 1), ("level", 0.0))
 
@@ -152,6 +153,9 @@ class Smu(RangedSource, RangedAmmeter):
             self._range = ranges[-1]
         elif full_scale:
             self._change_range(fitting(self._ranges(), full_scale))
+
+    def in_compliance(self) -> bool:
+        return bool(self._get("limited")[0])
 
     def verify(self) -> None:
         on, limited = self._get("output", "limited")
@@ -278,6 +282,8 @@ class Smu(RangedSource, RangedAmmeter):
             raise BenchError(
                 f"{self.name}: the output has turned off; check the interlock and the front panel"
             )
+        if self.sources == "current" and self.tolerates_compliance:
+            return False
         if not limited or (self.RANGE_CLAMPS and self._range < self._first_range()):
             return bool(limited)
         cause = (

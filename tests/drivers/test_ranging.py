@@ -78,6 +78,14 @@ def test_a_row_taken_while_the_range_starved_the_chip_is_doubted():
     assert (doubt.cause, doubt.rows) == ("overload", (1,))
 
 
+def test_an_overload_that_the_procedure_expects_is_counted_and_not_doubted(lif):
+    meter, doubts = lif.role(Ammeter, "supply"), []
+    meter.read_current()
+    meter.doubt, meter.expects_overloads = lambda *doubt: doubts.append(doubt), True
+    lif.simulation.circuit._leakage *= 1e6
+    assert meter.read_current().value > 1e-7 and (meter.overloads, doubts) == (1, [])
+
+
 class Resistor(Circuit):
     def current(self, pin, drives, start, stop):
         return drives[pin].level / (1e8 if drives[pin].kind == "voltage" else 1)
@@ -131,3 +139,13 @@ def test_an_open_interlock_keeps_a_6221_off_and_is_named(raf):
     raf.simulation.inject("interlock")
     with pytest.raises(BenchError, match="close its interlock"):
         raf.role(CurrentSource, "bias").on(1e-9, compliance=0.8)
+
+
+def test_a_procedure_may_tolerate_a_6221_in_compliance(raf):
+    raf.role(CurrentSource, "bias").on(1e-9, compliance=0.8)
+    source = raf.stations["bias"].driver
+    assert not source.in_compliance()
+    raf.simulation.inject("compliance", address=raf.stations["bias"].entry.address)
+    source.tolerates_compliance = True
+    source.verify()
+    assert source.in_compliance()

@@ -76,6 +76,9 @@ def test_as_a_current_source_it_crosses_ranges_without_overshoot(name):
     smu.set_level(2e-5)
     with pytest.raises(ChipError, match="in compliance at 100 mV"):
         smu.verify()
+    smu.tolerates_compliance = True
+    smu.verify()
+    assert smu.in_compliance() and smu.current == pytest.approx(1e-5, rel=0.01)
 
 
 @each_smu
