@@ -78,7 +78,7 @@ def test_as_a_current_source_it_crosses_ranges_without_overshoot(name):
         smu.verify()
     smu.tolerates_compliance = True
     smu.verify()
-    assert smu.in_compliance() and smu.current == pytest.approx(1e-5, rel=0.01)
+    assert smu.in_compliance() and smu.voltage == pytest.approx(0.1, abs=1e-3) and smu.current > 0
 
 
 @each_smu

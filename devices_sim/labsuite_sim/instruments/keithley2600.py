@@ -29,7 +29,7 @@ class Keithley2600(ScpiDevice):
         if self.model not in KEITHLEY_2600:
             raise unknown("model", self.model, KEITHLEY_2600)
         self.IDENTITY = f"Keithley Instruments Inc., Model {self.model}, SIMULATED, 3.2.2"
-        self.wiring, self.channel_pins, sheet = wiring, pins, KEITHLEY_2600[self.model]
+        self.wiring, sheet = wiring, KEITHLEY_2600[self.model]
         self.channels = {
             f"smu{'ab'[index - 1]}": Channel(self, pin_of(pins, index), sheet)
             for index in range(1, sheet.channels + 1)

@@ -123,7 +123,7 @@ class ScpiSmu(ScpiDevice):
     mains = Setting(":SYSTem:LFRequency", 60, 50, 60)
 
     def __init__(self, wiring: Wiring, pins: Mapping[int, str], sheet: DataSheet) -> None:
-        self.wiring, self.channel_pins = wiring, pins
+        self.wiring = wiring
         self.channels = {
             index: self.CHANNEL(self, pin_of(pins, index), sheet) for index in range(1, sheet.channels + 1)
         }
