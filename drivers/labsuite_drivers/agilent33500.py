@@ -42,8 +42,33 @@ class Agilent33500(Scpi, agilent.Agilent33500):
     def accuracy(self, quantity: str, value: float) -> Accuracy | None:
         return _TOLERANCES.accuracy(self.label, quantity, self._waves.values())
 
+    @staticmethod
+    def check_wave(channel: int, wave: Wave) -> None:
+        """The instrument would move a setting that it cannot make to the nearest that it can."""
+        if channel not in (1, 2):
+            raise InputError(f"the 33500 has outputs 1 and 2, not {channel}")
+        if not -_HIGHEST <= wave.low <= wave.high <= _HIGHEST:
+            raise InputError(f"the 33500 spans -10 V to 10 V, not {wave.low} V to {wave.high} V")
+        if wave.shape == "dc":
+            if wave.low != wave.high:
+                raise InputError("a dc wave has one level: give the same low and high")
+            return
+        if wave.shape not in _TOP_FREQUENCY:
+            raise InputError(f"the 33500 makes {', '.join(_TOP_FREQUENCY)} or dc, not {wave.shape!r}")
+        if wave.high - wave.low < SMALLEST_SWING * (1 - 1e-9):
+            raise InputError(
+                f"the 33500's driver swings at least 20 mV, not {format_quantity(wave.high - wave.low, 'V')}"
+            )
+        if not 1e-6 <= wave.frequency <= _TOP_FREQUENCY[wave.shape]:
+            top, asked = (
+                format_quantity(each, "Hz") for each in (_TOP_FREQUENCY[wave.shape], wave.frequency)
+            )
+            raise InputError(f"the 33500 makes a {wave.shape} from 1 µHz to {top}, not {asked}")
+        if wave.shape == "pulse" and not _NARROWEST <= (wave.width or 0) <= 1 / wave.frequency - _NARROWEST:
+            raise InputError("a pulse needs a width of at least 16 ns, and 16 ns less than its period")
+
     def set_wave(self, channel: int, wave: Wave) -> None:
-        _check(channel, wave)
+        self.check_wave(channel, wave)
         self.write(_message(channel, transition(self._waves.get(channel, _AFTER_RESET), wave)), repeat=False)
         self._waves = {**self._waves, channel: wave}
 
@@ -71,26 +96,3 @@ class Agilent33500(Scpi, agilent.Agilent33500):
 
 def _message(channel: int, steps: list[str]) -> str:
     return ";".join(f":SOUR{channel}:{step}" for step in steps)
-
-
-def _check(channel: int, wave: Wave) -> None:
-    """The instrument would move a setting that it cannot make to the nearest that it can."""
-    if channel not in (1, 2):
-        raise InputError(f"the 33500 has outputs 1 and 2, not {channel}")
-    if not -_HIGHEST <= wave.low <= wave.high <= _HIGHEST:
-        raise InputError(f"the 33500 spans -10 V to 10 V, not {wave.low} V to {wave.high} V")
-    if wave.shape == "dc":
-        if wave.low != wave.high:
-            raise InputError("a dc wave has one level: give the same low and high")
-        return
-    if wave.shape not in _TOP_FREQUENCY:
-        raise InputError(f"the 33500 makes {', '.join(_TOP_FREQUENCY)} or dc, not {wave.shape!r}")
-    if wave.high - wave.low < SMALLEST_SWING * (1 - 1e-9):
-        raise InputError(
-            f"the 33500's driver swings at least 20 mV, not {format_quantity(wave.high - wave.low, 'V')}"
-        )
-    if not 1e-6 <= wave.frequency <= _TOP_FREQUENCY[wave.shape]:
-        top, asked = (format_quantity(each, "Hz") for each in (_TOP_FREQUENCY[wave.shape], wave.frequency))
-        raise InputError(f"the 33500 makes a {wave.shape} from 1 µHz to {top}, not {asked}")
-    if wave.shape == "pulse" and not _NARROWEST <= (wave.width or 0) <= 1 / wave.frequency - _NARROWEST:
-        raise InputError("a pulse needs a width of at least 16 ns, and 16 ns less than its period")

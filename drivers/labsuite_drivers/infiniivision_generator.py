@@ -58,10 +58,35 @@ class WaveGenerator(Scpi):
     def settings(self) -> Mapping[str, object]:
         return {f"wave_{name}": value for name, value in asdict(self._wave).items()} if self._wave else {}
 
+    @staticmethod
+    def check_wave(channel: int, wave: Wave) -> None:
+        if channel != 1:
+            raise InputError(f"the scope's generator has one output, not {channel}")
+        if wave.shape not in SHAPES:
+            raise InputError(f"the scope's generator makes {', '.join(SHAPES)}, not {wave.shape!r}")
+        if not -_HIGHEST <= wave.low <= wave.high <= _HIGHEST:
+            raise InputError(
+                f"the scope's generator spans -2.5 V to 2.5 V, not {wave.low} V to {wave.high} V"
+            )
+        if wave.shape == "dc":
+            if wave.low != wave.high:
+                raise InputError("a dc wave has one level: give the same low and high")
+            return
+        if wave.high - wave.low < SMALLEST_SWING * (1 - 1e-9):
+            swing = format_quantity(wave.high - wave.low, "V")
+            raise InputError(f"the scope's generator swings at least 20 mV, not {swing}")
+        if not 0.1 <= wave.frequency <= _TOP_FREQUENCY[wave.shape]:
+            top, asked = (
+                format_quantity(each, "Hz") for each in (_TOP_FREQUENCY[wave.shape], wave.frequency)
+            )
+            raise InputError(f"the scope's generator makes a {wave.shape} from 0.1 Hz to {top}, not {asked}")
+        if wave.shape == "pulse" and not _NARROWEST <= (wave.width or 0) <= 1 / wave.frequency - _NARROWEST:
+            raise InputError("a pulse needs a width of at least 20 ns, and 20 ns less than its period")
+
     def set_wave(self, channel: int, wave: Wave) -> None:
         if not self.wave_channels:
             raise BenchError(f"{self.name}: {self.lacks['generator']}")
-        _check(channel, wave)
+        self.check_wave(channel, wave)
         steps = transition(self._wave or AFTER_RESET, wave)
         self.write(_message(steps if self._wave else ["OUTP:LOAD ONEM", *steps]), repeat=False)
         self._wave = wave
@@ -82,24 +107,3 @@ class WaveGenerator(Scpi):
 
 def _message(steps: list[str]) -> str:
     return ";".join(f":WGEN:{step}" for step in steps)
-
-
-def _check(channel: int, wave: Wave) -> None:
-    if channel != 1:
-        raise InputError(f"the scope's generator has one output, not {channel}")
-    if wave.shape not in SHAPES:
-        raise InputError(f"the scope's generator makes {', '.join(SHAPES)}, not {wave.shape!r}")
-    if not -_HIGHEST <= wave.low <= wave.high <= _HIGHEST:
-        raise InputError(f"the scope's generator spans -2.5 V to 2.5 V, not {wave.low} V to {wave.high} V")
-    if wave.shape == "dc":
-        if wave.low != wave.high:
-            raise InputError("a dc wave has one level: give the same low and high")
-        return
-    if wave.high - wave.low < SMALLEST_SWING * (1 - 1e-9):
-        swing = format_quantity(wave.high - wave.low, "V")
-        raise InputError(f"the scope's generator swings at least 20 mV, not {swing}")
-    if not 0.1 <= wave.frequency <= _TOP_FREQUENCY[wave.shape]:
-        top, asked = (format_quantity(each, "Hz") for each in (_TOP_FREQUENCY[wave.shape], wave.frequency))
-        raise InputError(f"the scope's generator makes a {wave.shape} from 0.1 Hz to {top}, not {asked}")
-    if wave.shape == "pulse" and not _NARROWEST <= (wave.width or 0) <= 1 / wave.frequency - _NARROWEST:
-        raise InputError("a pulse needs a width of at least 20 ns, and 20 ns less than its period")
