@@ -1,0 +1,1 @@
+"""What stands between a chip and its scope: channels, probes, hum and pickup."""
