@@ -42,7 +42,7 @@ def test_inl_and_dnl_are_those_of_the_chips_own_capacitors_within_the_stated_unc
     assert np.abs(inl).max() > 0.25
     assert result.summary["inl_max"].value == pytest.approx(np.abs(inl).max(), abs=0.12)
     assert result.summary["dnl_max"].value == pytest.approx(np.abs(np.diff(inl)).max(), abs=0.12)
-    assert 0.7 < np.std((result.points["step"] - steps) / result.points["step_uncertainty"]) < 1.3
+    assert 0.7 < np.std((result.points["step"] - steps) / result.points["step_statistical"]) < 1.3
 
 
 @pytest.mark.parametrize(("clock", "expected"), [("100 us", 1.992e-3), ("10 us", 0.1992e-3)])

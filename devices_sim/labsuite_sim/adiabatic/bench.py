@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from labsuite import Choice, OptionalQuantity, Quantity
+from labsuite.toolkit import Clock
 from labsuite_sim.adiabatic.chip import AdiabaticChip
 from labsuite_sim.adiabatic.crossbar import BANKS, SOMAS
 from labsuite_sim.adiabatic.design import CORNERS, INDUCTOR_TOLERANCE, NEURONS, RESONANCES, Design
@@ -70,6 +72,11 @@ options = {{ baud_rate = 12000000 }}
     PINS = {"supply": "vdd", **{f"scope.{channel}": node for channel, node in enumerate(NODES, start=1)}}
     circuit: AdiabaticChip
 
+    def __init__(self, clock: Clock, **options: Any) -> None:
+        super().__init__(clock, **options)
+        errors = [self.wiring.calibration_error(f"inductor {f:g}", INDUCTOR_TOLERANCE) for f in RESONANCES]
+        self.circuit.neurons.design = replace(self.circuit.neurons.design, inductor_errors=tuple(errors))
+
     def build_circuit(self) -> AdiabaticChip:
         given = self.parameters
         corner = CORNERS[given["corner"]]
@@ -89,8 +96,6 @@ options = {{ baud_rate = 12000000 }}
         return AdiabaticChip(Neurons(design, mismatch))
 
     def build_instruments(self, wiring: Wiring) -> Mapping[str, Device]:
-        errors = (wiring.calibration_error(f"inductor {each:g}", INDUCTOR_TOLERANCE) for each in RESONANCES)
-        self.circuit.neurons.design = replace(self.circuit.neurons.design, inductor_errors=tuple(errors))
         return {
             SUPPLY: Keithley6487(wiring, "vdd"),
             SCOPE: InfiniiVision(wiring, dict(enumerate(NODES, start=1))),

@@ -11,6 +11,7 @@ from labsuite import ChipError, EventBoard, InputError
 from labsuite.toolkit import format_quantity
 
 NEURONS = 256
+CLOCK_LINE = 256
 FULL_SCALE = 256
 WEIGHTS = range(-254, FULL_SCALE + 1, 2)
 #: The paper's four classes of 64 neurons.
@@ -70,9 +71,9 @@ class Chip:
         """Without them no neuron fires and no synapse is masked."""
         self.board.write(_COMPARATORS, [int(on)])
 
-    def probe(self, neuron: int) -> None:
-        """Route a neuron's somas, and word-line 0, to the monitor outputs."""
-        self.board.write(_PROBE, [neuron, 0])
+    def probe(self, neuron: int, line: int = 0) -> None:
+        """Route a neuron's somas, and a word-line, to the monitor outputs."""
+        self.board.write(_PROBE, [neuron, line])
 
     def load_benchmark(self) -> None:
         """The four classes on word-line 0. The higher the weight, the shorter the refractory period."""
@@ -110,8 +111,8 @@ def check_resonances(name: str, resonances: Sequence[float]) -> None:
             )
 
 
-def check_clock(period: float) -> None:
+def check_clock(period: float, name: str = "clock_period") -> None:
     if abs(period * 1e6 - round(period * 1e6)) > 1e-6:
         raise InputError(
-            f"parameter clock_period: the chip counts whole microseconds, not {format_quantity(period, 's')}"
+            f"parameter {name}: the chip counts whole microseconds, not {format_quantity(period, 's')}"
         )

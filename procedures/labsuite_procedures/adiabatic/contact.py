@@ -2,22 +2,36 @@
 
 import numpy as np
 
-from labsuite import BenchError, ChipError, Figure, Raster
+from labsuite import BenchError, ChipError, Figure, File, Raster
+from labsuite.toolkit import propagate
 from labsuite_procedures.adiabatic.base import Powered
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS
 from labsuite_procedures.adiabatic.monitors import SPACING
 from labsuite_procedures.adiabatic.threshold import MOST_SPIKES
+from labsuite_procedures.baseline import read_baseline, without_board
+from labsuite_procedures.idle import IdleReadings
+from labsuite_procedures.uncertainty import with_error
 
 
 class Contact(Powered):
     """Check that the socket holds an array that is no short, keeps its weights and fires."""
 
+    baseline = File("Run of adiabatic.baseline", description="The board's leakage, to subtract.")
+
     DATA_COLUMNS = ["supply_voltage (V)", "supply_current (A)", "neurons_firing"]
     SUMMARY = {
-        "supply_current": Figure("A", "With no spikes"),
-        "neurons_firing": Figure("", "Of 256, under a burst of full weight"),
+        "supply_current": Figure(
+            "A", "Idle supply current; with the board's leakage, unless a baseline is given"
+        ),
+        "neurons_firing": Figure("", "Neurons, of 256, that a burst of full weight fires"),
     }
     PLOTS = [Raster(title="Each neuron fires once")]
+
+    def check(self) -> None:
+        super().check()
+        self._board = read_baseline(
+            self.baseline, "adiabatic.baseline", self.supply_voltage, self.bench.simulated
+        )
 
     def execute(self) -> None:
         self.array.set_weights(0, FULL_SCALE)
@@ -28,7 +42,10 @@ class Contact(Powered):
         events = self.board.stop(at=times[-1] + SPACING)
         # Read last, so that a supply which dropped out is not taken for a dead chip.
         self.sleep(0.02)  # for the burst's current to die away
-        current = self.supply_meter.read_current(3)
+        idle = IdleReadings(self, self.meter, 2)
+        current = with_error(without_board(idle.first, self._board), "drift", idle.change(self.began))
+        # The supply's error moves the current about in proportion.
+        current = propagate(lambda current, vdd: current * vdd / self.supply_voltage, current, self.vdd)
         firing = len(np.unique(events.addresses))
         if firing < NEURONS and (lost := sum(events.lost.values())):
             raise BenchError(f"the board lost {lost} events, so the firing neurons cannot be counted")

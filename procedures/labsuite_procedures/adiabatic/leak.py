@@ -1,81 +1,113 @@
-"""The exponential leak that clock spikes of weight zero cause (Eq. 6, Fig. 6e)."""
+"""The exponential leak that clock spikes of weight zero cause (Eq. 6, Figs. 6e and 6h)."""
 
 import math
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Quantity, Traces
-from labsuite.toolkit import Array
-from labsuite_procedures.adiabatic.base import Probed
-from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, check_clock
-from labsuite_procedures.adiabatic.monitors import SPACING, level
+from labsuite import Estimate, Figure, Fit, Plot, Points, Quantities, Quantity, Traces
+from labsuite.toolkit import cells, propagate, with_uncertainties
+from labsuite_procedures.adiabatic.chip import check_clock
+from labsuite_procedures.adiabatic.decay import Leaking
+from labsuite_procedures.uncertainty import with_error
 
-CHARGING_SPIKES = 4
+_RATIO = 51 / 2.56  # C_soma / C_syn
 
 
-class Leak(Probed):
+class Leak(Leaking):
     """Charge a membrane, let the clock leak it away, and fit the time constant."""
 
-    neuron = Integer("Neuron", default=0, minimum=0, maximum=NEURONS - 1)
     clock_period = Quantity("Clock period", "s", default="100 us", minimum="10 us", maximum="10 ms")
-    clocks = Integer("Clock spikes to follow", default=100, minimum=8, maximum=1000)
 
-    DATA_COLUMNS = ["time (s)", "membrane (V)", "membrane_uncertainty (V)"]
+    DATA_COLUMNS = ["time (s)", *with_uncertainties("membrane (V)")]
     SUMMARY = {
         "time_constant": Figure(
-            "s", "Of the leak; Eq. 6 is for a clock of 100 µs", published=1.992e-3, basis="predicted"
+            "s",
+            "Time constant of the leak",
+            published=100e-6 * _RATIO,
+            basis="predicted",
+            at={"clock_period": 100e-6},
+            source="paper's Eq. 6",
         ),
-        "capacitance_ratio": Figure(
-            "", "C_soma / C_syn, from the decay per clock", published=51 / 2.56, basis="fitted"
-        ),
+        "capacitance_ratio": Figure("", "C_soma / C_syn, from the decay", published=_RATIO, basis="fitted"),
         "resting_potential": Figure("V", "Where the decay ends"),
     }
     PLOTS = [
         Plot("time", "membrane", title="Membrane after each clock spike"),
-        Traces(("membrane",), title="Charging and leak"),
+        Traces(("membrane",), title="Charging and leak (Fig. 6e)"),
     ]
+    VOLTAGES = ("membrane", "resting_potential")
 
     def check(self) -> None:
         super().check()
         check_clock(self.clock_period)
 
     def execute(self) -> None:
-        period = self.clock_period
-        spikes = [3 * period + SPACING * spike for spike in range(CHARGING_SPIKES)]
-        self.array.probe(self.neuron)
-        self.array.set_comparators(False)  # so that it does not fire, whatever its threshold
-        self.array.set_weights(0, FULL_SCALE)
-        self.array.set_clock(period, delay=spikes[-1])
+        decay = self.follow_decay(self.clock_period, list(self.SUMMARY))
+        times = decay.period.value * np.arange(self.clocks, dtype=np.float64)
+        self.keep(decay.membrane)
+        for time, level in self.steps(list(zip(times, decay.levels, strict=True))):
+            self.emit("results", {"time": time} | cells(membrane=level))
+        if decay.rate:
+            self.report("time_constant", decay.time_constant)
+            self.report("capacitance_ratio", propagate(lambda rate: 0.5 / math.tanh(rate / 2), decay.rate))
+            self.report("resting_potential", decay.rest)
+            self.keep(Fit("time", "membrane", times, decay.curve, "A·exp(-t/τ) + rest"))
 
-        ticks = spikes[-1] + period * np.arange(1, self.clocks + 1)
-        membrane, _ = self.monitors.membrane(spikes, duration=ticks[-1] + period, points=200 * self.clocks)
-        self.keep(membrane)
-        for tick in self.steps(ticks):
-            volts, uncertainty = level(membrane, tick, tick + period)
-            self.emit(
-                "results", {"time": tick - ticks[0], "membrane": volts, "membrane_uncertainty": uncertainty}
-            )
+
+class Clock(Leaking):
+    """Measure the leak's time constant at each clock period."""
+
+    clock_periods = Quantities(
+        "Clock periods", "s", default="10 us, 30 us, 100 us, 300 us, 1 ms", minimum="10 us", maximum="10 ms"
+    )
+
+    DATA_COLUMNS = ["clock_period (s)", *with_uncertainties("time_constant (s)")]
+    SUMMARY = {
+        "time_constant_per_clock": Figure(
+            "", "Time constant in clock periods", published=_RATIO, basis="predicted", source="paper's Eq. 6"
+        ),
+    }
+    PLOTS = [
+        Plot(
+            "clock_period",
+            "time_constant",
+            title="Time constant of the leak (Fig. 6h)",
+            log_x=True,
+            log_y=True,
+        )
+    ]
+
+    def check(self) -> None:
+        super().check()
+        for period in self.clock_periods:
+            check_clock(period, "clock_periods")
+
+    def execute(self) -> None:
+        self._rates: list[Estimate] = []
+        for setting in self.steps(self.clock_periods):
+            decay = self.follow_decay(setting, ["time_constant"], (self.next_row,))
+            if decay.rate and decay.sound:
+                self._rates.append(decay.rate)
+            self.keep(decay.membrane)
+            self.emit("results", {"clock_period": setting} | cells(time_constant=decay.time_constant))
 
     def analyse(self, points: Points) -> None:
-        clocks, volts = points["time"] / self.clock_period, points["membrane"]
-
-        def decay(x: Array) -> Array:
-            return np.asarray(x[0] * np.exp(-x[1] * clocks) + x[2])
-
-        def residuals(x: Array) -> Array:
-            return np.asarray(decay(x) - volts)
-
-        fit = least_squares(residuals, [float(volts[0]), 0.05, 0.0], bounds=([-4, 0, -2], [4, 2, 2]))
-        variance, jacobian = 2 * fit.cost / (len(volts) - 3), np.asarray(fit.jac)
-        _, rate_error, rest_error = np.sqrt(variance * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
-        height, rate, rest = fit.x
-        if rate_error > rate / 4 or height * -math.expm1(-rate * clocks[-1]) < 10 * math.sqrt(variance):
-            self.log.warning("No exponential decay shows within %d clock spikes.", self.clocks)
-            return
-        self.report(
-            "time_constant", Estimate(self.clock_period / rate, self.clock_period * rate_error / rate**2)
+        ends = np.array([min(self.clock_periods), max(self.clock_periods)])
+        self.keep(
+            Fit("clock_period", "time_constant", ends, _RATIO * ends, "Eq. 6 with the paper's capacitors")
         )
-        self.report("capacitance_ratio", Estimate(0.5 / math.tanh(rate / 2), rate_error / rate**2))
-        self.report("resting_potential", Estimate(rest, rest_error))
-        self.keep(Fit("time", "membrane", points["time"], decay(fit.x), "A·exp(-t/τ) + rest"))
+        if not self._rates:
+            self.doubt("unresolved", "No clock period gave a sound time constant. See the doubts on the rows")
+            return
+        counts = [propagate(lambda rate: 1 / rate, rate) for rate in self._rates]
+        mean = propagate(lambda *each: sum(each) / len(each), *counts)
+        spread = float(np.std([count.value for count in counts]))
+        self.report("time_constant_per_clock", with_error(mean, "spread", spread / math.sqrt(len(counts))))
+        if any(
+            abs(each.value - mean.value) > 0.03 * mean.value + 4 * (each.uncertainty or 0) for each in counts
+        ):
+            self.doubt(
+                "leakage",
+                "The time constant is not in proportion to the clock period, so the somas also leak between "
+                "spikes. Keep to the shorter periods",
+            )

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Points, Quantities, Quantity, Traces
-from labsuite.toolkit import Array
+from labsuite.toolkit import Array, cells, propagate, with_uncertainties
 from labsuite_procedures.adiabatic.base import Probed
 from labsuite_procedures.adiabatic.chip import NEURONS, REFRACTORY, check_clock, check_weights
-from labsuite_procedures.adiabatic.monitors import level
 from labsuite_procedures.adiabatic.threshold import find_threshold
 
 MOST_CLOCKS = 500
-TIMING = 1e-6 / math.sqrt(12)  # the board's tick
+TIMING = Estimate(0.0, 1e-6 / math.sqrt(12))  # the board's tick
 
 
 class Refractory(Probed):
@@ -28,7 +27,10 @@ class Refractory(Probed):
         description="The summary is for the first.",
     )
 
-    DATA_COLUMNS = ["decay", "refractory_period (s)", "refractory_estimate (s)", "decay_step (V)"]
+    DATA_COLUMNS = [
+        "decay",
+        *with_uncertainties("refractory_period (s)", "refractory_estimate (s)", "decay_step (V)"),
+    ]
     SUMMARY = {
         "refractory_period": Figure("s", "From firing to rest, at the first decay factor"),
         "refractory_estimate": Figure("s", "The paper's T_CLK·V_th/δV_m, from the two figures below"),
@@ -36,9 +38,15 @@ class Refractory(Probed):
         "decay_step": Figure("V", "δV_m of the first decay factor"),
     }
     PLOTS = [
-        Plot("decay", "refractory_period", title="Refractory period"),
-        Traces(("membrane",), title="Firing and return to rest", label="decay"),
+        Plot(
+            "decay",
+            "refractory_period",
+            also=("refractory_estimate",),
+            title="Refractory period, and the paper's estimate",
+        ),
+        Traces(("membrane",), title="Firing and return to rest (Fig. 6d)", label="decay"),
     ]
+    VOLTAGES = ("threshold", "decay_step", "refractory_estimate")
 
     def check(self) -> None:
         super().check()
@@ -46,52 +54,70 @@ class Refractory(Probed):
         check_weights("decays", self.decays)
 
     def execute(self) -> None:
-        period = self.clock_period
-        self.array.probe(self.neuron)
-        self.array.set_comparators(False)
-        self.array.set_weights(0, 0)
-        steps = {decay: self.monitors.step(self.neuron, decay) for decay in self.decays}
+        monitors, setting = self.monitors, self.clock_period
+        steps = {decay: monitors.step(self.neuron, decay) for decay in self.decays}
         if any(step.value >= 0 for step in steps.values()):
             raise ChipError(f"a negative weight does not lower the membrane of neuron {self.neuron}")
-        threshold, climb = find_threshold(self.monitors, self.neuron)
+        period = monitors.clock_period(setting, MOST_CLOCKS // 5, self.neuron)
+        threshold, climb = find_threshold(monitors, self.neuron)
         self.report("threshold", threshold)
+        self._threshold, self._period = threshold.value, period.value
 
-        self.array.set_clock(period, delay=climb.times[-1])  # the clock counts from the spike that fires
+        self.array.set_clock(setting, delay=climb.times[-1])  # the clock counts from the spike that fires
         for index, decay in enumerate(self.steps(self.decays)):
             step = steps[decay]
-            estimate = period * threshold.value / -step.value
-            ticks = climb.times[-1] + period * np.arange(min(math.ceil(estimate / period), MOST_CLOCKS) + 4)
+            estimate = propagate(
+                lambda period, height, step: period * height / -step, period, threshold, step
+            )
+            count = min(math.ceil(estimate.value / period.value), MOST_CLOCKS) + 5
+            ticks = (climb.times[-1] + setting * np.arange(1, count + 2)) * period.value / setting
             self.array.set_weights(REFRACTORY, decay)
-            membrane, _ = self.monitors.membrane(
-                *climb, duration=ticks[-1] + period, points=max(100 * len(ticks), 10_000)
+            membrane, _, levels = monitors.membrane(
+                *climb, ticks=ticks[:-1].tolist(), duration=ticks[-1], points=max(100 * count, 10_000)
             )
-            clocks = _clocks_to_rest(np.array([level(membrane, tick, tick + period).value for tick in ticks]))
-            if math.isnan(clocks):
-                self.log.warning("At decay factor %d the neuron did not fire and return to rest.", decay)
+            clocks = self._count_clocks(levels[len(climb.times) - 1 :], step)
+            lasted = propagate(lambda count, period, tick: count * period + tick, clocks, period, TIMING)
             self.keep(membrane)
-            self.emit(
-                "results",
-                {
-                    "decay": decay,
-                    "refractory_period": clocks * period,
-                    "refractory_estimate": estimate,
-                    "decay_step": step.value,
-                },
-            )
+            row = cells(refractory_period=lasted, refractory_estimate=estimate, decay_step=step)
+            self.emit("results", {"decay": decay} | row)
             if index == 0:
-                spread = math.hypot(*((part.uncertainty or 0) / part.value for part in (threshold, step)))
-                self.report("refractory_period", Estimate(clocks * period, TIMING))
-                self.report("refractory_estimate", Estimate(estimate, estimate * spread))
+                self.report("refractory_period", lasted)
+                self.report("refractory_estimate", estimate)
                 self.report("decay_step", step)
 
+    def _count_clocks(self, levels: list[Estimate], step: Estimate) -> float:
+        clocks = _clocks_to_rest(np.array([level.value for level in levels]))
+        figures, rows = ["refractory_period"], (self.next_row,)
+        noise = max(level.statistical or 0 for level in levels)
+        if self.monitors.settling > 2 * self.clock_period:
+            self.doubt_slow_probes(*figures, rows=rows)
+        elif math.isnan(clocks):
+            message = "The neuron did not fire and return to rest. Try a more negative decay factor"
+            self.doubt("unresolved", message, figures, rows)
+        elif -step.value < 8 * noise:
+            message = "The decay's steps are lost in the noise. Try a more negative decay factor"
+            self.doubt("below_accuracy", message, figures, rows)
+        return clocks
+
     def analyse(self, points: Points) -> None:
-        order = np.argsort(points["decay"])
-        decays, estimates = points["decay"][order], points["refractory_estimate"][order]
-        self.keep(Fit("decay", "refractory_period", decays, estimates, "T_CLK·V_th/δV_m"))
+        """Each clock spike takes one step off the membrane, and the leak its share of what is left."""
+        per_weight = float(points["decay_step"] @ points["decay"] / (points["decay"] @ points["decay"]))
+        decays = np.linspace(points["decay"].min(), points["decay"].max(), 400)
+        if 0 < (kept := self.hookup.kept) < 1:
+            # The clock's plates start at rest, so the first spike leaks only half as much.
+            height = self._threshold * (1 + kept) / (2 * kept)
+            clocks = np.log1p(height * (1 - kept) / (-per_weight * decays)) / -math.log(kept)
+            curve = self._period * np.ceil(clocks)
+            self.keep(
+                Fit("decay", "refractory_period", decays, curve, "with the leak, in whole clock periods")
+            )
 
 
 def _clocks_to_rest(levels: Array) -> float:
     """Rest masks the clock's weight, so the steps stop. That shows even where zero is lost in the noise."""
+    # The somas go up and down together with the clock, which shows if the two channels' gains differ.
+    zigzag = (-1.0) ** np.arange(len(levels))[::-1]
+    levels = levels - zigzag * (levels[-1] - 2 * levels[-2] + levels[-3]) / 4
     drops = -np.diff(levels)
     ended = np.flatnonzero((drops[1:] < drops[:-1] / 2) & (levels[1:-1] < drops[:-1] / 2))
     return float(ended[0] + 1) if len(ended) else math.nan

@@ -4,35 +4,51 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from labsuite import ChipError, Estimate, Waveform
-from labsuite.toolkit import fit_ringdown
+from labsuite import ChipError, Estimate, Quantity, Waveform
+from labsuite.toolkit import Accuracy, format_quantity, propagate
 from labsuite_procedures.adiabatic.chip import inductance
 from labsuite_procedures.adiabatic.monitors import SPACING, Monitors
+from labsuite_procedures.probing.rings import fit_ring
 
 _PERIODS = 6
 
 
 class Ring(NamedTuple):
-    """`damping` is R/2L, in 1/s."""
+    """`damping` is R/2L, in 1/s, or NaN if no decay shows."""
 
     waveform: Waveform
     frequency: Estimate
-    capacitance: Estimate
     damping: Estimate
 
+    def capacitance(self, henries: Estimate) -> Estimate:
+        damping = self.damping if math.isfinite(self.damping.value) else 0.0
+        return propagate(
+            lambda h, f, a: 1 / (h * ((math.tau * f) ** 2 + a**2)), henries, self.frequency, damping
+        )
 
-def measure_ring(monitors: Monitors, resonance: float) -> Ring:
-    monitors.array.set_driver(resonance, timer=(_PERIODS + 2) / resonance)
-    waveform = monitors.wordline([SPACING], _PERIODS / resonance, lead=0.5 / resonance)
-    fit = fit_ringdown(waveform, start=0.0)
-    if fit.frequency is None:
+
+def inductor_tolerance() -> Quantity:
+    return Quantity("Inductors' tolerance", default=0.05, minimum=0, maximum=0.5, description="0.05 is ±5 %.")
+
+
+def inductor(resonance: float, tolerance: float) -> Estimate:
+    return Accuracy(f"{format_quantity(resonance, 'Hz')} inductor", tolerance).of(inductance(resonance))
+
+
+def measure_ring(monitors: Monitors, resonance: float) -> Ring | None:
+    """None if the probe is too slow to show it."""
+    lag, duration = monitors.wordline_lag, _PERIODS / resonance
+    # Behind a slow probe the word-line only creeps towards half the supply.
+    level = 0.5 if math.tau * resonance * lag < 0.3 else 0.05
+    monitors.array.set_driver(resonance, timer=(_PERIODS + 2) / resonance + lag / 5)
+    rise = 0.5 / resonance + lag / 5
+    lead = rise + min(monitors.on_wordline.lead(duration), duration)
+    points = 5000 if level == 0.5 else 20_000
+    waveform = monitors.wordline([SPACING], duration + lead - rise, lead=lead, level=level, points=points)
+    waveform, fit = fit_ring(waveform, monitors.on_wordline, start=0.0, quiet=-rise, lag=lag)
+    if fit.frequency is None or (level != 0.5 and not fit.time_constant):
+        if level != 0.5:
+            return None
         raise ChipError(f"the word-line does not resonate with its inductor: {fit.remark}")
-    frequency, spread = fit.frequency.value, fit.frequency.uncertainty or 0
-    capacitance = 1 / (inductance(resonance) * ((math.tau * frequency) ** 2 + fit.decay_rate**2))
-    tau = fit.time_constant
-    return Ring(
-        replace(waveform, name="ring"),
-        fit.frequency,
-        Estimate(capacitance, 2 * capacitance * spread / frequency),
-        Estimate(1 / tau.value, (tau.uncertainty or 0) / tau.value**2) if tau else Estimate(math.nan),
-    )
+    damping = propagate(lambda tau: 1 / tau, fit.time_constant) if fit.time_constant else Estimate(math.nan)
+    return Ring(replace(waveform, name="ring"), fit.frequency, damping)

@@ -5,8 +5,9 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from labsuite import BenchError, ChipError, Estimate
+from labsuite.toolkit import propagate
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, WEIGHTS
-from labsuite_procedures.adiabatic.monitors import SPACING, Monitors, level
+from labsuite_procedures.adiabatic.monitors import Monitors
 
 MOST_SPIKES = 63
 _REST = 100e-6  # before the first spike, for the scope's zero
@@ -19,15 +20,15 @@ class Climb(NamedTuple):
     lines: list[int]
 
 
-def _climb(count: int) -> Climb:
+def _climb(count: int, spacing: float) -> Climb:
     # The scope triggers on word-line 0, so a climb of no full-scale spikes has one of weight zero.
     coarse = max(count, 1)
-    return Climb([_REST + SPACING * spike for spike in range(coarse + 1)], [0] * coarse + [1])
+    return Climb([_REST + spacing * spike for spike in range(coarse + 1)], [0] * coarse + [1])
 
 
 def find_threshold(monitors: Monitors, neuron: int) -> tuple[Estimate, Climb]:
     """It leaves word-lines 0 and 1 programmed so that the climb only just fires the neuron."""
-    array = monitors.array
+    array, spacing = monitors.array, monitors.spacing
     array.probe(neuron)
     array.set_clock(None)
     array.set_comparators(True)
@@ -37,10 +38,10 @@ def find_threshold(monitors: Monitors, neuron: int) -> tuple[Estimate, Climb]:
     def fires(count: int, trim: int) -> bool:
         array.set_weight(0, neuron, FULL_SCALE if count else 0)
         array.set_weight(1, neuron, trim)
-        times, lines = _climb(count)
+        times, lines = _climb(count, spacing)
         for _ in range(3):
             monitors.send(times, lines)
-            events = array.board.stop(at=times[-1] + SPACING)
+            events = array.board.stop(at=times[-1] + spacing)
             if neuron in events.addresses or not any(events.lost.values()):
                 return neuron in events.addresses
         raise BenchError("the board's link keeps losing events, so a silent neuron proves nothing")
@@ -51,11 +52,9 @@ def find_threshold(monitors: Monitors, neuron: int) -> tuple[Estimate, Climb]:
     trim = WEIGHTS[bisect_left(WEIGHTS[:-1], True, key=lambda trim: fires(count, trim))]
     fires(count, trim)
 
-    climb = _climb(count)
-    membrane, _ = monitors.membrane(*climb, duration=climb.times[-1] + _REST)
-    last = level(membrane, climb.times[-1], climb.times[-1] + _REST)
-    peak = max(last, *(level(membrane, time, time + SPACING) for time in climb.times[:-1]))
+    climb = _climb(count, spacing)
+    levels = monitors.membrane(*climb, duration=climb.times[-1] + _REST + spacing).levels
+    peak = max(levels)
     # The threshold lies anywhere within one code below the peak.
-    first = level(membrane, _REST, _REST + SPACING).value / FULL_SCALE if count else peak.value / max(trim, 2)
-    code = WEIGHTS.step * first
-    return Estimate(peak.value - code / 2, math.hypot(peak.uncertainty or 0, code / math.sqrt(12))), climb
+    code = WEIGHTS.step * (levels[0].value / FULL_SCALE if count else peak.value / max(trim, 2))
+    return propagate(lambda peak, below: peak - below, peak, Estimate(code / 2, code / math.sqrt(12))), climb

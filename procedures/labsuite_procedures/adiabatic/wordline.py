@@ -1,84 +1,119 @@
-"""The resonant swing of a word-line (Eq. 1, Fig. 4), and the capacitors that it reveals."""
+"""The resonant swing of a word-line (Eqs. 1 and 2, Fig. 4), and the capacitors that it reveals."""
 
 import math
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Quantity, Traces
-from labsuite_procedures.adiabatic.base import Probed
-from labsuite_procedures.adiabatic.chip import (
-    FULL_SCALE,
-    NEURONS,
-    PAPER_WEIGHTS,
-    check_resonances,
-    inductance,
-)
+from labsuite import Figure, Quantity, Traces, Waveform
+from labsuite.toolkit import cells, propagate, with_uncertainties
+from labsuite_procedures.adiabatic.base import AT_SUPPLY, Probed
+from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, PAPER_WEIGHTS, check_resonances
 from labsuite_procedures.adiabatic.monitors import SPACING
-from labsuite_procedures.adiabatic.ring import measure_ring
+from labsuite_procedures.adiabatic.ring import inductor, inductor_tolerance, measure_ring
+
+_TYPICAL = {"corner": "TM"}
 
 
 class Wordline(Probed):
     """Ring a word-line for its capacitance and loss, then capture a tuned charge and recovery."""
 
     resonance = Quantity("Inductor, by its nominal resonance", "Hz", default="500 kHz")
+    inductor_tolerance = inductor_tolerance()
+    neuron = NEURONS - 1
 
-    DATA_COLUMNS = ["inductance (H)", "resonance_frequency (Hz)", "wordline_capacitance (F)"]
+    DATA_COLUMNS = with_uncertainties(
+        "inductance (H)", "resonance_frequency (Hz)", "wordline_capacitance (F)"
+    )
     SUMMARY = {
-        "wordline_capacitance": Figure("F", "With the paper's weights", published=630e-12, basis="predicted"),
-        "resonance_frequency": Figure("Hz", "Of the free ring"),
-        "series_resistance": Figure("ohm", "Of the gates and the inductor"),
+        "wordline_capacitance": Figure(
+            "F",
+            "Word-line capacitance with the paper's weights",
+            published=630e-12,
+            basis="predicted",
+            at=_TYPICAL,
+        ),
+        "resonance_frequency": Figure("Hz", "Frequency of the free ring"),
+        "series_resistance": Figure("ohm", "Resistance of the gates and the inductor"),
         "hold_correction": Figure("V", "What a half period leaves for the HOLD phase"),
         "swing_loss": Figure("J", "Conduction loss of one swing of the whole word-line"),
-        "lsb_capacitance": Figure("F", "Mean over the word-line", published=10e-15, basis="fitted"),
-        "soma_capacitance": Figure("F", "Of neuron 255", published=51e-12, basis="fitted"),
+        "peak_current": Figure(
+            "A",
+            "Peak current in the inductor",
+            published=math.pi * 630e-12 * 1.8 * 500e3,
+            basis="predicted",
+            at={**AT_SUPPLY, **_TYPICAL, "resonance": 500e3},
+            source="paper's Eq. 2",
+        ),
+        "lsb_capacitance": Figure("F", "Mean LSB capacitor", published=10e-15, basis="fitted", at=_TYPICAL),
+        "soma_capacitance": Figure("F", "Soma of neuron 255", published=51e-12, basis="fitted", at=_TYPICAL),
     }
     PLOTS = [
-        Traces(("wordline",), title="Charge and recovery, each completed by HOLD"),
+        Traces(("wordline",), title="Charge and recovery, each completed by HOLD (Fig. 4c)", stacked=True),
+        Traces(("current",), title="Current into the word-line, C·dV/dt (Fig. 4d)", stacked=True),
         Traces(("ring",), title="Free ring, with the timer held open"),
     ]
+    VOLTAGES = ("soma_capacitance",)
 
     def check(self) -> None:
         super().check()
         check_resonances("resonance", [self.resonance])
 
     def execute(self) -> None:
-        neuron, henries, vdd = NEURONS - 1, inductance(self.resonance), self.supply_voltage
-        self.array.probe(neuron)
-        self.array.set_comparators(False)
+        henries, vdd = inductor(self.resonance, self.inductor_tolerance), self.vdd
         self.array.set_weights(0, PAPER_WEIGHTS)
-        step = self.monitors.step(neuron, FULL_SCALE)
+        step = self.monitors.step(self.neuron, FULL_SCALE)
+        if (ring := measure_ring(self.monitors, self.resonance)) is None:
+            self.doubt_slow_probes()
+            return
+        frequency, damping, capacitance = ring.frequency, ring.damping, ring.capacitance(henries)
 
-        ring = measure_ring(self.monitors, self.resonance)
-        half_period = 0.5 / ring.frequency.value
+        half_period = 0.5 / frequency.value
         self.array.set_driver(self.resonance, timer=half_period)
         gap = math.ceil(2.5e6 * half_period) * 1e-6
-        swings = self.monitors.wordline([SPACING, SPACING + gap], gap + 3 * half_period, lead=half_period)
-        self.keep(swings, ring.waveform)
-        self.emit(
-            "results",
-            {
-                "inductance": henries,
-                "resonance_frequency": ring.frequency.value,
-                "wordline_capacitance": ring.capacitance.value,
-            },
-        )
+        if self.monitors.wordline_lag < half_period / 10:
+            times = [SPACING, SPACING + gap]
+            swings = self.monitors.wordline(times, gap + 3 * half_period, lead=half_period, points=20_000)
+            self.keep(swings, _current(swings, capacitance.value, half_period))
+        else:
+            self.log.warning("The probe is too slow to show the shape of a swing; the figures allow for it.")
+        self.keep(ring.waveform)
+        row = cells(inductance=henries, resonance_frequency=frequency, wordline_capacitance=capacitance)
+        self.emit("results", row)
 
         # A half period misses the rail by V/2·(1 - exp(-damping·T/2)). With HOLD, it loses C·V/2 times that.
-        correction = vdd / 2 * -math.expm1(-ring.damping.value * half_period)
-        self.report("wordline_capacitance", ring.capacitance)
-        self.report("resonance_frequency", ring.frequency)
-        self.report("series_resistance", _like(2 * henries * ring.damping.value, ring.damping))
-        self.report("hold_correction", _like(correction, ring.damping))
-        self.report("swing_loss", _like(ring.capacitance.value * vdd / 2 * correction, ring.damping))
+        correction = propagate(lambda v, a, f: v / 2 * -math.expm1(-a / (2 * f)), vdd, damping, frequency)
+        self.report("wordline_capacitance", capacitance)
+        self.report("resonance_frequency", frequency)
+        self.report("series_resistance", propagate(lambda h, a: 2 * h * a, henries, damping))
+        self.report("hold_correction", correction)
+        self.report(
+            "swing_loss", propagate(lambda c, v, left: c * v / 2 * left, capacitance, vdd, correction)
+        )
+        self.report("peak_current", propagate(_peak_current, capacitance, vdd, frequency, damping))
 
         # The step gives C_syn/C_soma (Eq. 4), and the word-line is the sum of its dividers (Eq. 3).
-        ratio = step.value / (vdd - step.value)
+        ratio = propagate(lambda step, v: step / (v - step), step, vdd)
         shares = (1 + np.outer([1, -1], PAPER_WEIGHTS) / FULL_SCALE) / 2
-        synapse = ring.capacitance.value / float(np.sum(shares / (1 + ratio * shares)))
-        self.report("lsb_capacitance", _like(synapse / FULL_SCALE, ring.capacitance))
-        self.report("soma_capacitance", _like(synapse / ratio, step))
+        synapse = propagate(lambda c, r: c / float(np.sum(shares / (1 + r * shares))), capacitance, ratio)
+        self.report("lsb_capacitance", propagate(lambda c: c / FULL_SCALE, synapse))
+        self.report("soma_capacitance", propagate(lambda c, r: c / r, synapse, ratio))
 
 
-def _like(value: float, source: Estimate) -> Estimate:
-    """A value that is proportional to `source`, and so has its relative uncertainty."""
-    return Estimate(value, abs(value * (source.uncertainty or 0) / source.value))
+def _peak_current(capacitance: float, vdd: float, frequency: float, damping: float) -> float:
+    omega = math.tau * frequency
+    return (
+        capacitance
+        * vdd
+        / 2
+        * math.hypot(omega, damping)
+        * math.exp(-damping / omega * math.atan2(omega, damping))
+    )
+
+
+def _current(wordline: Waveform, capacitance: float, half_period: float) -> Waveform:
+    """No meter follows it, so it is the slope of a line through each tenth of a swing."""
+    reach = max(round(half_period / 20 / wordline.dt), 1)
+    offsets = np.arange(-reach, reach + 1) * wordline.dt
+    slopes = np.correlate(wordline.values, offsets / (offsets @ offsets))
+    amperes = (capacitance * slopes).astype(np.float32)
+    return Waveform("current", amperes, wordline.dt, wordline.t0 + reach * wordline.dt, unit="A")

@@ -1,0 +1,76 @@
+"""Reads the levels of a membrane, which is flat between spikes, so that what is not flat is interference."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from labsuite import BenchError, Estimate, Waveform
+from labsuite.toolkit import Array, propagate
+from labsuite_procedures.probing.channels import as_amplitude
+from labsuite_procedures.probing.tones import Interference, fit_basis
+
+
+def difference(positive: Waveform, negative: Waveform) -> Waveform:
+    """In steps of the scope's converter."""
+    code = max(positive.scale, negative.scale)
+    codes = (positive.values - negative.values) / code
+    return Waveform("membrane", codes.astype(np.float32), positive.dt, positive.t0, code)
+
+
+def read_staircase(
+    somas: Sequence[Waveform], steps: Array, end: float, margins: tuple[float, float], quiet: Interference
+) -> tuple[Waveform, list[Estimate]]:
+    """The membrane from time zero on without its interference, and its level after each step.
+
+    `margins` are the times after and before a step that are left out. A short tread keeps its last third.
+    """
+    positive, negative = somas
+    membrane = difference(positive, negative)
+    times, volts = membrane.times, membrane.values
+    ends = np.append(steps, end) - margins[1]
+    starts = np.append(times[0], np.minimum(steps + margins[0], ends[1:] - (ends[1:] - steps) / 3))
+    treads = [slice(*bounds) for bounds in np.searchsorted(times, np.column_stack([starts, ends]))]
+    if treads[0].stop < 2:
+        raise BenchError("the scope's record has too few samples before the first spike")
+    usable = [tread for tread in treads if tread.stop - tread.start >= 2]
+
+    def uneven(values: Array) -> Array:
+        return np.concatenate([values[tread] - values[tread].mean(axis=0) for tread in usable])
+
+    tones, covariance = quiet.basis(membrane, treads[0].stop), np.zeros((0, 0))
+    if tones.size:
+        weights, covariance = fit_basis(uneven(tones), uneven(volts))
+        volts = volts - tones @ weights
+    volts -= volts[treads[0]].mean()
+    common = positive.values + negative.values
+    common -= common[treads[0]].mean()
+    rest_error, rest_tones = _mean_error(volts[treads[0]], membrane.scale), tones[treads[0]].mean(axis=0)
+
+    def level(tread: slice) -> Estimate:
+        if tread.stop - tread.start < 2:
+            return Estimate(math.nan)
+        apart, both = float(volts[tread].mean()), float(common[tread].mean())
+        moved = tones[tread].mean(axis=0) - rest_tones
+        own = math.hypot(_mean_error(volts[tread], membrane.scale), rest_error)
+        # Each channel has a gain error of its own.
+        halves = as_amplitude((both + apart) / 2, positive), as_amplitude((both - apart) / 2, negative)
+        gains = propagate(lambda plus, minus: plus - minus, *halves).shared
+        return Estimate.of(apart, math.sqrt(own**2 + moved @ covariance @ moved), gains)
+
+    first = max(int(np.searchsorted(times, 0.0)) - 1, 0)
+    codes = (volts[first:] / membrane.scale).astype(np.float32)
+    kept = Waveform("membrane", codes, membrane.dt, float(times[first]), membrane.scale)
+    return kept, [level(tread) for tread in treads[1:]]
+
+
+def _mean_error(volts: Array, code: float) -> float:
+    variance = float(volts.var(ddof=1))
+    # Averaging removes a converter's rounding only as far as noise dithers it. With noise of variance s²,
+    # each of the two channels keeps a sine of amplitude exp(-2π²s²)/π codes (Widrow's quantisation theory).
+    rounding = code * math.exp(-2 * math.pi**2 * max(variance / code**2 / 2 - 1 / 12, 0)) / math.pi
+    white = variance / len(volts)
+    if len(volts) >= 64:  # what is slower than the samples does not average away as fast as they do
+        blocks = float(volts[: len(volts) // 8 * 8].reshape(8, -1).mean(axis=1).var(ddof=1)) / 8
+        white = blocks * 4 if blocks > 4 * white else white
+    return math.hypot(math.sqrt(white), rounding)
