@@ -85,7 +85,7 @@ def test_it_fires_only_near_its_resonance():
 def test_an_overdriven_or_unresolved_peak_gets_no_bandwidth(parameters, warning):
     run, found = measure("selectivity", **parameters)
     assert found["bandwidth"] is None
-    assert warning in str(run.log)
+    assert warning in str(run.summary["bandwidth"].doubts)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ def test_what_does_not_ring_is_named_and_gets_no_figures(word, sim, parameters):
     run, found = measure("ringdown", sim, **parameters)
     assert set(found.values()) == {None}
     assert np.isnan(run.points["frequency"]).all()
-    assert f"v is {word}" in str(run.log)
+    assert f"v is {word}" in str(run.doubts)
 
 
 @pytest.mark.parametrize(

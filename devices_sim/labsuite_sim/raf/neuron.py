@@ -103,7 +103,9 @@ class Neuron(Circuit):
             return np.where(v > self.threshold, vdd, 0.0)
         state, half = (u, self.u) if node == "u" else (v, self.v)
         rms = _EXCESS_NOISE * math.sqrt(Boltzmann * self.temperature / half.c_state)
-        noise = seeded("state noise", self.noise_key, node, float(times[0])).normal(0, rms, len(times))
+        # A fast probe's pole asks again for slightly earlier times, and must not average the noise away.
+        moment = round(float(times[0]), 5)
+        noise = seeded("state noise", self.noise_key, node, moment).normal(0, rms, len(times))
         return np.asarray(np.clip(vdd / 2 + state + noise, 0, vdd))
 
     def _solve(self, drives: Drives, times: Samples) -> Samples:

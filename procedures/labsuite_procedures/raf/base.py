@@ -2,25 +2,27 @@
 
 from collections.abc import Sequence
 
-from labsuite import (
-    Ammeter,
-    CurrentSource,
-    Generator,
-    InputError,
-    Oscilloscope,
-    Procedure,
-    Quantity,
-    Role,
-    VoltageSource,
-    Wave,
-)
-from labsuite.toolkit import format_quantity
+from labsuite import Ammeter, CurrentSource, Generator, Procedure, Quantity, Role, VoltageSource, Wave
+from labsuite.toolkit import Meter, format_quantity
+from labsuite_procedures import baseline
 from labsuite_procedures.contact import check_contact
-from labsuite_procedures.raf.kick import Kicker, Ring
 
 _SUPPLY_COMPLIANCE = 25e-6
 #: The offset that a Keithley 6221 may have on its lowest range.
 _BIAS_OFFSET = 2e-12
+#: Where the paper's figures hold.
+AT_TYPICAL = {"supply_voltage": 0.8, "corner": "TT", "temperature": 300, "vdd": 0.8}
+
+
+def _supply_voltage() -> Quantity:
+    return Quantity("Supply voltage", "V", default=0.8, minimum=0.1)
+
+
+class Baseline(baseline.Baseline):
+    """Measure the board's leakage with an empty socket, for the `baseline` of the contact."""
+
+    BENCH = "raf"
+    supply_voltage = _supply_voltage()
 
 
 class Powered(Procedure):
@@ -32,7 +34,7 @@ class Powered(Procedure):
     supply_meter = Role(Ammeter, "in series with VDD", instrument="supply")
     bias = Role(CurrentSource, "HI to the bias pin")
 
-    supply_voltage = Quantity("Supply voltage", "V", default=0.8, minimum=0.1)
+    supply_voltage = _supply_voltage()
     short_current = Quantity("Unbiased supply current that means a short", "A", default="1 uA", minimum=0)
 
     def check_bias(self, currents: Sequence[float]) -> None:
@@ -40,17 +42,27 @@ class Powered(Procedure):
         self.bias.check(currents)
 
     def startup(self) -> None:
-        self.supply_meter.configure_ammeter()
+        self.began = self.now()
+        self.meter = Meter(self.supply_meter, self.now)
+        # A range that fits the unbiased chip would starve it once the bias is on.
+        self.meter.configure_ammeter(full_scale=_SUPPLY_COMPLIANCE if self.short_current > 1e-7 else None)
         # Unbiased, the chip draws no more than an empty socket leaks, so this finds only a short.
-        self.idle_current = check_contact(
+        check_contact(
             self.supply,
-            self.supply_meter,
+            self.meter,
             self.supply_voltage,
             least=0,
             most=self.short_current,
             compliance=_SUPPLY_COMPLIANCE,
         )
+        self.vdd = self.supply.estimate(self.supply_voltage)
         self.bias.on(0, compliance=self.supply_voltage)
+
+    def fit_range(self) -> None:
+        """Call it at the highest bias. Differences of readings on one range have no offset."""
+        for _ in range(2):  # the first reading is too coarse for a small current
+            current = self.meter.read_current(3)
+            self.meter.configure_ammeter(full_scale=1.2 * abs(current.value) + 5 * (current.uncertainty or 0))
 
 
 class Tuned(Powered):
@@ -68,22 +80,20 @@ class Tuned(Powered):
         description="The wait after setting the bias. Picoamperes take seconds to charge a cable.",
     )
 
-    _lowest_bias = 1.0
-
     def check_tuning(self, currents: Sequence[float], frequencies: Sequence[float]) -> None:
         self.check_bias(currents)
         for frequency in frequencies:
             self.clock_u.check(self._clock(frequency))
             self.clock_v.check(self._clock(frequency))
-        self._lowest_bias = min(currents)
+        self.lowest_bias, self.slowest_clock = min(currents), min(frequencies)
 
     def startup(self) -> None:
-        if self._lowest_bias < 10 * _BIAS_OFFSET:
+        if self.lowest_bias < 10 * _BIAS_OFFSET:
             self.log.warning(
                 "a bias of %s is %s what a real Keithley 6221 can set: its offset is up to 2 pA, or %.0f %%",
-                format_quantity(self._lowest_bias, "A"),
-                "below" if self._lowest_bias <= _BIAS_OFFSET else "at the edge of",
-                100 * _BIAS_OFFSET / self._lowest_bias,
+                format_quantity(self.lowest_bias, "A"),
+                "below" if self.lowest_bias <= _BIAS_OFFSET else "at the edge of",
+                100 * _BIAS_OFFSET / self.lowest_bias,
                 extra={"once": True},
             )
         super().startup()
@@ -97,38 +107,3 @@ class Tuned(Powered):
 
     def _clock(self, frequency: float) -> Wave:
         return Wave("square", frequency, 0, self.supply_voltage)
-
-
-class Kicked(Tuned):
-    """A procedure that also drives the input and watches the states."""
-
-    scope = Role(Oscilloscope, "channels 1 to 4 to u, v, the comparator and the input")
-    input = Role(Generator, "to the input", instrument="scope")
-
-    kick = Quantity(
-        "Kick",
-        "V",
-        default="40 mV",
-        minimum="20 mV",
-        description="The step at the input that starts a ring. A small one keeps the transconductors linear.",
-    )
-
-    def check_input(self, highest: float) -> None:
-        if highest > self.supply_voltage:
-            raise InputError(
-                f"the input would reach {format_quantity(highest, 'V')}, "
-                f"above the supply of {format_quantity(self.supply_voltage, 'V')}"
-            )
-        self.input.check(Wave("dc", 0, 0, highest))
-
-    def startup(self) -> None:
-        super().startup()
-        self.kicker = Kicker(self.scope, self.input, self.sleep, self.supply_voltage / 2)
-
-    def ring_down(self, where: str) -> Ring:
-        """Kick the neuron and fit v. A trace that is no ring is named in the log."""
-        ring = self.kicker.ring_down(self.kick)
-        if ring.v.kind != "ringing":
-            self.log.warning("at %s, v is %s: %s", where, ring.v.kind, ring.v.remark)
-        self.keep(*ring.waveforms.values())
-        return ring

@@ -4,18 +4,22 @@ import math
 
 import numpy as np
 
-from labsuite import Figure, Plot, Points, Quantities
-from labsuite.toolkit import cells, format_quantity, highest, lowest, power_of, regress, with_uncertainties
-from labsuite_procedures.raf.base import Kicked
+from labsuite import Estimate, Figure, Plot, Points, Quantities
+from labsuite.toolkit import cells, power_of, with_uncertainties
+from labsuite_procedures.raf.base import AT_TYPICAL
+from labsuite_procedures.raf.kicked import Kicked
+from labsuite_procedures.uncertainty import fit_terms, in_proportion
+
+_BIASES, _CLOCKS = "5 pA, 100 pA, 1 nA", "2 kHz, 10 kHz, 40 kHz, 200 kHz, 1 MHz"
+#: The paper gives the range without its settings; the default sweep is chosen to span it.
+_AT = {**AT_TYPICAL, "bias_currents": _BIASES, "switching_frequencies": _CLOCKS}
 
 
 class Decay(Kicked):
     """Time constant against switching frequency for several biases, which clip it."""
 
-    bias_currents = Quantities("Bias currents", "A", default="5 pA, 100 pA, 1 nA", minimum="0.1 pA")
-    switching_frequencies = Quantities(
-        "Switching frequencies", "Hz", default="2 kHz, 10 kHz, 40 kHz, 200 kHz, 1 MHz", minimum=1
-    )
+    bias_currents = Quantities("Bias currents", "A", default=_BIASES, minimum="0.1 pA")
+    switching_frequencies = Quantities("Switching frequencies", "Hz", default=_CLOCKS, minimum=1)
 
     DATA_COLUMNS = [
         "bias_current (A)",
@@ -25,8 +29,12 @@ class Decay(Kicked):
         *with_uncertainties("time_constant (s)", "frequency (Hz)"),
     ]
     SUMMARY = {
-        "time_constant_min": Figure("s", "Shortest time constant", published=1e-3, basis="fitted"),
-        "time_constant_max": Figure("s", "Longest time constant", published=0.5, basis="fitted"),
+        "time_constant_min": Figure(
+            "s", "Shortest time constant of the sweep", published=1e-3, basis="fitted", at=_AT
+        ),
+        "time_constant_max": Figure(
+            "s", "Longest time constant of the sweep", published=0.5, basis="fitted", at=_AT
+        ),
         "capacitor_ratio_u": Figure("", "C_fringe / C of state u: 1/τ_u grows by this times its clock"),
         "capacitor_ratio_v": Figure("", "C_fringe / C of state v: 1/τ_v grows by this times its clock"),
         "quality_factor_max": Figure(
@@ -37,7 +45,7 @@ class Decay(Kicked):
         Plot(
             "switching_frequency",
             "time_constant",
-            title="Time constant",
+            title="Time constant (Fig. 6)",
             log_x=True,
             log_y=True,
             group="bias_current",
@@ -55,28 +63,48 @@ class Decay(Kicked):
         slow, fast = min(self.switching_frequencies), max(self.switching_frequencies)
         if slow < fast:  # a ring shows only the mean of the two decay rates; unequal clocks tell them apart
             settings += [(max(self.bias_currents), slow, fast), (max(self.bias_currents), fast, slow)]
-        for bias, clock_u, clock_v in self.steps(sorted(settings, key=lambda s: (s[0], s[1] + s[2]))):
-            self.tune(bias, clock_u, clock_v)
-            clock = (clock_u + clock_v) / 2
-            v = self.ring_down(f"{format_quantity(bias, 'A')} and {format_quantity(clock, 'Hz')}").v
+        settings.sort(key=lambda setting: (setting[0], setting[1] + setting[2]))
+        # The slowest and the fastest decay are expected at these settings.
+        ends = {"time_constant_max": settings[0], "time_constant_min": (max(self.bias_currents), fast, fast)}
+        self._rings: list[tuple[float, float, Estimate, Estimate]] = []
+        for setting in self.steps(settings):
+            bias, clock_u, clock_v = setting
+            self.tune(*setting)
+            figures = ["time_constant", "frequency", *(name for name, end in ends.items() if end == setting)]
+            ring = self.ring_down(bias, figures, [self.next_row])
+            tau, frequency = ring.v.time_constant, ring.v.frequency
+            if tau and frequency:
+                self._rings.append((clock_u, clock_v, tau, frequency))
+            self.keep(*ring.waveforms.values())
             row = {
-                "switching_frequency": clock,
+                "bias_current": bias,
+                "switching_frequency": (clock_u + clock_v) / 2,
                 "switching_frequency_u": clock_u,
                 "switching_frequency_v": clock_v,
             }
-            self.emit(
-                "results",
-                {"bias_current": bias} | row | cells(time_constant=v.time_constant, frequency=v.frequency),
-            )
+            self.emit("results", row | cells(time_constant=tau, frequency=frequency))
+        self._clock_error = self.clock_u.estimate("frequency", fast)
+        self.check_drift()
 
     def analyse(self, points: Points) -> None:
-        self.report("time_constant_min", lowest(points, "time_constant"))
-        self.report("time_constant_max", highest(points, "time_constant"))
-        # 1/τ = (ratio_u·clock_u + ratio_v·clock_v)/2 + π·f/Q + the junctions' leakage
-        rate, several_biases = 1 / points["time_constant"], len(set(self.bias_currents)) > 1
-        terms = [points["switching_frequency_u"] / 2, points["switching_frequency_v"] / 2, np.ones_like(rate)]
-        if weights := regress(terms + [math.pi * points["frequency"]] * several_biases, rate, scale=rate):
-            self.report("capacitor_ratio_u", weights[0])
-            self.report("capacitor_ratio_v", weights[1])
-            if several_biases:
-                self.report("quality_factor_max", power_of(weights[3], -1))
+        if not self._rings:
+            self.doubt("unresolved", "The neuron rings at none of the settings")
+            return
+        clocks_u, clocks_v, taus, frequencies = zip(*self._rings, strict=True)
+        self.report("time_constant_min", self.with_drift(min(taus), decay=True))
+        self.report("time_constant_max", self.with_drift(max(taus), decay=True))
+        # 1/τ = (ratio_u·clock_u + ratio_v·clock_v)/2 + π·f/Q + the junctions' leakage. The measured f
+        # stands for the bias, so the source's errors do not enter.
+        rates = [Estimate(1 / tau.value, (tau.statistical or 0) / tau.value**2) for tau in taus]
+        terms = [np.array(clocks_u) / 2, np.array(clocks_v) / 2, np.ones(len(rates))]
+        if several_biases := len(set(self.bias_currents)) > 1:
+            terms.append(math.pi * np.array([frequency.value for frequency in frequencies]))
+        errors = np.array([(rate.uncertainty or 0) + 1e-3 * rate.value for rate in rates])
+        if weights := fit_terms(terms, rates, errors):
+            for state, weight in zip("uv", weights, strict=False):
+                ratio = in_proportion(weight, self._clock_error, -1)
+                self.report(f"capacitor_ratio_{state}", self.with_drift(ratio))
+            if several_biases and (quality := power_of(weights[3], -1)):
+                # The output impedance rests on the headroom, so on the supply.
+                quality = in_proportion(quality, self.vdd, 2)
+                self.report("quality_factor_max", self.with_drift(quality))

@@ -7,44 +7,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labsuite import Generator, Oscilloscope, Probe, Trigger, Wave, Waveform
-from labsuite.toolkit import Ringdown, capture_scaled, fit_ringdown
+from labsuite import Generator, Probe, Trigger, Wave, Waveform
+from labsuite.toolkit import Ringdown, capture_scaled
+from labsuite_procedures.probing.rings import fit_ring
+from labsuite_procedures.raf.hookup import INPUT, Hookup, U, V
 
-CHANNELS = {"u": 1, "v": 2, "spike": 3, "input": 4}
+STATES = {"u": U, "v": V}
 #: Each is 20 times the last. If the last held less than a cycle, 2,000 samples cannot alias the ring.
 _SEARCH = (1e-5, 2e-4, 4e-3, 8e-2, 1.6)
 _FEWEST_POINTS, _MOST_POINTS, _POINTS_PER_CYCLE = 2000, 50_000, 8
+_MOST_POINTS_WITH_LEAD = 200_000
 _LONGEST_REST = 5.0  # half a period of the slowest square wave
 _REST = 6  # time constants between edges, so that one ring has died before the next
+#: Of records that show no ring, the one to report.
+_TELLING = {"undamped": 2, "clipped": 2, "overdamped": 1}
+
+
+class Shot(NamedTuple):
+    """A kick, and its record. There are `rest` seconds between edges."""
+
+    kick: float
+    duration: float
+    rest: float
+    points: int = _FEWEST_POINTS
 
 
 class Ring(NamedTuple):
-    """The traces after a kick at time zero, and the fit to v."""
+    """The traces after a kick at time zero, without their interference, and the fits to them."""
 
     waveforms: dict[str, Waveform]
     v: Ringdown
+    u: Ringdown | None
+    shot: Shot
 
 
 class Kicker:
-    """`middle` is the first guess at the voltage that the states rest at."""
+    def __init__(self, hookup: Hookup, generator: Generator, sleep: Callable[[float], None]) -> None:
+        self._hookup, self._generator, self._sleep = hookup, generator, sleep
 
-    def __init__(
-        self, scope: Oscilloscope, generator: Generator, sleep: Callable[[float], None], middle: float
-    ) -> None:
-        self._scope, self._generator, self._sleep = scope, generator, sleep
-        self.middle = middle
-
-    def ring_down(self, kick: float) -> Ring:
+    def ring_down(self, kick: float, *, both: bool = False) -> Ring:
         """Find the frequency from short records to long ones, then record about two time constants."""
-        overdamped = None
+        tried = []
         for duration in _SEARCH:
-            ring = self.record(kick, duration, 1.2 * max(duration, 0.02), zoom=False)
+            ring = self.record(Shot(kick, duration, 1.2 * max(duration, 0.02)), zoom=False, both=both)
             if frequency := _estimate_frequency(ring):
-                break
-            if ring.v.kind == "overdamped":  # or the start of a slow ring, which a longer record will show
-                overdamped = ring
-        else:
-            return overdamped or ring
+                ring = self._follow(ring, frequency, both)
+                if ring.v.kind == "ringing":
+                    return ring
+            # It may be noise, interference or the start of a slow ring, which a longer record will show.
+            tried.append(ring)
+        return max(reversed(tried), key=lambda ring: _TELLING.get(ring.v.kind, 0))
+
+    def _follow(self, ring: Ring, frequency: float, both: bool) -> Ring:
+        kick, duration = ring.shot.kick, ring.shot.duration
         longest = min(_MOST_POINTS / _POINTS_PER_CYCLE / frequency, _LONGEST_REST / 1.2)
         rest = 0.0
         for _ in range(4):
@@ -54,45 +69,69 @@ class Kicker:
                 break
             duration, rest = wanted, min(max(1.2 * wanted, _REST * tau), _LONGEST_REST)
             points = max(round(_POINTS_PER_CYCLE * frequency * duration), _FEWEST_POINTS)
-            ring = self.record(kick, duration, rest, points=points)
+            ring = self.record(Shot(kick, duration, rest, points), both=both)
             if ring.v.frequency is None:
                 break
         if ring.v.frequency and not math.isclose(ring.v.frequency.value, frequency, rel_tol=0.3):
-            doubt = Ringdown("poor", "two timebases disagree on the frequency, so one of them aliases")
-            return Ring(ring.waveforms, doubt)
+            aliased = Ringdown("poor", "two timebases disagree on the frequency, so one of them aliases")
+            return ring._replace(v=aliased, u=None)
         return ring
 
-    def record(
-        self, kick: float, duration: float, rest: float, *, points: int = _FEWEST_POINTS, zoom: bool = True
-    ) -> Ring:
-        """One capture from a rising edge, with `rest` seconds between edges."""
-        rest = min(rest, _LONGEST_REST)
+    def record(self, shot: Shot, *, zoom: bool = True, both: bool = False) -> Ring:
+        """One capture from a rising edge."""
+        hookup, kick = self._hookup, shot.kick
+        settled = 6 * hookup.lag
+        quiet = min(max(hookup.quiet[own].lead(shot.duration) for own in (U, V)), _LONGEST_REST / 3)
+        shown = 0.03 * shot.duration + 2 * hookup.lag
+        lead, rest = shown + quiet, min(shot.rest + settled + quiet, _LONGEST_REST)
         self._generator.play(Wave("square", 0.5 / rest, 0, kick))
         self._sleep(rest)  # changing the wave is a kick too
-        reach = 0.75 * kick
-        probes = [Probe(name, CHANNELS[name], self.middle - reach, self.middle + reach) for name in "uv"]
-        trigger = Trigger(CHANNELS["input"], kick / 2, lead=0.03 * duration, timeout=2 * rest + 1)
+        reach = 0.75 * kick + hookup.quiet[V].peak * bool(quiet)
+        probes = [
+            Probe(name, own, hookup.middle - reach, hookup.middle + reach) for name, own in STATES.items()
+        ]
+        length = lead + settled + shot.duration
+        points = round(shot.points * length / (1.03 * shot.duration))
+        trigger = Trigger(INPUT, kick / 2, lead=lead, timeout=2 * rest + 1)
         waveforms, _ = capture_scaled(
-            self._scope, probes, 1.03 * duration, points=points, trigger=trigger, zoom=zoom
+            hookup.scope,
+            probes,
+            length,
+            points=min(points, _MOST_POINTS_WITH_LEAD),
+            trigger=trigger,
+            zoom=zoom,
         )
-        if not waveforms["v"].clipped:
-            self.middle = float(waveforms["v"].values.mean())
-        return Ring(waveforms, fit_state(waveforms["v"]))
+        fits: dict[str, Ringdown] = {}
+        for name in "uv" if both else "v":
+            waveforms[name], fits[name] = self._fit(waveforms[name], STATES[name], settled)
+        return Ring(
+            {name: _from(each, -shown) for name, each in waveforms.items()}, fits["v"], fits.get("u"), shot
+        )
+
+    def _fit(self, waveform: Waveform, own: int, settled: float) -> tuple[Waveform, Ringdown]:
+        """A ring of thousands of cycles drifts in phase as it shrinks; then only its first part is fitted."""
+        start, hookup = 2 * waveform.dt + settled, self._hookup
+        clean, fit = fit_ring(waveform, hookup.quiet[own], start=start, quiet=-2 * hookup.lag - waveform.dt)
+        ringing = round((waveform.t0 + len(waveform.samples) * waveform.dt - start) / waveform.dt)
+        if fit.kind == "poor" and ringing > 2 * _FEWEST_POINTS and _line(clean, start):
+            half = replace(waveform, samples=waveform.samples[: -(ringing // 2)])
+            return clean, self._fit(half, own, settled)[1]
+        return clean, fit
 
 
-def fit_state(waveform: Waveform) -> Ringdown:
-    """A ring of thousands of cycles drifts in phase as it shrinks; then only its first part is fitted."""
-    fit = fit_ringdown(waveform, start=2 * waveform.dt)
-    if fit.kind == "poor" and len(waveform.samples) > 2 * _FEWEST_POINTS:
-        return fit_state(replace(waveform, samples=waveform.samples[: len(waveform.samples) // 2]))
-    return fit
+def _from(waveform: Waveform, time: float) -> Waveform:
+    first = max(math.floor((time - waveform.t0) / waveform.dt), 0)
+    return replace(waveform, samples=waveform.samples[first:], t0=waveform.t0 + first * waveform.dt)
 
 
 def _estimate_frequency(ring: Ring) -> float | None:
     """Also of an oscillation that fits badly, which a longer record would alias."""
-    if ring.v.frequency:
-        return ring.v.frequency.value
-    trace = ring.waveforms["v"]
-    power = np.abs(np.fft.rfft(trace.values - trace.values.mean())) ** 2
+    return ring.v.frequency.value if ring.v.frequency else _line(ring.waveforms["v"], 0.0)
+
+
+def _line(waveform: Waveform, start: float) -> float | None:
+    values = _from(waveform, start).values
+    power = np.abs(np.fft.rfft(values - values.mean())) ** 2
     line = int(power.argmax())
-    return line / (len(trace.samples) * trace.dt) if line >= 3 and power[line] > 0.2 * power.sum() else None
+    near = power[max(line - 2, 0) : line + 3].sum()
+    return line / (len(values) * waveform.dt) if line >= 3 and near > 0.2 * power.sum() else None

@@ -2,10 +2,15 @@
 
 import math
 
+import numpy as np
+
 from labsuite import Estimate, Figure, Probe, Quantity, Traces, Wave
-from labsuite.toolkit import cells, format_quantity, with_uncertainties
-from labsuite_procedures.raf.base import Kicked
-from labsuite_procedures.raf.kick import CHANNELS, fit_state
+from labsuite.toolkit import capture_scaled, cells, format_quantity, propagate, with_uncertainties
+from labsuite_procedures.probing.channels import as_amplitude
+from labsuite_procedures.probing.tones import fit_basis
+from labsuite_procedures.raf.hookup import INPUT, V
+from labsuite_procedures.raf.kicked import Kicked
+from labsuite_procedures.uncertainty import in_proportion
 
 
 class Ringdown(Kicked):
@@ -22,11 +27,15 @@ class Ringdown(Kicked):
     SUMMARY = {
         "frequency": Figure("Hz", "Frequency of the ring"),
         "time_constant": Figure("s", "Time for the ring to fall to 1/e"),
-        "phase_shift": Figure("rad", "How far u leads v", published=math.pi / 2, basis="predicted"),
-        "amplitude": Figure("V", "Amplitude of v at the kick"),
+        "phase_shift": Figure(
+            "rad", "How far u leads v; the model is built to give 90°", published=math.pi / 2, basis="fitted"
+        ),
+        "amplitude": Figure("V", "Amplitude of v after the kick: the kick times the input's coupling"),
         "noise": Figure("V", "Rms noise of v at rest, without the oscilloscope's own"),
     }
-    PLOTS = [Traces(("u", "v"), title="Ring-down of the two states")]
+    PLOTS = [Traces(("u", "v"), title="Ring-down of the two states (Fig. 4)")]
+    VOLTAGES = ("amplitude", "noise")
+    UNBIASED = ("phase_shift", "amplitude", "noise")
 
     def check(self) -> None:
         self.check_tuning([self.bias_current], [self.switching_frequency])
@@ -34,30 +43,62 @@ class Ringdown(Kicked):
 
     def execute(self) -> None:
         self.tune(self.bias_current, self.switching_frequency)
-        waveforms, v = self.ring_down(format_quantity(self.bias_current, "A"))
-        u = fit_state(waveforms["u"])
+        waveforms, v, u, _ = self.ring_down(self.bias_current, None, both=True)
+        step = self.input.estimate("voltage", self.step)
+        self.keep(*waveforms.values())
         settings = {"bias_current": self.bias_current, "switching_frequency": self.switching_frequency}
         self.emit("results", settings | cells(frequency=v.frequency, time_constant=v.time_constant))
-        self.report("frequency", v.frequency)
-        self.report("time_constant", v.time_constant)
-        self.report("amplitude", v.amplitude)
-        if u.phase and v.phase:
-            shift = math.remainder(u.phase.value - v.phase.value, math.tau)
-            self.report("phase_shift", Estimate(shift, math.hypot(u.phase[1] or 0, v.phase[1] or 0)))
+        if v.frequency and v.amplitude:
+            # The fit starts a little after the kick, which may have been raised above the hum.
+            scale = math.exp(v.decay_rate * v.start) * self.kick / self.step
+            amplitude = self.hookup.at_pin(
+                propagate(lambda seen: scale * seen, v.amplitude), v.frequency.value
+            )
+            self.report("amplitude", in_proportion(amplitude, step))
+        if u and u.phase and v.phase:
+            self.report(
+                "phase_shift", propagate(lambda u, v: math.remainder(u - v, math.tau), u.phase, v.phase)
+            )
         if v.time_constant:
             self.report("noise", self._noise_at_rest(v.time_constant.value))
+        self.check_drift()
+        self.report("frequency", self.with_drift(v.frequency))
+        self.report("time_constant", self.with_drift(v.time_constant, decay=True))
 
     def _noise_at_rest(self, time_constant: float) -> Estimate | None:
         """The quiet input, on a screen of the same size, shows what the scope adds."""
+        hookup, own = self.hookup, {"v": V, "input": INPUT}
         self.input.play(Wave("dc", 0, 0, 0))
         self.sleep(10 * time_constant)
-        middles = {"v": self.kicker.middle, "input": 0.0}
-        probes = [
-            Probe(name, CHANNELS[name], middle - 0.02, middle + 0.02) for name, middle in middles.items()
-        ]
-        traces = self.scope.capture(probes, time_constant, points=5000)
-        total, floor = (float(traces[name].values.var()) for name in middles)
+        reach = 0.015 + max(hookup.quiet[channel].peak for channel in own.values())
+        middles = {"v": hookup.middle, "input": 0.0}
+        probes = [Probe(name, own[name], middle - reach, middle + reach) for name, middle in middles.items()]
+        traces, _ = capture_scaled(hookup.scope, probes, max(time_constant, 0.1), points=5000, zoom=False)
+        variances = []
+        for name, trace in traces.items():
+            values, tones = (
+                trace.values - trace.values.mean(),
+                hookup.quiet[own[name]].basis(trace, len(trace.samples)),
+            )
+            if tones.size:
+                tones -= tones.mean(axis=0)
+                values = values - tones @ fit_basis(tones, values)[0]
+            variances.append(float(np.var(values)))
+        total, floor = variances
         error = math.hypot(total, floor) * math.sqrt(2 / len(traces["v"].samples))
-        if traces["v"].clipped or total - floor < 3 * error:
+        if traces["v"].clipped or total - floor < 6 * error:
+            message = "The noise of v is lost in the scope's own. Use 1:1 probes, and shield them"
+            self.doubt("below_accuracy", message, ["noise"])
             return None
-        return Estimate(math.sqrt(total - floor), error / 2 / math.sqrt(total - floor))
+        if hookup.lag:
+            self.doubt(
+                "probe",
+                f"The probes have a time constant of {format_quantity(hookup.lag, 's', digits=2)}, "
+                "which hides fast noise. Use 10:1 probes, or a buffer at the pins",
+                ["noise"],
+            )
+        parts = (
+            propagate(lambda rms: rms**2, as_amplitude(math.sqrt(variance), trace))
+            for variance, trace in zip(variances, traces.values(), strict=True)
+        )
+        return propagate(lambda a, b, c: math.sqrt(a - b + c), *parts, Estimate(0.0, error))
