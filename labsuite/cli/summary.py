@@ -93,8 +93,8 @@ def _print_summary(run: Run) -> None:
     rows = [_cells(name, result, run.simulated) for name, result in run.summary.items()]
     headers = [header for header in rows[0] if any(row[header] for row in rows)] if rows else []
     figures = table(*headers, right=("Measured", "Published", "Off by"))
-    if rows:
-        figures.columns[0].no_wrap = True
+    for column in figures.columns:
+        column.no_wrap = column.header in ("Figure", "Measured", "Published", "Off by")
     for row in rows:
         figures.add_row(*(row[header] for header in headers))
     if rows:

@@ -1,5 +1,7 @@
 """The points of a nested sweep, and the parameters at each."""
 
+import copy
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 from labsuite.errors import InputError, unknown
 from labsuite.running.request import Request
 from labsuite.running.sequence_file import Branch, count, read_sequence, walk
-from labsuite.values.parameters import Field, Text, resolve
+from labsuite.values.parameters import Field, Integer, Text, resolve
 from labsuite.values.presentation import Axis
 from labsuite.values.ranges import listed
 from labsuite.values.units import guess_quantity
@@ -22,7 +24,7 @@ class Nest:
     """
 
     def __init__(self, request: Request, fields: Mapping[str, Field[Any]]) -> None:
-        self._fields = fields
+        self._fields, self._is_sequence = fields, request.sequence is not None
         if request.over and request.sequence:
             raise InputError("give --over or --sequence, not both")
         if twice := request.over.keys() & request.parameters.keys():
@@ -36,9 +38,10 @@ class Nest:
         self.count = count(self._branches) or 1
         if self.count > MOST_POINTS:
             raise InputError(f"that is {self.count:,} points, and a sweep has at most {MOST_POINTS:,}")
-        first = next(walk(branches), {})
-        given = {self._key(name): value for name, value in first.items() if self._key(name) in fields}
-        self._fixed = resolve(fields, {**request.parameters, **given})
+        first = next(walk(self._branches), {})
+        swept = {name: _defaulting(fields[name], value) for name, value in first.items() if name in fields}
+        given = {name: value for name, value in request.parameters.items() if name not in swept}
+        self._fixed = resolve({**fields, **swept}, given)
         if not self._is_grid:  # a branch may leave a parameter as it was set
             points = list(walk(self._branches))
             unswept = [name for name in self._taken if name in fields and any(name not in p for p in points)]
@@ -75,6 +78,8 @@ class Nest:
         for name, values, below in branches:
             key = self._key(name)
             convert = self._fields[key].convert if key in self._fields else str
+            if self._is_sequence and isinstance(self._fields.get(key), Integer):  # as PyMeasure does
+                values = [int(v) if isinstance(v, float) and math.isfinite(v) else v for v in values]
             try:
                 converted = [convert(value) for value in values]
             except InputError as error:
@@ -135,6 +140,12 @@ class Nest:
                     whole, _, entry = name.partition(".")
                     parameters[whole] = _with_entry(parameters[whole], entry, str(value))
             yield parameters, [self._cell(name, (parameters | point).get(name)) for name in self._units]
+
+
+def _defaulting(field: Field[Any], value: object) -> Field[Any]:
+    field = copy.copy(field)
+    field.default = value
+    return field
 
 
 def _scalar(value: Any) -> Any:

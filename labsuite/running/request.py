@@ -52,7 +52,8 @@ def file_stem(text: str) -> str:
 
 
 def new_file_name(folder: Path, procedure: str, chip: str | None) -> Path:
-    parts = [f"{datetime.now():%Y%m%d-%H%M%S}", procedure.rpartition(":")[2], *([chip] if chip else [])]
+    name = Path(procedure).stem if procedure.endswith(".py") else procedure.rpartition(":")[2]
+    parts = [f"{datetime.now():%Y%m%d-%H%M%S}", name, *([chip] if chip else [])]
     stem = "_".join(map(file_stem, parts))
     paths = (folder / f"{stem}{f'_{number}' if number > 1 else ''}.h5" for number in count(1))
     return next(path for path in paths if not os.path.lexists(path))

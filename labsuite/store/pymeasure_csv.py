@@ -61,7 +61,7 @@ def _opening(path: Path, header: Sequence[str], units: dict[str, str]) -> Note:
         elif colon and text != "Data:":
             section[storable(name)] = _value(value.strip())
     parameters, metadata = sections.values()
-    name = header[0].partition("<")[2].partition(">")[0]
+    name = header[0].partition("<")[2].rsplit(">", 1)[0]
     return {
         "type": "start",
         "procedure": storable(name.rpartition(".")[2]),

@@ -23,10 +23,25 @@ def listed(values: object, unit: str | None) -> list[object]:
         several = isinstance(values, Iterable) and not isinstance(values, Mapping | bytes)
         return list(values) if several and np.ndim(getattr(values, "magnitude", [0])) else [values]  # type: ignore[call-overload]
     text = values.strip().strip("[]").strip()
+    if unit in ("V", "A", None) or ".." in text:
+        _refuse_a_missing_prefix(text)
     found: list[object] = []
     for part in map(str.strip, re.split("[,;]", text) if text else ()):
         found += _spread(match, unit) if (match := _RANGE.fullmatch(part)) else [part]
     return found
+
+
+def _refuse_a_missing_prefix(text: str) -> None:
+    """`230..260mV` would start at 230 V."""
+    words = re.split(r"[,;]|\.\.", re.sub(":[^,;]*", "", text))
+    guesses = {word.strip(): guess for word in words if (guess := guess_quantity(word))}
+    # Without a unit, only a number from 1 up is likely to be meant with its neighbour's prefix.
+    bare = [
+        word for word, (value, _) in guesses.items() if abs(value) >= 1 and re.fullmatch(r"[-+−\d.]+", word)
+    ]
+    small = [word for word in guesses if re.search(r"[\d.]\s*[afpnuµμm]", word) and guesses[word][1] != "m"]
+    if bare and small:
+        raise InputError(f"{text!r} gives {small[0]} a prefix and {bare[0]} none; write the unit after each")
 
 
 def _spread(match: re.Match[str], unit: str | None) -> list[object]:

@@ -90,6 +90,8 @@ def test_each_swept_parameter_is_a_numeric_dimension(cli):
         ({"over": {"slop": "1,2"}}, "did you mean 'slope'"),
         ({"over": {"slope": "0..1"}}, "needs a number of points"),
         ({"over": {"slope": "0..1:3:log"}}, "neither may be zero"),
+        ({"over": {"slope": "20..60mA:3"}}, "gives 60mA a prefix and 20 none"),
+        ({"over": {"slope": "20,60mA"}}, "gives 60mA a prefix and 20 none"),
         ({"over": {"slope": ""}}, "at least one value"),
         ({"over": {"points": "1..2:3"}}, "not a whole number"),
         ({"over": {"slope": "0..1:9999", "offset": "0..1:9999"}}, "at most 10,000,000"),
@@ -169,7 +171,7 @@ def test_an_entry_of_a_text_parameter_is_swept_as_a_number():
     [
         '- "Slope", "[1, 2]"\n-- "Offset in y", "linspace(0, 1, 3)"',
         '- "Slope", "arange(1, 3)"\n-- "Offset in y", "[1]"\n-- "Offset in y", "10**arange(2.)[::-1]"\n'
-        '- "Slope", "list(range(4, 6)) + [-pi]"\n-- "Points", "(1, 2)"\n--- "Mode", "[\'fast\']"',
+        '- "Slope", "list(range(4, 6)) + [-pi]"\n-- "Points", "(1, 2.7)"\n--- "Mode", "[\'fast\']"',
     ],
 )
 def test_a_sequencer_file_gives_pymeasure_s_runs_in_its_order(text):
