@@ -133,13 +133,13 @@ class Wiring:
         most = math.copysign(min(drive.compliance, _HIGHEST_VOLTS), drive.level)
         drives, demand = self._as_held(drives, since), partial(self._demand, start=since, stop=stop)
         volts = self.circuit.pin_voltage(pin, drives, since, stop) if self._has_chip(pin) else None
-        if volts is None and drive.level:
-            volts = compliance.voltage_for(lambda _: drive.level, pin, drives, demand, 0.0, most)
-        volts = volts or 0.0
+        if volts is None:  # the circuit knows only what a voltage makes it take
+            given = drive.level
+            volts = compliance.voltage_for(lambda _: given, pin, drives, demand, 0.0, most) if given else 0.0
+            if abs(volts) >= abs(most):
+                current = demand(pin, compliance.at_voltage(drives, pin, most))
         if abs(volts) < abs(most):
             return Delivered(volts, drive.level, False)
-        if self.socket == "short" or not self._has_chip(pin):
-            current = demand(pin, compliance.at_voltage(drives, pin, most))
         return Delivered(math.copysign(most, volts), current, True)
 
     def voltage(self, node: str, times: Samples) -> Samples:

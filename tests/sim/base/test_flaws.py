@@ -116,6 +116,7 @@ def test_an_overloaded_ammeter_starves_the_chip(make_bench):
     ("socket", "amperes", "delivered"),
     [
         ("ok", -1e-9, (-0.1, -1e-9, False)),
+        ("ok", 1e-6, (2, 2e-8, True)),
         ("empty", 1e-9, (2, 0, True)),
         ("short", 1e-3, (1e-3, 1e-3, False)),
     ],
