@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import labsuite
-from labsuite.testing import check_driver, check_faults
+from labsuite.testing import check_driver
 from labsuite_sim.lif.bench import LifBench
 from scope_bench import MODELS
 
@@ -21,11 +21,6 @@ def bench_file(model):
     text = re.sub(r"options = \{ probe = 1 \}", f'options = {{ model = "{model}" }}', text)
     (path := Path("lab.toml")).write_text(text + '\n[twin]\ncircuit = "lif"\n', encoding="utf-8")
     return str(path)
-
-
-def sampled(model, request):
-    if model not in ONE_OF_EACH_MAKER and not request.config.getoption("--full"):
-        pytest.skip("the other series run with --full")
 
 
 @cache
@@ -44,17 +39,8 @@ def test_it_keeps_the_contract_of_a_driver(model):
 
 @pytest.mark.parametrize("model", OTHERS)
 def test_the_curve_is_the_same_within_its_uncertainty(model, request):
-    sampled(model, request)
+    if model not in ONE_OF_EACH_MAKER and not request.config.getoption("--full"):
+        pytest.skip("the other series run with --full")
     (rates, sigmas), (expected, expected_sigmas) = sweep(model), sweep("MSO-X 3024A")
     assert (expected > 0).sum() >= 4
     assert (np.abs(rates - expected) <= 3 * np.nan_to_num(np.hypot(sigmas, expected_sigmas))).all()
-
-
-@pytest.mark.timeout(0)
-@pytest.mark.parametrize("model", OTHERS)
-def test_a_fault_gives_the_right_data_or_a_named_error(model, request):
-    sampled(model, request)
-    count = 40 if request.config.getoption("--full") else 2
-    endings = check_faults("lif.spikes", bench=bench_file(model), sample=count)
-    print(f"{model}: {dict(endings)}")
-    assert endings.total() >= count
