@@ -4,8 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("storage", "growth", "startup", "scope_block", "captures", "events", "window", "campaign")
+LEFT_OUT = ("__main__", "workloads", "gateware")
 
-for name in NAMES:
+for name in sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - set(LEFT_OUT)):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=False)

@@ -94,14 +94,14 @@ def _column_curves(points: Points, name: str, plot: Plot, groups: _Groups) -> li
 def _array_curves(points: Points, units: Mapping[str, str], plot: Plot) -> list[Curve]:
     """A few rows, evenly spread, each of which holds a whole curve."""
     names = [name for name in (*plot.across, plot.group) if name and name in points]
+    pairs = enumerate(zip(points[plot.x], points[plot.y], strict=True))
+    filled = [row for row, (x, y) in pairs if 0 < len(x) == len(y)]
     result = []
-    for row in evenly(len(points[plot.y]), _ARRAY_ROWS):
-        x, y = points[plot.x][row], points[plot.y][row]
-        if len(x) == len(y):
-            label = _label(points, units, names, row, 3) or f"row {row}"
-            cells = {plot.x: x, plot.y: y}
-            (curve,) = _column_curves(cells, plot.y, plot, {label: slice(None)})
-            result.append(curve._replace(rows=np.full(len(curve.x), row)))
+    for row in (filled[index] for index in evenly(len(filled), _ARRAY_ROWS)):
+        label = _label(points, units, names, row, 3) or f"row {row}" * (len(filled) > 1)
+        cells = {name: points[name][row] for name in (plot.x, plot.y)}
+        (curve,) = _column_curves(cells, plot.y, plot, {label: slice(None)})
+        result.append(curve._replace(rows=np.full(len(curve.x), row)))
     return result
 
 

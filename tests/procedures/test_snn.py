@@ -69,6 +69,8 @@ def test_mnist_learns_from_the_living_chips_of_a_folder(lif, mnist):
     assert run.points["epoch"].tolist() == [1, 2, 3]
     assert run.points["loss"][-1] < run.points["loss"][0] / 2
     assert min(values(run)["accuracy"], values(run)["accuracy_quantised"]) > 0.9
+    assert (np.diff(run.points["energy"][-1]) > 0).all()
+    assert run.points["test_accuracy"][-1][0] < run.points["test_accuracy"][-1][-1]
     log = "\n".join(message.text for message in run.log)
     for note in ("stray.h5", "dead.h5", "Using 2 of 3 lif.sweep runs", "Neurons of 2 chips"):
         assert note in log
@@ -87,7 +89,10 @@ def test_mnist_follows_the_chip_the_penalty_and_the_seed(lif, mnist):
     assert slow["input_spikes_per_inference"] / usual["input_spikes_per_inference"] == pytest.approx(
         top_rates[1] / top_rates[0], rel=0.1
     )
-    joules = [each["energy_per_inference"] / each["spikes_per_inference"] for each in (usual, slow)]
+    joules = [
+        (each["energy_per_inference"] - each["input_branch_energy"]) / each["spikes_per_inference"]
+        for each in (usual, slow)
+    ]
     assert joules[1] > 1.3 * joules[0]
     assert result("a", spike_penalty=10)["spikes_per_inference"] < usual["spikes_per_inference"] - 50
 
@@ -101,19 +106,34 @@ def test_algorithm_2_fires_at_the_measured_rates(lif, neurons):
     assert rates == pytest.approx(measured["frequency"], rel=0.15)
 
 
-def test_energy_is_every_spike_at_its_measured_cost(lif, neurons):
-    measured = labsuite.load(lif / "a.h5").points
+def test_energy_is_all_that_the_neurons_draw(lif, neurons):
+    sweep = labsuite.load(lif / "a.h5")
+    measured, standby = sweep.points, sweep.summary["standby_power"].value
     simulation = Simulation(neurons[:1], 1e-4, measured["input_current"][0])
     white = torch.full((1, 7), 255, dtype=torch.uint8)
     silenced = simulation.run(white, [torch.full((7, 2), -1e-15)])
     assert silenced.answers.tolist() == [-1]
     assert silenced.spikes.tolist() == [[pytest.approx(7e-4 * measured["frequency"][0], rel=0.15), 0]]
-    assert silenced.energy / silenced.spikes.sum() / measured["energy_per_spike"][0] == pytest.approx(
-        1, rel=0.02
+    firing_part = silenced.neuron_energy - 2 * standby * 1e-4
+    assert firing_part / silenced.spikes.sum() / measured["energy_per_spike"][0] == pytest.approx(1, rel=0.02)
+    assert silenced.input_energy.item() == pytest.approx(
+        7 * 0.25 * measured["input_current"][0] * 1e-4, rel=1e-4
     )
+    assert silenced.synaptic_events == 2 * silenced.spikes.sum()
+    idle = simulation.run(0 * white, [torch.full((7, 2), 1e-15)])
+    assert idle.energy.item() == pytest.approx(9 * standby * 1e-4)
     firing = simulation.run(white, [torch.tensor([[-1e-15, 1e-15]] * 7)])
     assert firing.answers.tolist() == [1]
     assert firing.energy > silenced.energy
+
+
+def test_the_membrane_stays_within_its_rails_and_the_input_within_its_range(neurons):
+    layer = Layer(neurons, torch.tensor([0, 0, 0]), 1, 1e-6)
+    top, spikes = neurons[0].current_max, 0
+    for _ in range(200):
+        spikes += layer.step(torch.tensor([[-1e-6, top, 1e-6]]))
+        assert 0 <= layer.membrane.min() <= layer.membrane.max() <= 1
+    assert spikes[0, 0] == 0 < spikes[0, 1] == spikes[0, 2]
 
 
 def test_training_counts_the_spikes_that_the_simulation_fires_with_15_weights(neurons):
@@ -123,7 +143,10 @@ def test_training_counts_the_spikes_that_the_simulation_fires_with_15_weights(ne
     (charges,) = (layer.detach() for layer in network.charges(quantised=True))
     assert 8 < len(charges.unique()) <= 15
     inputs = network.counts(images * (2e-9 / 255))
-    predicted = [inputs.sum().item(), network.counts(inputs @ charges / 1e-4).sum().item()]
+    predicted = [
+        inputs.sum().item(),
+        network.counts(inputs @ charges / 1e-4, behind_synapses=True).sum().item(),
+    ]
     fired = Simulation(neurons[:1], 1e-4, 2e-9).run(images, [charges]).spikes.sum(dim=0).tolist()
     assert fired[0] == pytest.approx(predicted[0], rel=0.001)
     assert fired[1] == pytest.approx(predicted[1], rel=0.1)
@@ -226,6 +249,19 @@ def test_keywords_learn_at_every_level(raf, keywords):
     assert result["accuracy"] == result["accuracy_noise"]
     assert result["accuracy_drop"] == pytest.approx(result["accuracy_ideal"] - result["accuracy"])
     assert len(set(run.points["loss"][14::15])) == 5
+
+
+def test_the_reported_figure_is_for_a_speaker_who_was_held_out(keywords):
+    """One speaker says each digit with the tones of the next, which only their own recordings could teach."""
+    folder = Path(shutil.copytree(keywords["data"], "words"))
+    for path in list(folder.iterdir()):
+        digit, _, index = path.name.split("_")
+        shutil.copy(path, folder / f"{(int(digit) + 1) % 3}_odd_one_{index}")
+    settings = keywords | {"data": folder, "level": "ideal", "epochs": 8}
+    held_out = labsuite.run("snn.keywords", settings)
+    assert "without odd_one: 75 training, 15 validation and 90 test" in held_out.log[1].text
+    assert held_out.summary["accuracy"].value < 0.2 < 0.8 < held_out.points["validation_accuracy"][-1]
+    assert labsuite.run("snn.keywords", settings | {"split": "recordings"}).summary["accuracy"].value > 0.3
 
 
 def test_keywords_follow_the_chip_and_average_over_seeds(raf, keywords):

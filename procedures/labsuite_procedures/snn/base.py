@@ -37,4 +37,12 @@ class NetworkProcedure(Procedure):
         found = {each.procedure: comparable_runs(runs, each) for each in needed}
         if any(run.simulated for group in found.values() for run in group):
             self.mark_simulated()
+        for each in needed:
+            doubts = (
+                d for run in found[each.procedure] for name in each.figures for d in run.summary[name].doubts
+            )
+            if doubt := next(doubts, None):
+                self.doubt(
+                    doubt.cause, f"The neuron rests on a doubted run of {each.procedure}: {doubt.message}"
+                )
         return found

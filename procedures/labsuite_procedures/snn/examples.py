@@ -31,6 +31,27 @@ class DataSet:
     training: Examples
     validation: Examples
     test: Examples
+    #: Who spoke each example of the three parts, where that is known.
+    speakers: tuple[NDArray[np.str_], ...] = ()
+
+    @property
+    def speaker_names(self) -> list[str]:
+        return sorted({str(name) for part in self.speakers for name in part})
+
+    def without(self, speaker: str) -> "DataSet":
+        """That speaker's words are the test, and none of them is in the training or the validation."""
+        parts = (self.training, self.validation, self.test)
+        words = Examples(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("inputs", "labels"))
+        )
+        theirs = np.concatenate(self.speakers) == speaker
+        watched = np.repeat([False, True, False], [len(part) for part in parts])
+        return DataSet(
+            f"{self.name} without {speaker}",
+            words[~theirs & ~watched],
+            words[~theirs & watched],
+            words[theirs],
+        )
 
     @classmethod
     def holding_out(cls, name: str, training: Examples, test: Examples) -> Self:

@@ -22,8 +22,14 @@ class Keywords(NetworkProcedure):
     level = Choice(
         "Level", ("all", *LEVELS), default="all", description="Each has the flaws of the levels before it"
     )
+    split = Choice(
+        "Test set",
+        ("speakers", "recordings"),
+        default="speakers",
+        description="A speaker who is not in the training, or other recordings by those who are",
+    )
     repeats = Integer(
-        "Repeats", default=1, minimum=1, maximum=20, description="Seeds to average each level over"
+        "Repeats", default=1, minimum=1, maximum=20, description="Each has its own seed and held-out speaker"
     )
     epochs = Integer("Epochs", default=16, minimum=1, maximum=1000)
     hidden = Integer("Neurons", default=128, minimum=1, maximum=2048)
@@ -50,7 +56,7 @@ class Keywords(NetworkProcedure):
         "test_accuracy_uncertainty",
     ]
     SUMMARY = {
-        "accuracy": Figure("", "On the test set, at the last level run; ± is the spread over seeds"),
+        "accuracy": Figure("", "On the test set, at the last level run; ± is the spread over repeats"),
         "accuracy_drop": Figure("", "From the ideal level to the last; the paper loses 0.015 on SHD"),
         **{f"accuracy_{level}": Figure("", f"At level {level}") for level in LEVELS},
     }
@@ -72,21 +78,42 @@ class Keywords(NetworkProcedure):
         if runs:
             self.log.info("Neuron: %s", neurons[levels[-1]])
         data = read_speech(self.data)
-        self.log.info("%s", data)
+        sets = self._splits(data)
 
         results = []
         for done, level in enumerate(levels):
-            results.append(self._train(level, neurons[level], data, done, len(levels)))
+            results.append(self._train(level, neurons[level], sets, done, len(levels)))
+            self.log.info("%s: %s", level, ", ".join(f"{accuracy:.4f}" for accuracy in results[-1]))
             self.report(f"accuracy_{level}", _mean(results[-1]))
         self.report("accuracy", _mean(results[-1]))
         if len(results) > 1:
             self.report("accuracy_drop", _mean(np.subtract(results[0], results[-1]).tolist()))
 
+    def _splits(self, data: DataSet) -> list[DataSet]:
+        """One for each repeat. SHD keeps its own split, whose test set has speakers of its own."""
+        names, sets = data.speaker_names, [data] * self.repeats
+        if self.split == "speakers" and len(names) > 1:
+            sets = [
+                data.without(names[seed % len(names)]) for seed in range(self.seed, self.seed + self.repeats)
+            ]
+            if self.repeats < min(len(names), 3):
+                self.log.warning(
+                    "Speakers differ far more than levels do; repeats=%d holds out each in turn",
+                    min(len(names), 20),
+                )
+        elif self.split == "speakers" and names:
+            self.doubt(
+                "one speaker", "The test's speaker is in the training, so other voices will score less"
+            )
+        for text in dict.fromkeys(map(str, sets)):
+            self.log.info("%s", text)
+        return sets
+
     def _check_fit(self, neuron: RafNeuron) -> None:
         slowest = 4 * FRAME * neuron.frequency_min  # a period lasts at least four frames
         if self.speedup < slowest:
             raise InputError(
-                f"the chip resonates no slower than {format_quantity(neuron.frequency_min, 'Hz')}, too fast "
+                f"the slowest resonance measured is {format_quantity(neuron.frequency_min, 'Hz')}, too fast "
                 f"for speech at speedup={self.speedup:g}; choose at least {math.ceil(slowest)}"
             )
         if self.threshold >= neuron.swing:
@@ -94,26 +121,28 @@ class Keywords(NetworkProcedure):
                 f"threshold must be below the chip's swing, {format_quantity(neuron.swing, 'V')}"
             )
 
-    def _train(self, level: str, neuron: RafNeuron, data: DataSet, done: int, levels: int) -> list[float]:
+    def _train(
+        self, level: str, neuron: RafNeuron, sets: list[DataSet], done: int, levels: int
+    ) -> list[float]:
         """Train a new network for each seed, side by side, and return their test accuracies."""
         from labsuite_procedures.snn.raf_network import RafNetwork
         from labsuite_procedures.snn.training import Training
 
-        sizes = (data.training.inputs.shape[-1], self.hidden, data.classes)
+        sizes = (sets[0].training.inputs.shape[-1], self.hidden, sets[0].classes)
         build = partial(RafNetwork, neuron, sizes, step=FRAME / self.speedup, threshold=self.threshold)
         trainings = [
             Training(build, seed=seed, epochs=self.epochs, learning_rate=self.learning_rate, anneal=True)
             for seed in range(self.seed, self.seed + self.repeats)
         ]
-        test = [math.nan]
+        pairs, test = list(zip(trainings, sets, strict=True)), [math.nan]
         for epoch in range(1, self.epochs + 1):
-            losses = [each.epoch(epoch, data.training, self.checkpoint) for each in trainings]
+            losses = [each.epoch(epoch, data.training, self.checkpoint) for each, data in pairs]
             validation = [
-                each.network.accuracy(data.validation, each.seed, self.checkpoint) for each in trainings
+                each.network.accuracy(data.validation, each.seed, self.checkpoint) for each, data in pairs
             ]
             if epoch == self.epochs:
                 test = [
-                    each.network.accuracy(data.test, each.seed, self.checkpoint, 10) for each in trainings
+                    each.network.accuracy(data.test, each.seed, self.checkpoint, 4) for each, data in pairs
                 ]
             row = {
                 "epoch": epoch,

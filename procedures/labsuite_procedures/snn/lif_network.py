@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from labsuite import Estimate
 from labsuite_procedures.snn.examples import Examples
 from labsuite_procedures.snn.lif_neuron import LifNeuron
-from labsuite_procedures.snn.lif_simulation import Simulation, constants
+from labsuite_procedures.snn.lif_simulation import SYNAPSE_TIME, Inference, Simulation, constants
 from labsuite_procedures.snn.training import EVALUATION, Network, quantise, seeded, surrogate
 
 #: Images that one drawing of the neurons is tested on.
@@ -33,6 +33,7 @@ class Design:
     batch_size: int
     window: float
     input_current: float
+    synapse_time: float = SYNAPSE_TIME
 
 
 class Score(NamedTuple):
@@ -40,6 +41,8 @@ class Score(NamedTuple):
     energy: Estimate
     input_spikes: float
     spikes: float
+    input_energy: float
+    synaptic_events: float
 
 
 class LifNetwork(Network):
@@ -50,7 +53,10 @@ class LifNetwork(Network):
             torch.empty(inputs, outputs).uniform_(-1, 1) / math.sqrt(inputs)
             for inputs, outputs in pairwise(design.sizes)
         )
-        self._simulation = Simulation(chips, design.window, design.input_current)
+        self._neurons = chips
+        #: The share of a steady train's charge that has passed its synapse by the end of the window.
+        lag = design.synapse_time / design.window
+        self._arrived = 1 + lag * math.expm1(-1 / lag)
         self._chips = constants(chips)
         #: What a spike delivers through a weight of 1.
         self._unit_charge = float(self._chips[:, 0].mean())
@@ -66,10 +72,12 @@ class LifNetwork(Network):
             layers.append(self._unit_charge * (quantise(weights, self.design.bits) if quantised else weights))
         return layers
 
-    def counts(self, current: Tensor) -> Tensor:
+    def counts(self, current: Tensor, *, behind_synapses: bool = False) -> Tensor:
         """Spikes in the window at a steady current, each neuron from a chip drawn at random."""
-        window = self.design.window
-        charge, leak, refractory = self._chips[torch.randint(len(self._chips), current.shape[1:])].T
+        window = self.design.window * (self._arrived if behind_synapses else 1)
+        charge, leak, refractory, top = self._chips[torch.randint(len(self._chips), current.shape[1:])].T
+        # Past the top a little slope is left, so that a saturated neuron can still learn.
+        current = surrogate(current.minimum(top), current.minimum(top + 0.1 * (current - top)))
         unhindered = (current - leak) * (window / charge)  # the count with no refractory period
 
         def count(unhindered: Tensor) -> Tensor:
@@ -94,27 +102,35 @@ class LifNetwork(Network):
         counts = self.counts(torch.from_numpy(batch.inputs) * (design.input_current / 255))
         activity = torch.zeros(())
         for charges in self.charges(quantised=design.quantisation_aware):
-            counts = self.counts(counts @ (charges / design.window))
+            counts = self.counts(counts @ (charges / design.window), behind_synapses=True)
             activity = activity + counts.sum(dim=1).mean()
         scores = 10 * counts / self._most_spikes
         mistakes = nn.functional.cross_entropy(scores, torch.from_numpy(batch.labels))
         return mistakes + design.spike_penalty * activity / (self._most_spikes * sum(design.sizes[1:]))
 
     def score(
-        self, examples: Examples, seed: int, checkpoint: Callable[[], None], *, quantised: bool
+        self,
+        examples: Examples,
+        seed: int,
+        checkpoint: Callable[[], None],
+        *,
+        quantised: bool,
+        window: float = 0.0,
     ) -> Score:
-        """Means over the images, with their standard errors."""
-        results = []
+        """Means over the images, with their standard errors; by default in the window of its training."""
+        design, results = self.design, []
+        simulation = Simulation(
+            self._neurons, window or design.window, design.input_current, design.synapse_time
+        )
         with torch.no_grad(), seeded(seed, EVALUATION):
             charges = self.charges(quantised=quantised)
             for images in torch.from_numpy(examples.inputs).split(IMAGES_PER_DRAW):
                 checkpoint()
-                results.append(self._simulation.run(images, charges))
-        answers, spikes, energy = (torch.cat(parts) for parts in zip(*results, strict=True))
-        correct = answers == torch.from_numpy(examples.labels)
-        return Score(
-            _mean(correct), _mean(energy), float(spikes[:, 0].mean()), float(spikes.sum(dim=1).mean())
-        )
+                results.append(simulation.run(images, charges))
+        found = Inference(*(torch.cat(parts) for parts in zip(*results, strict=True)))
+        means = (found.spikes[:, 0], found.spikes.sum(dim=1), found.input_energy, found.synaptic_events)
+        correct = found.answers == torch.from_numpy(examples.labels)
+        return Score(_mean(correct), _mean(found.energy), *(_mean(each).value for each in means))
 
 
 def _mean(values: Tensor) -> Estimate:

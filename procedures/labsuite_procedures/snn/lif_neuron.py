@@ -17,16 +17,26 @@ MAX_MISFIT = 0.25
 
 @dataclass(frozen=True, eq=False)
 class LifNeuron:
-    """One chip: 1/f = refractory + charge / (I - threshold), and its energy per spike at each rate."""
+    """One chip: 1/f = refractory + charge / (I - threshold), and the power that it draws at each rate."""
 
     curve: FiCurve
     current_max: float
+    supply_voltage: float
+    #: From zero, where the power is the standby power.
     frequencies: Array
-    energies: Array
+    powers: Array
 
     def energy(self, spikes: Array, window: float) -> Array:
-        """What that many spikes in a window cost; beyond the measured rates, each costs as at the nearest."""
-        return spikes * np.interp(spikes / window, self.frequencies, self.energies)
+        """What its supply gives in a window with that many spikes; past the sweep, each costs the same."""
+        rate, top = spikes / window, self.frequencies[-1]
+        return window * np.interp(rate, self.frequencies, self.powers) * np.maximum(rate / top, 1)
+
+
+def _standby_power(sweep: Run, frequencies: Array, powers: Array) -> float:
+    if (figure := sweep.summary.get("standby_power")) and figure.value is not None:
+        return max(figure.value, 0.0)
+    # An older file lacks it, so the two slowest rates are followed down to zero.
+    return float(np.clip(np.polyfit(frequencies[:2], powers[:2], 1)[1], 0, powers[0]))
 
 
 def fit_neurons(sweeps: Sequence[Run]) -> list[LifNeuron]:
@@ -40,10 +50,13 @@ def fit_neurons(sweeps: Sequence[Run]) -> list[LifNeuron]:
         curve = fit_fi_curve(current, frequency, exponent=1)
         rows = np.flatnonzero((frequency > 0) & (energy > 0))
         rows = rows[frequency[rows].argsort()]
-        if curve is None or curve.misfit > MAX_MISFIT or not len(rows):
+        if curve is None or curve.misfit > MAX_MISFIT or len(rows) < 2:
             log.warning("Left out %s: no integrate-and-fire neuron fits its sweep", sweep.path)
         else:
-            neurons.append(LifNeuron(curve, float(np.nanmax(current)), frequency[rows], energy[rows]))
+            rates, powers = frequency[rows], (frequency * energy)[rows]
+            table = np.append(0, rates), np.append(_standby_power(sweep, rates, powers), powers)
+            supply = sweep.parameters["supply_voltage"]
+            neurons.append(LifNeuron(curve, float(np.nanmax(current)), supply, *table))
     if not neurons:
         raise InputError("chips: no sweep gives an f-I curve; one needs four or more rising firing rates")
     return neurons

@@ -12,6 +12,8 @@ from labsuite_procedures.snn.lif_neuron import SWEEP, LifNeuron, fit_neurons
 
 #: Validation images that are simulated after each epoch.
 WATCHED = 1000
+#: The windows of the last plot, over that of the training, and how many test images each is tried on.
+WINDOWS, TRIED = (0.2, 0.3, 0.5, 1, 2, 5), 2000
 
 
 class Mnist(NetworkProcedure):
@@ -44,17 +46,31 @@ class Mnist(NetworkProcedure):
         description="If empty, the top of the sweeps",
     )
 
+    synapse_time = Quantity(
+        "Time constant of the synapses",
+        "s",
+        default="10 µs",
+        minimum="100 ns",
+        maximum="1 ms",
+        description="It smooths excitation and inhibition before they meet at a neuron's input",
+    )
+
     DATA_COLUMNS = [
         "epoch",
         "validation_accuracy",
         "validation_accuracy_uncertainty",
         "energy_per_inference (J)",
         "loss",
+        "windows (s)",
+        "energy (J)",
+        "test_accuracy",
     ]
     SUMMARY = {
         "accuracy": Figure("", "On the test set, before quantisation"),
         "accuracy_quantised": Figure("", "On the test set, with quantised weights"),
-        "energy_per_inference": Figure("J", "Every spike in the window, the inputs' too; no synapses"),
+        "energy_per_inference": Figure("J", "All that the neurons draw in the window, idle ones too"),
+        "input_branch_energy": Figure("J", "The part of it that their input transistors draw"),
+        "synaptic_events": Figure("", "Per inference; the chip has no synapse to give their energy"),
         "spikes_per_inference": Figure("", "Of all layers"),
         "input_spikes_per_inference": Figure("", "Of the input layer alone"),
         "neuron_misfit": Figure("", "Rms relative error of the neurons' rates against the sweeps"),
@@ -63,6 +79,14 @@ class Mnist(NetworkProcedure):
         Plot("epoch", "validation_accuracy", title="Accuracy, spiking and quantised"),
         Plot("epoch", "energy_per_inference"),
         Plot("epoch", "loss", title="Training loss"),
+        Plot(
+            "energy",
+            "test_accuracy",
+            title="Accuracy against energy, as the window grows",
+            log_x=True,
+            published=((483e-12, 0.825),),
+            at={"side": 20, "hidden": 128, "bits": 4},
+        ),
     ]
 
     def check(self) -> None:
@@ -85,6 +109,7 @@ class Mnist(NetworkProcedure):
             batch_size=self.batch_size,
             window=self.window,
             input_current=self._white_current(chips),
+            synapse_time=self.synapse_time,
         )
         training = Training(
             partial(LifNetwork, chips, design),
@@ -98,8 +123,17 @@ class Mnist(NetworkProcedure):
         for epoch in range(1, self.epochs + 1):
             loss = training.epoch(epoch, data.training, self.checkpoint)
             now = score(data.validation[:WATCHED], quantised=True)
-            row = (epoch, *now.accuracy, now.energy.value, loss)
-            self.emit("results", dict(zip(self.DATA_COLUMNS, row, strict=True)))
+            row: list[object] = [epoch, *now.accuracy, now.energy.value, loss]
+            if epoch == self.epochs:
+                tried = data.test[:: -(-len(data.test) // TRIED)]
+                windows = [self.window * factor for factor in WINDOWS]
+                scores = [score(tried, quantised=True, window=window) for window in windows]
+                row += [
+                    windows,
+                    [each.energy.value for each in scores],
+                    [each.accuracy.value for each in scores],
+                ]
+            self.emit("results", dict(zip(self.DATA_COLUMNS, row, strict=False)))
             self.checkpoint(epoch / (self.epochs + 3))  # the test takes about as long as three epochs
 
         self.report("accuracy", score(data.test, quantised=False).accuracy)
@@ -108,6 +142,8 @@ class Mnist(NetworkProcedure):
         self.report("energy_per_inference", final.energy)
         self.report("spikes_per_inference", final.spikes)
         self.report("input_spikes_per_inference", final.input_spikes)
+        self.report("input_branch_energy", final.input_energy)
+        self.report("synaptic_events", final.synaptic_events)
         self.checkpoint(1)
 
     def _describe(self, chips: list[LifNeuron]) -> None:

@@ -69,7 +69,15 @@ def _read_digits(path: Path) -> DataSet:
             f"{path} needs recordings numbered 0-4 (test), 5-9 (validation) and 10 or more (training)"
         )
     words = Examples(np.stack([found[key] for key in keys]), digit)
-    return DataSet("Spoken digits", words[index >= 10], words[(index >= 5) & (index < 10)], words[index < 5])
+    speakers = np.array([name.partition("_")[2].rpartition("_")[0] for *_, name in keys])
+    training, validation, test = parts = index >= 10, (index >= 5) & (index < 10), index < 5
+    return DataSet(
+        "Spoken digits",
+        words[training],
+        words[validation],
+        words[test],
+        tuple(speakers[part] for part in parts),
+    )
 
 
 def _wav_files(path: Path) -> Iterator[tuple[str, IO[bytes]]]:
