@@ -43,6 +43,7 @@ def test_two_parameters_of_the_model_are_recovered(cli):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.mark.timeout(1500)
 def test_two_parameters_of_a_netlist_are_recovered(cli, request):
     if not request.config.getoption("--full"):
         pytest.skip("it takes some eighty solutions; run with --full")
