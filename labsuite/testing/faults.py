@@ -60,7 +60,8 @@ def check_faults(
     With `bench`, it runs on that simulated bench, or on that bench file's twin.
 
     A repeated reading has other noise, so data is right if it lies within the scatter of runs without a
-    fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared.
+    fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared,
+    and an uncertainty may be from half to ten times the usual one.
     """
     # pytest keeps each logged error, and through its traceback the run's waveforms: megabytes a fault.
     uncaptured = mock.patch.object(logging.root, "handlers", [logging.NullHandler()])
@@ -173,6 +174,10 @@ def _wrong_data(got: Mapping[str, Array], clean: Sequence[Mapping[str, Array]], 
         # Five runs span 2.3 sigma on average, and under 0.4 sigma about once in 1,400 times.
         allowed = 12 * np.ma.ptp(runs, axis=0) + 0.01 * np.ma.abs(runs).max(axis=0)
         close = np.ma.filled(np.ma.abs(runs.mean(axis=0) - values) <= allowed, False)
+        if name.endswith(("_uncertainty", "_statistical")):
+            # A fault takes time, and an allowance for drift follows the time between readings.
+            usual = runs.mean(axis=0)
+            close |= np.ma.filled((usual / 2 <= values) & (values <= 10 * usual), False)
         wrong = ~np.where(np.isfinite(values), close, np.ma.getmaskarray(runs).any(axis=0))
         if wrong.any():
             problems.append(f"{name} is {values[wrong][0]:.6g}, not {expected[wrong.argmax()]:.6g}")

@@ -6,9 +6,8 @@ import pytest
 import fakes
 import labsuite
 from fakes import commands, outputs_on
-from labsuite import BenchError, InputError, UnsafeError
+from labsuite import BenchError, InputError, UnsafeError, open_bench
 from labsuite.errors import LimitError
-from labsuite.running.open_bench import open_bench
 from labsuite.toolkit import find_spikes
 
 
