@@ -27,8 +27,10 @@ class Generator(Output):
         return driver
 
     def check(self, wave: Wave) -> None:
-        """Raise `LimitError` if the wave is beyond the bench's limits. Nothing is sent."""
-        self._within(wave)
+        """Raise `InputError` if the wave is beyond the bench's limits or the instrument. Nothing is sent."""
+        wave = self._within(wave)
+        if check_wave := getattr(self._station.driver_class, "check_wave", None):
+            check_wave(self._channel, wave)
 
     def play(self, wave: Wave) -> None:
         """Set the wave, then turn the output on."""

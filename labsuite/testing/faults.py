@@ -107,7 +107,8 @@ def _cases(
         possible = [kind for kind in possible if kind not in _ON_ARRIVAL]
         strikes.append([(kind, exchange) for kind in rng.sample(possible, len(possible))])
     arrivals = [(kind, traffic[0]) for kind in kinds if kind in _ON_ARRIVAL and traffic]
-    return [case for turn in zip_longest(*strikes) for case in turn if case][:sample] + arrivals
+    cases = [case for turn in zip_longest(*strikes) for case in turn if case]
+    return [*cases[:8], *arrivals, *cases[8:]][:sample]  # the smallest samples go to the faults alone
 
 
 def leave_stale(bench: Bench) -> None:

@@ -65,10 +65,17 @@ def test_every_driver_goes_through_it_on_a_bench_files_twin(twin, request):
         {"options.channel = 2" * shared}
         {limits}
     """)
-    sample = None if request.config.getoption("--full") else SAMPLE
-    endings = check_faults("lif.sweep", SHORT_RUNS["lif.sweep"], bench="bench.toml", sample=sample)
+    arrivals = check_faults(
+        "generic.capture", {"points": 1000}, bench="bench.toml", kinds=["stale", "no_option"]
+    )
+    assert arrivals == {"right data": 2}
+    # Every exchange of a whole sweep would take an hour for each bench.
+    procedure, sample = (
+        ("lif.sweep", 15 * SAMPLE) if request.config.getoption("--full") else ("generic.sweep", SAMPLE)
+    )
+    endings = check_faults(procedure, SHORT_RUNS[procedure], bench="bench.toml", sample=sample)
     print(f"{twin}: {endings.total()} faults, {dict(endings)}")
-    assert endings.total() >= SAMPLE
+    assert endings.total() == sample
 
 
 @pytest.mark.parametrize("kind", ["interlock", "reset"])
@@ -87,19 +94,22 @@ def test_a_campaign_leaves_no_tracebacks_in_the_captured_log(caplog):
 
 @pytest.mark.parametrize("kind", ["missing", "garbled", "truncated"])
 def test_the_events_of_a_damaged_frame_are_counted_exactly(kind):
-    def record(fault_at=None):
-        runner = Runner(Request("aer.record", SHORT_RUNS["aer.record"]))
+    def record(seed, fault_at=None):
+        runner = Runner(Request("aer.record", SHORT_RUNS["aer.record"], seed=seed))
         if fault_at:
             observed(runner.bench).inject(kind, fault_at)
         run = runner.run()
         return run, set(zip(run.events.times, run.events.addresses, strict=True)), runner.bench
 
-    _, all_events, bench = record()
     losses = []
-    for exchange in observed(bench).traffic:
-        if exchange.answered and exchange.sent.startswith(b"\xc0"):
-            run, stored, _ = record(exchange.number)
-            losses.append(run.summary["lost_link"].value)
-            assert stored <= all_events
-            assert len(all_events - stored) == losses[-1] == run.events_lost["link"]
+    for seed in range(8):  # until noise strikes a frame that holds events
+        _, all_events, bench = record(seed)
+        for exchange in observed(bench).traffic:
+            if exchange.answered and exchange.sent.startswith(b"\xc0"):
+                run, stored, _ = record(seed, exchange.number)
+                losses.append(run.summary["lost_link"].value)
+                assert stored <= all_events
+                assert len(all_events - stored) == losses[-1] == run.events_lost["link"]
+        if any(losses):
+            break
     assert max(losses) > 0

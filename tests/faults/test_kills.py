@@ -33,21 +33,32 @@ Runner(Request("generic.sweep", parameters, bench="bench.toml", out=Path(sys.arg
 def start(path):
     process = subprocess.Popen([sys.executable, "-c", RUN, path], stdout=subprocess.PIPE, text=True)
     assert process.stdout.readline() == "started\n"
-    return process, time.monotonic()
+    return process
+
+
+def powered(bench):
+    while not bench.outputs_on():
+        time.sleep(0.005)
+    return time.monotonic()
 
 
 @pytest.mark.timeout(0)
 def test_a_killed_run_ends_with_every_output_off_in_order_and_no_row_lost(request):
     rng, delays = random.Random(14), []
     with served() as bench:
-        process, started = start("whole.h5")
-        assert len(process.communicate()[0].split()) == 6
+        process = start("whole.h5")
+        started = powered(bench)
+        while bench.outputs_on():
+            time.sleep(0.005)
         length = time.monotonic() - started
+        assert len(process.communicate()[0].split()) == 6
         assert not guardians_of(process.pid)
         assert "guardian" not in str(labsuite.load("whole.h5").log)
         full = request.config.getoption("--full")
-        for number, share in enumerate([rng.random() for _ in range(50)] if full else [0.6]):
-            process, _ = start(path := f"{number}.h5")
+        for number, share in enumerate([rng.random() for _ in range(50)] if full else [0.3]):
+            process = start(path := f"{number}.h5")
+            if number % 5 < 4:  # the rest count from the start, and may strike while it connects
+                powered(bench)
             time.sleep(share * length)
             process.kill()
             killed, was_on = time.monotonic(), bool(bench.outputs_on())
