@@ -1,0 +1,1 @@
+"""The bench editor: a bench file without typing TOML."""
