@@ -1,11 +1,12 @@
-"""The window: a redraw beside PyMeasure's `ResultsCurve`, its drag on a run, and its memory over 500 runs.
+"""The window: redraws beside PyMeasure's, its drag on a run, its memory over 500 runs, and a nudge's delay.
 
-It draws off screen, in software, unless QT_QPA_PLATFORM says otherwise.
+It draws off screen, in software, unless QT_QPA_PLATFORM says otherwise. Name parts to run only those.
 """
 
 import gc
 import os
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pyqtgraph as pg
-from pymeasure.display.curves import ResultsCurve
+from pymeasure.display.curves import ResultsCurve, ResultsImage
 from pymeasure.experiment import Results
 from qtpy.QtCore import QEventLoop
 from qtpy.QtWidgets import QApplication
@@ -23,8 +24,10 @@ from qtpy.QtWidgets import QApplication
 import labsuite
 from labsuite import Waveform
 from labsuite.running.request import Request
+from labsuite.values.presentation import Map
 from labsuite_gui.jobs import Job
 from labsuite_gui.window import Window
+from nudges import nudges
 from workloads import Rows
 
 
@@ -86,6 +89,51 @@ def redraws(window: Window) -> None:
         )
 
 
+class Image(labsuite.Procedure):
+    """It stops before each of its last lines, so that the window meets them one by one."""
+
+    DATA_COLUMNS = ["X", "Y", "Z"]
+    PLOTS = [Map("X", "Y", "Z")]
+    X_start, X_end, X_step = Y_start, Y_end, Y_step = 0, 999, 1
+
+    def execute(self) -> None:
+        random, x = np.random.default_rng(0), np.arange(1000.0)
+        for y in x:
+            self.emit("batch results", {"X": x, "Y": np.full(1000, y), "Z": random.normal(0, 1, 1000)})
+            if y >= 980:
+                self.ask("Go on?")
+
+
+def maps(window: Window) -> None:
+    window._timer.stop()
+    window.jobs.add(Job("benchmark", Request(Image)))
+    times, image = [], window.plots.panes[0].map
+    while window.jobs.busy:
+        QApplication.processEvents()
+        if window.question.isVisible():
+            started = time.thread_time()
+            window.viewer.catch_up()  # takes in the line, grids it, colours it and paints
+            times.append(time.thread_time() - started)
+            window.question.yes.click()
+    window._timer.start()
+    results = Results(Image(), "image.csv")
+    with Path("image.csv").open("a") as file:
+        np.savetxt(
+            file,
+            np.column_stack([each[:10_000] for each in window.viewer.focus.points.values()]),
+            "%.7g",
+            ",",
+        )
+    results.reload()
+    started = time.thread_time()
+    ResultsImage(results, "X", "Y", "Z").update_data()
+    peer = time.thread_time() - started
+    print(
+        f"a live map of {image.grid.z.shape}, for each new line: {statistics.median(times[1:]) * 1e3:.1f} ms,"
+        f" at most {max(times[1:]) * 1e3:.1f} ms; ResultsImage {peer * 1e3:.0f} ms for its first 10 lines"
+    )
+
+
 def in_window(window: Window, request: Request) -> Path | None:
     loop = QEventLoop()
     window.jobs.job_ended.connect(loop.quit)
@@ -141,6 +189,7 @@ if __name__ == "__main__":
         window.bench.speed.setCurrentText("Fastest")
         window.show()
         # Memory goes first, so that what the others free cannot hide any growth.
-        for part in (memory, drag, redraws):
-            part(window)
+        for part in (memory, drag, redraws, maps, nudges):
+            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                part(window)
         window.close()

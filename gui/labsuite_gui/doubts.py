@@ -2,7 +2,8 @@
 
 from collections.abc import Collection
 
-from labsuite.frontend import Doubt
+from labsuite import Plot
+from labsuite.frontend import Doubt, Map
 from labsuite_gui.live import Shown
 
 
@@ -14,6 +15,17 @@ def doubts_on(run: Shown, columns: Collection[str]) -> list[Doubt]:
         if any(name in columns for name in doubt.figures)
         or (doubt.rows and not any(name in run.units for name in doubt.figures))
     ]
+
+
+def doubts_in(run: Shown, view: Plot | Map) -> list[Doubt]:
+    """Those on what the view shows, with the rows of its own table."""
+    names = [name for name in (view.x, view.y, *(view.also if isinstance(view, Plot) else [view.z])) if name]
+    if not view.summary:
+        return doubts_on(run, names)
+    cells = enumerate(run.sweep.get("doubted", ()))
+    rows = tuple(row for row, cell in cells if set(names) & set(str(cell).split(", ")))
+    naming = [doubt for doubt in run.doubts if set(names) & set(doubt.figures)]
+    return [Doubt(causes(naming), "", tuple(names), rows)] if rows else []
 
 
 def falls_on(doubt: Doubt, row: int) -> bool:

@@ -3,14 +3,16 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
 from labsuite import Events, Fit, Points, Run, Waveform
 from labsuite.frontend import CampaignListener, Doubt, Runner
-from labsuite_gui.live import LiveRun
+from labsuite.toolkit import View
+from labsuite_gui.live import LiveRun, Swept
 
 
 class News(QObject):
@@ -75,6 +77,12 @@ class Follower(CampaignListener):
 
     def doubt(self, doubt: Doubt) -> None:
         self._live.add(doubt)
+
+    def swept(self, cells: Mapping[str, Any]) -> None:
+        self._live.add(Swept(cells))
+
+    def views(self, views: Sequence[View]) -> None:
+        self._live.add(list(views))
 
     def progress(self, percent: float) -> None:
         self.percent = (100 * self._done + percent) / self._total

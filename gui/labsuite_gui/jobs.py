@@ -5,8 +5,8 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -28,6 +28,7 @@ from labsuite_gui.follower import Follower, News
 
 T = TypeVar("T")
 _REMEMBERED_JOBS = 100
+_FIRST_REPORT_AFTER = 5.0
 
 
 @dataclass(eq=False)
@@ -37,6 +38,8 @@ class Job:
     #: For a campaign, its folder, and whether to resume what that holds.
     folder: Path | None = None
     resume: bool = False
+    #: Bring-up, which runs in real time and is never paused.
+    by_hand: bool = False
     #: `queued`, `refused`, or the status of its run or campaign.
     status: str = "queued"
     verdict: str | None = None
@@ -52,8 +55,6 @@ class JobQueue(News):
     job_started = Signal()
     #: The job; its run or campaign, if it got that far; and its error, if any.
     job_ended = Signal(object, object, object)
-    #: The campaign in progress, as far as it has got.
-    campaign_advanced = Signal(object)
     _call = Signal(object)
 
     def __init__(self, parent: QObject) -> None:
@@ -94,6 +95,16 @@ class JobQueue(News):
         ended = [each for each in self.jobs if each is not self.current and each.status != "queued"]
         self.jobs = [each for each in self.jobs if each not in ended[:-_REMEMBERED_JOBS]] + [job]
         self._advance()
+
+    @property
+    def by_hand(self) -> bool:
+        return bool(self.current and self.current.by_hand)
+
+    def start_now(self, job: Job) -> None:
+        """On an idle bench, ahead of any jobs that are held."""
+        self.jobs.append(job)
+        self._begin(job)
+        self.changed.emit()
 
     def move(self, job: Job, places: int) -> None:
         waiting = self.waiting
@@ -174,8 +185,9 @@ class JobQueue(News):
     def _steer(self) -> None:
         """Bring the running job in line with what the user wants. Either thread calls it."""
         if control := self._control:
-            control.set_speed(self.speed)
-            (control.abort if self.aborting else control.pause if self.held else control.resume)()
+            control.set_speed(1.0 if self.by_hand else self.speed)
+            paused = self.held and not self.by_hand
+            (control.abort if self.aborting else control.pause if paused else control.resume)()
         if self.aborting:
             self.follower.answer(False)
         self.changed.emit()
@@ -184,12 +196,14 @@ class JobQueue(News):
         if not self.busy and self._errands:
             self._start(self._errands.popleft()[1])
         elif not self.busy and not self.held and self.waiting:
-            self.current = job = self.waiting[0]
-            job.status, self.aborting = "running", False
-            self.follower.reset()
-            self.job_started.emit()
-            self._start(lambda: self._work(job))
+            self._begin(self.waiting[0])
         self.changed.emit()
+
+    def _begin(self, job: Job) -> None:
+        self.current, job.status, self.aborting = job, "running", False
+        self.follower.reset()
+        self.job_started.emit()
+        self._start(lambda: self._work(job))
 
     def _start(self, work: Callable[[], None]) -> None:
         self._thread = threading.Thread(target=work, name="labsuite bench")
@@ -208,6 +222,7 @@ class JobQueue(News):
         try:
             if isinstance(job.request, Request):
                 self._control = runner = Runner(replace(job.request, speed=self.speed), self.follower)
+                runner.followed = partial(self._is_followed, job.request)
                 self._steer()
                 self.follower.run_starting(runner, "", 0, 1)
                 result = runner.run()
@@ -218,7 +233,7 @@ class JobQueue(News):
                     job.request, folder, self.follower, resume=job.resume
                 )
                 self._steer()
-                with closing(LiveReport(folder, self.campaign_advanced.emit)) as report:
+                with LiveReport(folder, _FIRST_REPORT_AFTER) as report:
                     self.follower.reset([each.is_contact for each in campaign.schedule.jobs], report.refresh)
                     result = campaign.run()
                 write_report_beside(result)
@@ -228,6 +243,11 @@ class JobQueue(News):
         started, self._control = self._control is not None, None
         job_status = result.status if result else "failed" if started else "refused"
         self._call.emit(lambda: self._finish(lambda: self._ended(job, job_status, result, error)))
+
+    def _is_followed(self, request: Request) -> bool:
+        """A PyMeasure procedure may then leave its outputs on for the next run."""
+        following = [job.request for job in self.waiting[:1] if not self.held]
+        return any(isinstance(each, Request) and each.procedure == request.procedure for each in following)
 
     def _ended(
         self, job: Job, status: str, result: Run | Campaign | None, error: BaseException | None

@@ -3,14 +3,17 @@
 import threading
 from array import array
 from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite import Events, Fit, Points, Run, Waveform
-from labsuite.frontend import Doubt, Runner
+from labsuite import Events, Fit, Plot, Points, Run, Waveform
+from labsuite.frontend import Doubt, Map, Runner, from_cell, join
+from labsuite.toolkit import View
 
 #: What is older than these is dropped from memory; it is in the file, and shows again when the run ends.
 _WAVEFORM_BYTES = 128 << 20
@@ -29,9 +32,13 @@ class _Growing:
         return self._room[: self._length]
 
     def extend(self, values: NDArray[Any]) -> None:
-        dtype = object if values.dtype == object else self._room.dtype
+        if object in (values.dtype, self._room.dtype):  # texts or arrays, among which a gap is no NaN
+            if self._room.dtype != object:
+                self._room = join([self.values, values[:1]])
+            values = join([self._room[:1], values])[1:]
+        dtype = self._room.dtype
         end = self._length + len(values)
-        if end > len(self._room) or dtype != self._room.dtype:
+        if end > len(self._room):
             self._room = np.concatenate([self.values, np.empty(2 * end - self._length, dtype)], dtype=dtype)
         self._room[self._length : end] = values
         self._length = end
@@ -41,11 +48,42 @@ class _Growing:
             self._room, self._length = self.values[-count:].copy(), count
 
 
+class _Table:
+    def __init__(self, units: Mapping[str, str]) -> None:
+        self.units = dict(units)
+        self.length = 0
+        self._columns = {name: _Growing(np.float64) for name in units}
+
+    @property
+    def points(self) -> dict[str, NDArray[Any]]:
+        return {name: column.values for name, column in self._columns.items()}
+
+    def extend(self, columns: Points) -> None:
+        count = len(next(iter(columns.values())))
+        for name in columns:
+            if name not in self._columns:
+                self._columns[name] = _Growing(np.float64)
+                self._columns[name].extend(np.full(self.length, np.nan))
+                self.units[name] = ""
+        for name, column in self._columns.items():
+            column.extend(columns[name] if name in columns else np.full(count, np.nan))
+        self.length += count
+
+
+@dataclass(frozen=True)
+class Swept:
+    """A row of a nested sweep's table of figures."""
+
+    cells: Mapping[str, Any]
+
+
 class LiveRun:
     """The run's thread calls the `add_` methods; the window's thread calls `catch_up` and reads the rest."""
 
     def __init__(self, runner: Runner, is_contact_check: bool = False) -> None:
         self.status = "running"
+        #: In bring-up, how many seconds the strip chart shows; the scope then shows traces that are not kept.
+        self.span = 0.0
         self.path: Path | None = None
         self.procedure = runner.definition.name
         self.bench = runner.bench
@@ -61,14 +99,14 @@ class LiveRun:
             "circuit": simulation.parameters if simulation else {},
         }
         self.doubts: list[Doubt] = []
-        self.units = dict(runner.definition.columns)
-        self.points: dict[str, NDArray[Any]] = {name: np.empty(0) for name in self.units}
-        self.row_count = 0
+        self.over = runner.axes
+        self._rows, self._sweep = _Table(runner.definition.columns), _Table(runner.sweep_columns)
+        self.points, self.units = self._rows.points, self._rows.units
+        self.sweep, self.sweep_units = self._sweep.points, self._sweep.units
         self.fits: list[Fit] = []
         self.events_lost: dict[str, int] = {}
         self.event_count = 0
         self._runner = runner
-        self._columns = {name: _Growing(np.float64) for name in self.units}
         self._times, self._addresses = _Growing(np.float64), _Growing(np.uint32)
         self._waveforms: deque[tuple[int, Waveform]] = deque()
         self._waveform_bytes = 0
@@ -76,6 +114,13 @@ class LiveRun:
         self._arrived: deque[Any] = deque()
         self._names: tuple[str, ...] = ()
         self._numbers = array("d")
+
+    @property
+    def row_count(self) -> int:
+        return self._rows.length
+
+    def table(self, view: Plot | Map) -> tuple[Points, Mapping[str, str]]:
+        return (self.sweep, self.sweep_units) if view.summary else (self.points, self.units)
 
     @property
     def simulated(self) -> bool:
@@ -102,7 +147,7 @@ class LiveRun:
         except TypeError:
             self.add({name: _as_column(value) for name, value in zip(names, values, strict=True)})
 
-    def add(self, item: Points | tuple[int, Waveform] | Events | Fit | Doubt) -> None:
+    def add(self, item: Points | tuple[int, Waveform] | Events | Fit | Doubt | Swept | list[View]) -> None:
         with self._lock:
             self._hand_over_rows()
             self._arrived.append(item)
@@ -126,6 +171,12 @@ class LiveRun:
             elif isinstance(item, Doubt):
                 self.doubts.append(item)
                 changed |= {"rows", "doubts"}
+            elif isinstance(item, Swept):
+                self._sweep.extend({name: _as_column(cell) for name, cell in item.cells.items()})
+                changed.add("rows")
+            elif isinstance(item, list):
+                self.plots = item
+                changed.add("rows")
             elif isinstance(item, tuple):
                 self._take_waveform(*item)
                 changed.add("waveforms")
@@ -133,21 +184,10 @@ class LiveRun:
                 self.fits.append(item)
                 changed.add("rows")
             else:
-                self._take_rows(item)
+                self._rows.extend(item)
                 changed.add("rows")
-        self.points = {name: column.values for name, column in self._columns.items()}
+        self.points, self.sweep = self._rows.points, self._sweep.points
         return changed
-
-    def _take_rows(self, columns: Points) -> None:
-        count = len(next(iter(columns.values())))
-        for name in columns:
-            if name not in self._columns:
-                self._columns[name] = _Growing(np.float64)
-                self._columns[name].extend(np.full(self.row_count, np.nan))
-                self.units[name] = ""
-        for name, column in self._columns.items():
-            column.extend(columns[name] if name in columns else np.full(count, np.nan))
-        self.row_count += count
 
     def _take_waveform(self, row: int, waveform: Waveform) -> None:
         self._waveforms.append((row, waveform))
@@ -167,7 +207,5 @@ class LiveRun:
 Shown = Run | LiveRun
 
 
-def _as_column(cell: object) -> NDArray[Any]:
-    if cell is None or isinstance(cell, int | float):
-        return np.array([np.nan if cell is None else cell], dtype=np.float64)
-    return np.array([cell if isinstance(cell, str) else ""], dtype=object)
+def _as_column(cell: Any) -> NDArray[Any]:
+    return from_cell(cell if isinstance(cell, str | list) else np.nan if cell is None else float(cell))

@@ -6,15 +6,17 @@ from pathlib import Path
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QDockWidget, QMenu, QPushButton, QToolBar
 
+from labsuite_gui.bring_up.mode import BringUp
 from labsuite_gui.dialogs import Mode, choose_paths
 from labsuite_gui.opener import Opener
 from labsuite_gui.saver import Saver
 from labsuite_gui.theme import set_tone
 from labsuite_gui.workspace import Workspace
 
+#: Captures come under too many suffixes to list, so all files come first.
 _OPENABLE = (
-    "Runs, campaigns, captures, benches, plans and procedures"
-    " (*.h5 campaign.json *.csv *.bin *.txt *.vcsv *.toml *.py);;All files (*)"
+    "All files (*);;Runs and campaigns (*.h5 *.csv campaign.json);;"
+    "Benches and plans (*.toml);;Procedures (*.py)"
 )
 
 
@@ -24,6 +26,8 @@ class Menus:
         window: Workspace,
         opener: Opener,
         saver: Saver,
+        bring_up: BringUp,
+        edit_bench: Callable[[bool], None],
         all_off: Callable[[], None],
         show_live: Callable[[], None],
     ) -> None:
@@ -36,13 +40,23 @@ class Menus:
             file, "Open a &campaign's folder…", "Ctrl+Shift+O", self._open_campaign
         )
         file.addSeparator()
+        self.new_bench = self._add(file, "&New bench…", "", lambda: edit_bench(True))
+        self._add(file, "Edit the &bench…", "", lambda: edit_bench(False))
+        file.addSeparator()
         self.save = self._add(file, "&Save plots…", "Ctrl+S", saver.ask_to_save_plots)
         self._add(file, "&Export the data…", "Ctrl+E", saver.ask_to_export)
         self._add(file, "&Report", "", saver.report)
         file.addSeparator()
         self._add(file, "Data &folder…", "", self._choose_folder)
         self._add(file, "&Quit", "Ctrl+Q", window.close)
-        self._add(run, "&Run", "Ctrl+R", window.setup.submit)
+        self.run = self._add(run, "&Run", "Ctrl+R", window.setup.submit)
+        self.bring_up = self._add_switch(
+            run,
+            "&Bring-up",
+            "Ctrl+B",
+            lambda on: (bring_up.enter() if on else bring_up.leave(), self.refresh()),
+        )
+        self.bring_up.setToolTip("Work the bench by hand, with a live scope (Ctrl+B)")
         self.pause = self._add(run, "Pause", "Ctrl+P", lambda: jobs.resume() if jobs.held else jobs.pause())
         self.abort = self._add(run, "&Abort", "Ctrl+.", jobs.abort)
         self._add(run, "All outputs &off", "F12", all_off)
@@ -56,6 +70,7 @@ class Menus:
         view.addSeparator()
         view.addActions([dock.toggleViewAction() for dock in window.findChildren(QDockWidget)])
         window.bench.open_button.clicked.connect(self._open_bench)
+        window.bench.edit_button.clicked.connect(lambda: edit_bench(False))
         window.browser.folder_button.clicked.connect(self._choose_folder)
         self.off_button = QPushButton("All outputs off")
         self.off_button.setToolTip("Abort the run, hold the queue, and ramp every output down (F12)")
@@ -67,7 +82,7 @@ class Menus:
         bar.addWidget(self.off_button)
         bar.addWidget(window.bench.badge)
         for group in (
-            [self.pause, self.abort],
+            [self.bring_up, self.pause, self.abort],
             [self.open, self.save],
             [self.two_plots, self.cursors, self.live],
         ):
@@ -94,7 +109,10 @@ class Menus:
         jobs = self._window.jobs
         active = bool(jobs.current or jobs.waiting)
         self.pause.setText("Resume" if jobs.held and active else "Pause")
-        self.pause.setEnabled(active and not (jobs.current and jobs.aborting))
+        self.run.setEnabled(not jobs.by_hand)
+        self.bring_up.setChecked(jobs.by_hand)
+        self.bring_up.setEnabled(jobs.by_hand or not jobs.current)
+        self.pause.setEnabled(active and not jobs.by_hand and not (jobs.current and jobs.aborting))
         self.abort.setEnabled(jobs.current is not None)
         self._window.setup.run_button.setText("Add to queue" if active else "Run")
 

@@ -1,5 +1,6 @@
 """Names runs by what differs between them."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,8 +20,8 @@ def distinguishing_names(runs: Sequence[Shown]) -> list[str]:
     facts = [_facts(run) for run in runs]
     names: list[tuple[str, ...]] = [()] * len(runs)
     used = 0
-    for key in dict.fromkeys(key for each in facts for key in each):
-        longer = [(*name, each.get(key, "")) for name, each in zip(names, facts, strict=True)]
+    for key in [key for key in facts[0] if all(key in each for each in facts)] if facts else ():
+        longer = [(*name, each[key]) for name, each in zip(names, facts, strict=True)]
         if len(set(longer)) > len(set(names)) and used < _MOST_FACTS:
             names, used = longer, used + 1
     texts = [", ".join(filter(None, name)) for name in names]
@@ -36,11 +37,13 @@ def distinguishing_names(runs: Sequence[Shown]) -> list[str]:
 def _facts(run: Shown) -> dict[str, str]:
     facts = {
         " chip": f"chip {run.chip}" if run.chip else "no chip name",
-        " procedure": Path(run.procedure).name,
+        # PyMeasure's files give a class as `module.Class`, and ours as `file.py:Class`.
+        " procedure": re.sub(r".*[:.](?=[A-Z]\w*$)", "", run.procedure),
         " origin": "simulated" if run.simulated else "measured",
     }
     for name, value in run.parameters.items():
-        facts[name] = f"{name} = {format_value(value, run.parameter_units.get(name, ''))}"
+        key = name.lower().replace(" ", "_")  # PyMeasure's files have the title
+        facts[key] = f"{key} = {format_value(value, run.parameter_units.get(name, ''))}"
     stored = run.bench if isinstance(run, Run) else run.bench_record
     for name, value in stored.get("circuit", {}).items():
         facts[f"circuit {name}"] = f"{name} = {format_value(value)}"

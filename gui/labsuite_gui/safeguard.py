@@ -44,7 +44,7 @@ class Safeguard:
             self._last_real = bench.name
 
     def job_ended(self, error: BaseException | None) -> None:
-        self._take_stock(self._running, error)
+        self.take_stock(self._running, error)
         self._running = None
 
     def all_off(self) -> None:
@@ -91,9 +91,11 @@ class Safeguard:
             window.log(preface + describe(error), logging.ERROR)
         elif bench:
             window.log(_result(bench))
-        self._take_stock(bench, error, preface)
+        self.take_stock(bench, error, preface)
 
-    def _take_stock(self, bench: Bench | None, error: BaseException | None, preface: str = "") -> None:
+    def take_stock(
+        self, bench: Bench | None, error: BaseException | None, preface: str = "", *, quietly: bool = False
+    ) -> None:
         """After the bench has been taken down, or should have been."""
         stations = list(bench.stations.values()) if bench and bench.shared else []
         unsafe = isinstance(error, UnsafeError)
@@ -104,7 +106,7 @@ class Safeguard:
             self._add(bench, named)
         elif unsafe and not (bench and bench.simulation):
             self._set([*self.hazards, Hazard(name="the procedure's own instruments")])
-        if error and (preface or not unsafe or not self.hazards):
+        if error and not quietly and (preface or not unsafe or not self.hazards):
             self._window.alarm.alarm(preface + describe(error))
         self._show()
 
@@ -114,7 +116,8 @@ class Safeguard:
 
     def _add(self, bench: Bench, stations: list[Station]) -> None:
         if bench.shared:
-            added = [Hazard(name=s.name, address=s.entry.address, bench=bench.name) for s in stations]
+            file = bench.name if Path(bench.name).is_file() else ""  # the editor's draft has none
+            added = [Hazard(name=s.name, address=s.entry.address, bench=file) for s in stations]
             self._set([*self.hazards, *added])
 
     def _clear(self, stations: list[Station]) -> None:

@@ -67,6 +67,8 @@ QTreeView, QTableView, QPlainTextEdit {{ border: 1px solid {line}; }}
 QLabel[tone="dim"] {{ color: {dim}; }}
 QLabel[tone="good"] {{ color: {good}; font-weight: bold; }}
 QLabel[tone="warn"] {{ color: {warn}; font-weight: bold; }}
+QLabel[tone="accent"] {{ color: {accent}; }}
+QMenu {{ menu-scrollable: 1; }}
 QLabel[tone="bad"] {{ color: {bad}; }}
 QLabel[tone="strong"] {{ font-weight: bold; }}
 QLabel[tone="simulated"], QLabel[tone="real"] {{ color: white; font-weight: bold; }}
@@ -81,6 +83,10 @@ QLineEdit[tone="bad"], Entry[tone="bad"] {{ border: 1px solid {bad}; border-radi
 QPushButton[tone="primary"], QPushButton[tone="danger"] {{
     color: white; font-weight: bold; border: 0; border-radius: 4px; padding: 6px 16px;
 }}
+QPushButton[tone="switch"]:checked {{
+    background: #e08600; color: #1d2329; font-weight: bold; border: 0; border-radius: 3px; padding: 5px;
+}}
+QLineEdit[tone="pending"] {{ border: 1px dashed {warn}; font-style: italic; }}
 QPushButton[tone="primary"] {{ background: {accent}; }}
 QPushButton[tone="danger"] {{ background: #c62828; }}
 QPushButton[tone="primary"]:pressed, QPushButton[tone="danger"]:pressed {{ background: {dim}; }}

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from qtpy.QtCore import QTimer
+
 from labsuite import Campaign, Run
 from labsuite.frontend import Channel, TraceAnalysis
 from labsuite.toolkit import describe
@@ -11,6 +13,8 @@ from labsuite_gui.jobs import Job
 from labsuite_gui.live import LiveRun, Shown
 from labsuite_gui.run_names import distinguishing_names
 from labsuite_gui.workspace import Workspace
+
+_MS_FOR_EACH_RUN = 100
 
 
 class Viewer:
@@ -24,6 +28,8 @@ class Viewer:
         self._overlays: dict[str, list[Run]] = {}
         self._step = ""
         self._watching = True
+        self._chips_due = QTimer(window, singleShot=True)
+        self._chips_due.timeout.connect(self._read_chips)
         window.plots.run_chosen.connect(self._focus_on)
         window.summary.run_chosen.connect(self._run_picked)
         window.summary.figure_chosen.connect(self._show_step)
@@ -55,9 +61,8 @@ class Viewer:
 
     def show_capture(self, path: Path, channels: Sequence[Channel], found: Sequence[TraceAnalysis]) -> None:
         self._clear()
-        self._window.plots.show_capture(
-            path.name, [each.evenly_sampled() for each in channels[: len(found)]], found
-        )
+        self._window.plots.show_capture(path.name, channels, found)
+        self._window.notes.show_for(None)
         self._window.summary.show_capture(path.name, channels, found)
 
     def show_campaign(self, campaign: Campaign) -> None:
@@ -111,10 +116,23 @@ class Viewer:
             self._watching = False  # the user is looking at something else
         if self._step:
             self._overlays.setdefault(self._step, []).append(run)
+            if not self._chips_due.isActive():  # the more runs there are to read, the more seldom
+                self._chips_due.start(_MS_FOR_EACH_RUN * sum(map(len, self._overlays.values())))
+
+    def _read_chips(self) -> None:
+        if (job := self._window.jobs.current) and (folder := job.folder):
+            self._window.background.run(
+                lambda: Campaign(folder),
+                self._window.show_chips,
+                otherwise=lambda error: None,  # a file may be changing; the next run brings another try
+                replaces="chips",
+            )
 
     def job_ended(self, job: Job, result: Run | Campaign | None, error: BaseException | None) -> None:
         watched, self.live, self._overlays, self._step = self._watching, None, {}, ""
         self._watching = True
+        self._chips_due.stop()
+        self._window.background.cancel("chips")
         if isinstance(result, Campaign) and watched:
             self.show_campaign(result)
         elif isinstance(result, Campaign):
@@ -131,7 +149,7 @@ class Viewer:
             return
         if changed:
             window.plots.catch_up(changed)
-            for canvas in window.plots.canvases:
+            for canvas in window.plots.shown:
                 canvas.widget.viewport().repaint()  # now, so that its cost is counted
         before, live.status = live.status, window.jobs.activity
         if self.focus is live:

@@ -10,6 +10,9 @@ from qtpy.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 
 from labsuite import Campaign, InputError, Run
 from labsuite.frontend import load_run, plugins
+from labsuite_gui.bench_editor.draft import Draft
+from labsuite_gui.bench_editor.editor import BenchEditor
+from labsuite_gui.bring_up.mode import BringUp
 from labsuite_gui.jobs import Job
 from labsuite_gui.live import LiveRun
 from labsuite_gui.menus import Menus
@@ -32,7 +35,17 @@ class Window(Workspace):
         self.viewer, self.safeguard = Viewer(self), Safeguard(self, self._remember)
         self.opener, self.saver = Opener(self, self.viewer), Saver(self, self.viewer)
         self._closing = self._hazards_accepted = False
-        self.menus = Menus(self, self.opener, self.saver, self.safeguard.all_off, self.viewer.show_live)
+        self.bring_up = BringUp(self, self.viewer)
+        self.editor: BenchEditor | None = None
+        self.menus = Menus(
+            self,
+            self.opener,
+            self.saver,
+            self.bring_up,
+            self._edit_bench,
+            self.safeguard.all_off,
+            self.viewer.show_live,
+        )
         self._connect()
         self._timer = Pacer(self, self._tick)
         self.set_dark(settings.dark)
@@ -53,6 +66,7 @@ class Window(Workspace):
         self.setup.submitted.connect(self._submit)
         self.setup.simulation_changed.connect(self.bench.set_simulation)
         self.bench.chosen.connect(self.setup.set_bench)
+        self.bench.loaded.connect(self.setup.set_loaded)
         self.bench.speed_changed.connect(jobs.set_speed)
         self.bench.test_button.clicked.connect(self.safeguard.test)
         self.queue.picked.connect(lambda path: self.opener.open([path]))
@@ -64,7 +78,6 @@ class Window(Workspace):
         jobs.job_started.connect(self.alarm.hide)
         jobs.run_started.connect(self._run_started)
         jobs.run_ended.connect(self._run_ended)
-        jobs.campaign_advanced.connect(self.show_chips)
         jobs.job_ended.connect(self._job_ended)
         jobs.output_changed.connect(self.bench.set_output)
         jobs.asked.connect(self._ask)
@@ -72,6 +85,18 @@ class Window(Workspace):
     def _submit(self, job: Job) -> None:
         self.jobs.add(job)
         self._remember()
+
+    def _edit_bench(self, new: bool) -> None:
+        def show(draft: Draft) -> None:
+            self.editor = BenchEditor(self, self.safeguard, draft)
+            self.editor.show()
+
+        if self.editor and not self.editor.close():
+            self.editor.raise_()
+        elif (file := self.bench.choice.file) and not new:
+            self.background.run(lambda: Draft.read(Path(file)), show)
+        else:
+            show(Draft())
 
     def _ask(self, message: str) -> None:
         if not self.jobs.aborting:
@@ -84,8 +109,8 @@ class Window(Workspace):
             self.alarm.alarm(str(error))
 
     def _run_started(self, live: LiveRun, step: str) -> None:
-        self.bench.follow(live.bench)
         self.safeguard.run_started(live.bench)
+        self.bench.follow(live.bench)
         self.viewer.run_started(live, step)
 
     def _run_ended(self, run: Run) -> None:
@@ -93,12 +118,12 @@ class Window(Workspace):
         self.browser.add_run(run)
 
     def _job_ended(self, job: Job, result: Run | Campaign | None, error: BaseException | None) -> None:
+        self.safeguard.job_ended(error)  # first, whatever may go wrong in drawing
         self.question.hide()
         self.closing_question.hide()
         self.bench.follow(None, error)
-        self.viewer.job_ended(job, result, error)
-        self.safeguard.job_ended(error)
         self._closing = self._closing and not error  # so that it can be read
+        self.viewer.job_ended(job, result, error)
 
     def _tick(self) -> None:
         messages = self.jobs.follower.messages
@@ -108,6 +133,7 @@ class Window(Workspace):
         if self.tabs.currentWidget() is self.messages:
             self.tabs.setTabText(self.tabs.currentIndex(), "Log")
         self.viewer.catch_up()
+        self.bring_up.catch_up()
         self.bench.catch_up()
         self.progress.catch_up()
         self.menus.live.setVisible(
@@ -140,6 +166,10 @@ class Window(Workspace):
             self._closing = False
             question = f"Close, although {self.safeguard.named} may still be on?"
             self.closing_question.ask(question, "Close anyway", "Stay", self._close_despite_hazards)
+            return
+        if self.editor and not self._closing and not self.editor.close():
+            event.ignore()
+            self.editor.raise_()
             return
         self._timer.stop()
         self._remember()

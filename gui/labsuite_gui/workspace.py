@@ -4,10 +4,19 @@ import logging
 import time
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QMainWindow,
+    QPlainTextEdit,
+    QStackedWidget,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
 from labsuite import Campaign
 from labsuite_gui.background import Background
+from labsuite_gui.bring_up.panel import BringUpPanel
 from labsuite_gui.jobs import JobQueue
 from labsuite_gui.panels.bench import BenchPanel
 from labsuite_gui.panels.browser import Browser
@@ -32,6 +41,9 @@ class Workspace(QMainWindow):
         self.settings = settings
         self.background, self.jobs = Background(self), JobQueue(self)
         self.setup, self.bench = SetupPanel(settings), BenchPanel(settings, self.background)
+        self.by_hand, self._left = BringUpPanel(), QStackedWidget()
+        self._left.addWidget(self.setup)
+        self._left.addWidget(self.by_hand)
         self.notes, self.table, self.chips = Notes(self.background), DataTable(), ChipsPanel()
         self.plots, self.summary = PlotArea(self.background), SummaryPanel(self.notes)
         self.queue, self.progress, self.browser = QueuePanel(self.jobs), Progress(self.jobs), Browser(self)
@@ -62,7 +74,7 @@ class Workspace(QMainWindow):
         self.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
         docks = []
         for title, panel, place in (
-            ("Procedure", self.setup, area.LeftDockWidgetArea),
+            ("Procedure", self._left, area.LeftDockWidgetArea),
             ("Summary", self.summary, area.RightDockWidgetArea),
             ("Bench", self.bench, area.RightDockWidgetArea),
             ("Runs", self.tabs, area.BottomDockWidgetArea),
@@ -74,7 +86,7 @@ class Workspace(QMainWindow):
         docks[-1].setTitleBarWidget(QWidget())  # its tabs are its title
         self.resizeDocks(docks[:2], [300, 370], Qt.Orientation.Horizontal)
         self.resizeDocks(docks[1:], [410, 230, _LOW], Qt.Orientation.Vertical)
-        self._lower_dock, self._tall = docks[-1], False
+        self._left_dock, self._lower_dock, self._tall = docks[0], docks[-1], False
         self.tabs.currentChanged.connect(self._make_room)
 
     def _make_room(self) -> None:
@@ -82,6 +94,12 @@ class Workspace(QMainWindow):
         if tall != self._tall:
             self._tall = tall
             self.resizeDocks([self._lower_dock], [_TALL if tall else _LOW], Qt.Orientation.Vertical)
+
+    def show_by_hand(self, by_hand: bool) -> None:
+        self._left.setCurrentWidget(self.by_hand if by_hand else self.setup)
+        self._left_dock.setWindowTitle("Bring-up" if by_hand else "Procedure")
+        self._left_dock.show()
+        self.bench.set_by_hand(by_hand)
 
     def show_chips(self, campaign: Campaign | None) -> None:
         self.chips.show_campaign(campaign)

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+import served_bench
+
 
 @pytest.fixture
 def open_window(request):
@@ -66,3 +68,10 @@ class Line(Procedure):
         self.report("y_max", Estimate(y, 0.25))
         self.report("x_max", x)
 """
+
+
+@pytest.fixture
+def served():
+    """The LIF bench on loopback in real time, and `bench.toml`, which reaches it."""
+    with served_bench.served() as simulation:
+        yield simulation

@@ -9,15 +9,15 @@ chips = ["A", "B", "C"]
 contact = "lif.contact"
 
 [[steps]]
-procedure = "chips.py:Varied"
+procedure = "line.py:Varied"
 limits = { y_max = ["0 A", "15 A"] }
 """
 VARIED = """
-import line
+from pathlib import Path
 
-class Varied(line.Line):
+class Varied(Line):
     def execute(self):
-        self.slope, self.shaky, self.waits = CHIPS[len(list(line.Path("out/runs").iterdir())) - 1]
+        self.slope, self.shaky, self.waits = CHIPS[len(list(Path("out/runs").iterdir())) - 1]
         super().execute()
 
 CHIPS = [(2, False, False), (1, True, False), (3, False, True)]
@@ -26,8 +26,7 @@ CHIPS = [(2, False, False), (1, True, False), (3, False, True)]
 
 @pytest.fixture
 def at_the_last_chip(window, line):
-    Path("line.py").write_text("from pathlib import Path\n" + Path("line.py").read_text())
-    Path("chips.py").write_text(VARIED)
+    Path("line.py").write_text(Path("line.py").read_text() + VARIED)
     Path("plan.toml").write_text(PLAN)
     window.shown_procedures = set()
     window.jobs.run_started.connect(
@@ -35,7 +34,8 @@ def at_the_last_chip(window, line):
     )
     window.drop(Path("plan.toml"))
     window.run(folder="out")
-    window.until(window.question.isVisible)
+    window.until(lambda: window.question.isVisible() or not window.jobs.busy)
+    assert window.jobs.busy, window.alarm.text.text()
     return window
 
 

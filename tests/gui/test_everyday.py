@@ -15,7 +15,7 @@ def run(window, line):
 
 def test_two_plots_show_different_columns(window, run):
     window.menus.two_plots.trigger()
-    first, second = window.plots.curves, window.plots.second
+    first, second = window.plots.curves, window.plots.panes[1].curves
     assert second.isVisible() and (first.plot.y, second.plot.y) == ("y", "power")
     assert second.drawn[0].y.tolist() == run.points["power"].tolist()
 

@@ -33,7 +33,8 @@ def test_a_value_beyond_the_bench_s_limits_shows_before_the_start(window):
 def test_every_procedure_and_plan_gets_a_form_that_fits_a_small_screen(window):
     for name in (*plugins.names("procedures"), *plugins.names("plans")):
         window.setup.choose(name)
-        assert window.setup.run_button.isEnabled(), name
+        problems = {each.text() for each in window.setup.forms["Parameters"].problems.values()}
+        assert window.setup.choice and problems <= {"", "This needs a value"}, name
         size = window.minimumSizeHint()
         assert size.width() <= 1366 and size.height() <= 700, name
 

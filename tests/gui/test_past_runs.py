@@ -58,6 +58,15 @@ def test_a_capture_without_times_asks_for_the_step(window):
     assert window.plots.waveform.analyses[0].frequency.value == pytest.approx(10, rel=0.01)
 
 
+def test_a_list_of_events_shows_as_a_raster(window):
+    Path("events.csv").write_text(
+        "time (s),address\n" + "".join(f"{n / 100},{7 + n % 2}\n" for n in range(40))
+    )
+    window.drop(Path("events.csv"))
+    assert window.plots.shown == [window.plots.raster] and set(window.plots.raster.events.addresses) == {7, 8}
+    assert window.figures()["frequency"] == "50 Hz"
+
+
 @pytest.mark.parametrize("name", ["run.h5", "capture.csv", "procedure.py"])
 def test_a_bad_file_is_named(window, name):
     Path(name).write_bytes(b"\x89HDF\r\n\x1a\n and nothing more" if name == "run.h5" else b"no = = good")

@@ -54,7 +54,7 @@ def test_a_log_axis_keeps_the_curve_and_counts_zeros_and_negatives(window):
     assert curves.drawn[0].y.tolist() == pytest.approx([-12, -9, -6])
     assert "2 points at or below zero" in curves.caption.toPlainText()
     assert curves.axes["left"].tickStrings([-12, -9, -6], 1, 3) == ["1 pA", "1 nA", "1 µA"]
-    window.press(curves.picker.log_y)
+    window.press(window.plots.panes[0].picker.log_y)
     assert len(curves.drawn[0].y) == 5
 
 

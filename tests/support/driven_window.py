@@ -4,7 +4,7 @@ from pathlib import Path
 
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
-from qtpy.QtWidgets import QFileDialog, QLineEdit
+from qtpy.QtWidgets import QFileDialog, QLineEdit, QListView
 
 from labsuite_gui.window import Window
 
@@ -58,6 +58,7 @@ class DrivenWindow(Window):
                 chosen := next(each for each in dialog.nameFilters() if each.startswith(kind))
             )
             dialog.filterSelected.emit(chosen)
+        dialog.findChild(QListView, "listView").clearSelection()
         dialog.findChild(QLineEdit, "fileNameEdit").setText(str(Path(path).absolute()))
         dialog.accept()
         self.until_idle()

@@ -66,11 +66,13 @@ class BenchPanel(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 8, 4)
         layout.setSpacing(3)
+        self._choosers: list[QWidget] = []
         for widgets in (
             (self.picker, self.open_button, self.edit_button),
             (self._speed_title, self.speed, self.twin, self.test_button),
         ):
             layout.addLayout(row := QHBoxLayout())
+            self._choosers += widgets
             for widget in widgets:
                 row.addWidget(widget, int(isinstance(widget, QComboBox)))
         layout.addWidget(self.instruments)
@@ -143,6 +145,11 @@ class BenchPanel(QWidget):
             self._outputs = {}
         self.bench, self._problem, self._fault = bench, describe(error) if error else "", ""
         self.refresh()
+
+    def set_by_hand(self, by_hand: bool) -> None:
+        """Bring-up stays on its bench, in real time."""
+        for widget in self._choosers:
+            widget.setVisible(not by_hand)
 
     def set_output(self, name: str, state: str) -> None:
         self._outputs[name] = state

@@ -7,10 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from labsuite import File, Flag, Integer, Text
-from labsuite.frontend import CampaignRequest, Limit, Request, define, file_stem, plugins, read_plan
+from labsuite.frontend import (
+    Bench,
+    CampaignRequest,
+    Definition,
+    Limit,
+    Request,
+    define,
+    file_stem,
+    plugins,
+    read_plan,
+)
 from labsuite.toolkit import Field
 from labsuite_gui.bench_choice import BenchChoice
 from labsuite_gui.jobs import Job
+from labsuite_gui.sweeps import split
 
 Texts = Mapping[str, Mapping[str, str]]
 TABS = ("Parameters", "Limits", "Simulation")
@@ -34,23 +45,43 @@ class Choice:
     bench: str | None
     #: The fields of each of `TABS`.
     forms: Mapping[str, Mapping[str, Field[Any]]]
+    #: The procedure, or those of the plan's steps.
+    definitions: tuple[Definition, ...]
+
+    def on(self, choice: BenchChoice, bench: Bench | None) -> "Choice":
+        """A source gives parameters their unit, and a twin has a circuit of its own."""
+        forms = dict(self.forms)
+        if not self.is_plan:
+            forms["Parameters"] = self.definitions[0].on(bench).parameters
+        if choice.file:
+            circuit = bench.simulation.PARAMETERS if bench and bench.simulation else {}
+            forms["Simulation"] = {**circuit, _SEED: forms["Simulation"][_SEED]}
+        return replace(self, forms=forms)
 
     def job(self, texts: Texts, chip: str, bench: BenchChoice, folder: Path) -> Job:
         """`texts` has the changed fields of each tab, all of them valid."""
         sim = dict(texts["Simulation"])
         seed = self.forms["Simulation"][_SEED].convert(sim.pop(_SEED, 0))
-        sim = {} if bench.real_file else sim
         parameters = texts["Parameters"]
         if self.is_plan:
             chips = [name.strip() for name in parameters.get("chips", "").split(",") if name.strip()]
             default = folder / f"{datetime.now():%Y%m%d-%H%M%S}_{file_stem(Path(self.name).stem)}"
             out = self.forms["Parameters"]["folder"].convert(parameters.get("folder")) or default
-            campaign = CampaignRequest(self.name, bench.file, chips, sim=sim, seed=seed)
-            campaign = replace(campaign, twin=True) if bench.twin else campaign
+            campaign = CampaignRequest(self.name, bench.file, chips, sim=sim, seed=seed, twin=bench.twin)
             return Job(Path(self.name).name, campaign, out, resume="resume" in parameters)
         limits = {name: text for name, text in texts["Limits"].items() if text.strip()}
+        fixed, over = split(self.forms["Parameters"], parameters)
         request = Request(
-            self.name, parameters, bench.file, chip or None, seed, sim, limits, folder=folder, twin=bench.twin
+            self.name,
+            fixed,
+            bench.file,
+            chip or None,
+            seed,
+            sim,
+            limits,
+            folder=folder,
+            twin=bench.twin,
+            over=over,
         )
         settings = [f"chip {chip}"] * bool(chip) + [
             f"{name} = {text}" for name, text in {**parameters, **sim}.items()
@@ -65,7 +96,8 @@ def load_choice(name: str) -> Choice:
     if is_plan:
         plan, _, path = read_plan(name)
         description = f"{plan.title or path.stem}. Steps: {', '.join(step.title for step in plan.steps)}."
-        bench = define(plan.steps[0].located(path.parent)).bench
+        definitions = tuple(define(step.located(path.parent)) for step in plan.steps)
+        bench = definitions[0].bench
         parameters = {
             "chips": Text(
                 "Chips", default="", description="Names, separated by commas, in place of the plan's."
@@ -75,7 +107,7 @@ def load_choice(name: str) -> Choice:
         }
         parameters["chips"].placeholder = f"the plan's {len(plan.chips)}"  # type: ignore[attr-defined]
     else:
-        definition = define(name)
+        definitions = (definition := define(name),)
         description, bench, parameters = definition.description, definition.bench, definition.parameters
         for key, figure in definition.summary.items():
             about = f"{figure.description.rstrip('.')}. " * bool(figure.description)
@@ -84,5 +116,10 @@ def load_choice(name: str) -> Choice:
     seed = Integer("Seed", default=0, minimum=0, description="The same seed gives the same simulated data.")
     circuit = {**(plugins.load("benches", bench).PARAMETERS if bench else {}), _SEED: seed}
     return Choice(
-        name, is_plan, description, bench, dict(zip(TABS, (parameters, limits, circuit), strict=True))
+        name,
+        is_plan,
+        description,
+        bench,
+        dict(zip(TABS, (parameters, limits, circuit), strict=True)),
+        definitions,
     )

@@ -63,7 +63,9 @@ class QueuePanel(QWidget):
             held = (
                 {"queued": "held", "running": "stopping" if jobs.aborting else "paused"} if jobs.held else {}
             )
-            status = held.get(job.status) or outcome_text(job.status, job.verdict, job.doubts)
+            status = (not job.by_hand and held.get(job.status)) or outcome_text(
+                job.status, job.verdict, job.doubts
+            )
             item = QTreeWidgetItem([status + "   ", job.title])
             self.list.addTopLevelItem(item)
             item.setSelected(job is selected)
@@ -104,12 +106,14 @@ class Progress(QWidget):
         if (pace := (jobs.current, jobs.speed, waits)) != self._pace or not percent:
             self._pace, self._since = pace, (now, percent)
         gained = percent - self._since[1]
-        self.bar.setVisible(jobs.current is not None)
+        self.bar.setVisible(jobs.current is not None and not jobs.by_hand)
         self.bar.setValue(round(min(percent, 100)) if percent > 0 else 0)
         if not jobs.current:
             text = "Connecting…" if jobs.busy else "The queue is held" if jobs.held and jobs.waiting else ""
         elif jobs.aborting:
             text = "Making the bench safe…"
+        elif jobs.by_hand:
+            text = ""
         elif jobs.held:
             text = "Paused, with the outputs held" if waits else "Pausing…"
         elif waits:

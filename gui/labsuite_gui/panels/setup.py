@@ -1,18 +1,22 @@
 """Choose a procedure or a plan, fill in its form, and run it."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
-from labsuite import InputError, Run
-from labsuite.frontend import plugins
+from labsuite import InputError, LabsuiteError, Run
+from labsuite.frontend import Axis, Bench, format_value, plugins
+from labsuite.toolkit import Field
 from labsuite_gui.bench_choice import BenchChoice
 from labsuite_gui.jobs import Job
 from labsuite_gui.panels.choices import TABS, Choice, load_choice
 from labsuite_gui.panels.estimate import Estimate
 from labsuite_gui.panels.form import Form
 from labsuite_gui.settings import Settings
+from labsuite_gui.sweeps import can_be_swept, with_entry
 from labsuite_gui.theme import label, set_tone
 
 
@@ -25,6 +29,8 @@ class SetupPanel(QWidget):
         super().__init__()
         self._settings = settings
         self._bench = BenchChoice()
+        self._loaded: Bench | None = None
+        self._unbound: Choice | None = None
         self.choice: Choice | None = None
         self.picker, self.chip, self.tabs = QComboBox(), QLineEdit(), QTabWidget()
         self.description, self.help = label(tone="dim"), label(tone="dim")
@@ -64,18 +70,30 @@ class SetupPanel(QWidget):
         if self.picker.findData(name) < 0:
             self.picker.addItem(Path(name).name, name)
         self.picker.setCurrentIndex(self.picker.findData(name))
-        self.choice = None  # so that building the forms is not taken for an edit
-        choice: Choice | None
         try:
-            choice = load_choice(name)
-            about = choice.description
-        except InputError as error:
-            choice, about = None, str(error)
+            self._unbound = load_choice(name)
+            about = self._unbound.description
+        except LabsuiteError as error:
+            self._unbound, about = None, str(error)
         self.description.setText(about)
-        set_tone(self.description, "dim" if choice else "bad")
-        remembered = self._settings.fields.get(name, {})
+        self.description.setVisible(bool(about))
+        set_tone(self.description, "dim" if self._unbound else "bad")
+        self._settings.procedure = name
+        self._build()
+        self.tabs.setCurrentIndex(0)
+        self.help.clear()
+        self.chip.setVisible(not (self.choice and self.choice.is_plan))
+        self.simulation_changed.emit(self.choice and self.choice.bench)
+
+    def _build(self) -> None:
+        self.choice = None  # so that building the forms is not taken for an edit
+        choice = self._unbound and self._unbound.on(self._bench, self._loaded)
+        remembered = self._settings.fields.get(self._settings.procedure, {})
         for index, (title, form) in enumerate(self.forms.items()):
-            form.build(choice.forms[title] if choice else {})
+            form.build(
+                choice.forms[title] if choice else {},
+                sweeps=bool(choice and not choice.is_plan and index == 0),
+            )
             form.set_texts(
                 {
                     key.partition("/")[2]: text
@@ -84,32 +102,38 @@ class SetupPanel(QWidget):
                 }
             )
             self.tabs.setTabVisible(index, bool(form.editors))
-        self.tabs.setCurrentIndex(0)
-        self.help.clear()
-        self.chip.setVisible(not (choice and choice.is_plan))
-        self.choice, self._settings.procedure = choice, name
-        self.simulation_changed.emit(choice and choice.bench)
+        self.choice = choice
         self._edited()
 
     def set_bench(self, bench: BenchChoice) -> None:
         self._bench = bench
-        self._edited()
+        self.set_loaded(None if bench.file else self._loaded)
+
+    def set_loaded(self, bench: Bench | None) -> None:
+        """The chosen bench, once its file has been read."""
+
+        def outline(choice: Choice | None) -> list[tuple[str, str]]:
+            forms = choice.forms.values() if choice else ()
+            return [(name, field.units) for fields in forms for name, field in fields.items()]
+
+        self._loaded = self.forms["Parameters"].bench = bench
+        if outline(self._unbound and self._unbound.on(self._bench, bench)) == outline(self.choice):
+            self._edited()
+        else:
+            self._build()
 
     def reload(self, run: Run) -> None:
         """Fill the form with a stored run's parameters."""
-        if ".py" in run.procedure and self.picker.findData(run.procedure) < 0:
+        if self.picker.findData(run.procedure) < 0:
             # Opening a result must never run code that the file names.
-            raise InputError(f"open {run.procedure.rpartition('.py')[0]}.py first, to reload its parameters")
+            raise InputError(f"open the file of {run.procedure} first, to reload its parameters")
         self.choose(run.procedure)
         if self.choice:
-            for title, stored in (
-                ("Parameters", run.parameters),
-                ("Simulation", run.bench.get("circuit", {}) | {"seed": run.bench["seed"]}),
-            ):
-                fields = self.choice.forms[title]
-                self.forms[title].set_texts(
-                    {n: fields[n].format(value) for n, value in stored.items() if n in fields}
-                )
+            self.forms["Parameters"].set_texts(
+                _as_texts(self.choice.forms["Parameters"], run.parameters, run.over)
+            )
+            circuit = run.bench.get("circuit", {}) | {"seed": run.bench.get("seed", 0)}
+            self.forms["Simulation"].set_texts(_as_texts(self.choice.forms["Simulation"], circuit))
             self.chip.setText(run.chip or "")
 
     def job(self) -> Job | None:
@@ -131,7 +155,8 @@ class SetupPanel(QWidget):
         job = self.job()
         self.run_button.setEnabled(job is not None)
         installed = self.picker.currentData() in (*plugins.names("procedures"), *plugins.names("plans"))
-        self.estimate.ask(job if self.choice and self.choice.bench else None, at_once=installed)
+        rehearsable = self.choice and (self.choice.bench or (self._loaded and self._loaded.file.twin))
+        self.estimate.ask(job if rehearsable else None, at_once=installed)
         if self.choice:
             changed = {title: form.texts() for title, form in self.forms.items()}
             self._settings.fields[self.choice.name] = {
@@ -142,3 +167,23 @@ class SetupPanel(QWidget):
                 self.tabs.setTabText(
                     index, title + (" ⚠" if not form.valid else " •" if changed[title] else "")
                 )
+
+
+def _as_texts(
+    fields: Mapping[str, Field[Any]], stored: Mapping[str, Any], over: Sequence[Axis] = ()
+) -> dict[str, str]:
+    swept = {axis.name: format_value(list(axis.values), axis.unit) for axis in over}
+    if unfit := [
+        name for name in swept if name in fields and not (can_be_swept(fields[name]) and swept[name])
+    ]:
+        raise InputError(f"the form cannot sweep {unfit[0]} as that run did; use labsuite run --over")
+    texts = {
+        name: swept.get(name) or ("" if value is None else fields[name].format(value))
+        for name, value in stored.items()
+        if name in fields
+    }
+    for name, values in swept.items():
+        whole, _, entry = name.partition(".")
+        if entry and whole in texts:
+            texts[whole] = with_entry(texts[whole], entry, values)
+    return texts

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from labsuite import Campaign, Run
-from labsuite.frontend import Channel, Doubt, Result, Spread, TraceAnalysis
+from labsuite.frontend import Channel, Doubt, Result, Spread, TraceAnalysis, cell_text
 from labsuite.toolkit import format_quantity
 from labsuite_gui.campaign_steps import Step, steps_of
 from labsuite_gui.doubts import causes
@@ -27,7 +27,7 @@ from labsuite_gui.run_names import run_title
 from labsuite_gui.theme import LIGHT, Theme, label, set_tone
 from labsuite_gui.trace_facts import trace_facts
 
-_MOST_REMARKS, _REMARKS_HEIGHT = 30, 110
+_MOST_REMARKS, _REMARKS_HEIGHT, _MOST_INNER_SWEEPS = 30, 110, 30
 
 
 class SummaryPanel(QWidget):
@@ -87,7 +87,7 @@ class SummaryPanel(QWidget):
         self._remark([(cause, "bad")])
         for widget in (self.which, self.report_button, self.export_button, self.figures.horizontalHeader()):
             widget.hide()
-        self.figures.setRowCount(0)
+        self.clear_figures()
         self.figures.hideColumn(2)
         self.figures.setHorizontalHeaderLabels(["", "Measured", "Published"])
 
@@ -103,8 +103,9 @@ class SummaryPanel(QWidget):
         if isinstance(run, Run):
             if run.error or run.verdict == "fail":  # a doubt is told below, once
                 self._remark([(line, "bad") for line in run.problems if " is doubted: " not in line])
-            for name, result in run.summary.items():
+            for name, result in () if run.over else run.summary.items():
                 self._add_figure(name, result)
+        self._add_inner_sweeps(run)
         self._remark([(_doubt_text(doubt), "warn") for doubt in run.doubts])
 
     def show_campaign(self, campaign: Campaign, *, running: bool = False) -> None:
@@ -117,7 +118,15 @@ class SummaryPanel(QWidget):
         passing = f"{verdicts.count('pass')} of {counted(len(verdicts), 'chip')} pass"
         self.state.setText(outcome_text(status).capitalize() + f", {passing}" * campaign.has_limits)
         self._remark([(f"Failing: {', '.join(failed)}" * bool(failed), "bad")])
-        self._remark([(f"⚠ Doubts on: {', '.join(doubted)}" * bool(doubted), "warn")])
+        self._remark(
+            [
+                (
+                    f"⚠ Doubts on {', '.join(doubted)}. Doubted figures are left out of the means."
+                    * bool(doubted),
+                    "warn",
+                )
+            ]
+        )
         self.figures.setHorizontalHeaderLabels(["", "Mean ± s.d.", "Published"])
         steps = [step for step in steps_of(campaign) if step.figures]
         for step in steps:
@@ -126,6 +135,8 @@ class SummaryPanel(QWidget):
             for name in step.figures:
                 spread = Spread.of(name, step.finished)
                 doubts = tuple(doubt for run in step.finished for doubt in run.summary[name].doubts)
+                # Doubted chips are left out of the mean, unless there are no others.
+                doubts = doubts if set(spread.chips) & set(spread.doubted) else ()
                 self._spreads[self.figures.rowCount()] = step, name
                 self._add_figure(
                     name,
@@ -140,8 +151,11 @@ class SummaryPanel(QWidget):
                 )
 
     def show_capture(self, name: str, channels: Sequence[Channel], found: Sequence[TraceAnalysis]) -> None:
-        self.show_state(f"{name} · a saved capture", "")
+        self.show_state(f"{name} · a saved capture", "", simulated=any(each.simulated for each in channels))
         notes = [note for channel in channels for note in channel.notes]
+        notes += [
+            f"{c.name}: {note}" for c, each in zip(channels, found, strict=False) for note in each.notes
+        ]
         notes += [f"The first {len(found)} of {len(channels)} channels are shown."] * (
             len(found) < len(channels)
         )
@@ -151,9 +165,14 @@ class SummaryPanel(QWidget):
             for fact in trace_facts(channel, analysis):
                 self.add_fact(*fact)
 
+    def clear_figures(self) -> None:
+        self.figures.clearSpans()
+        self.figures.setRowCount(0)
+
     def add_heading(self, text: str) -> None:
         self.figures.insertRow(row := self.figures.rowCount())
         self.figures.put(row, 0, text, "strong", right=False)
+        self.figures.setSpan(row, 0, 1, 3)
 
     def add_fact(self, name: str, text: str, tone: str = "", tip: str = "") -> int:
         self.figures.insertRow(row := self.figures.rowCount())
@@ -171,6 +190,24 @@ class SummaryPanel(QWidget):
         if result.doubts and (item := self.figures.item(row, 1)):
             item.setText(f"{item.text()}\n{causes(result.doubts[:2])}")
             self.figures.setRowHeight(row, 2 * self.fontMetrics().lineSpacing() + 6)
+
+    def _add_inner_sweeps(self, run: Shown) -> None:
+        table, units = run.sweep, run.sweep_units
+        figures = [name for name in table if f"{name}_uncertainty" in table]
+        count = len(table["first_row"]) if figures else 0
+        for row in range(min(count, _MOST_INNER_SWEEPS)):
+            self.add_heading(
+                ", ".join(f"{a.name} = {cell_text(table[a.column][row], a.unit, 6)}" for a in run.over)
+            )
+            for name in figures:
+                value, error = (float(table[each][row]) for each in (name, f"{name}_uncertainty"))
+                doubted = name in str(table["doubted"][row]).split(", ")
+                doubts = tuple(doubt for doubt in run.doubts if doubted and name in doubt.figures)
+                self._add_figure(
+                    name, Result(value, error if error > 0 else None, units[name], doubts=doubts)
+                )
+        if count > _MOST_INNER_SWEEPS:
+            self.add_heading(f"and {count - _MOST_INNER_SWEEPS:,} more: plot any figure")
 
     def _set_outcome(
         self, status: str, verdict: str | None = None, doubts: int = 0, *, stored: bool = False

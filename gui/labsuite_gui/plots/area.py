@@ -3,16 +3,16 @@
 from collections.abc import Collection, Sequence
 
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
-from qtpy.QtWidgets import QSplitter
+from qtpy.QtWidgets import QSplitter, QWidget
 
 from labsuite import Plot, Raster, Run, Traces, Waveform
-from labsuite.frontend import TraceAnalysis, cell_text, title_of
+from labsuite.frontend import Channel, Map, TraceAnalysis, cell_text, holds_arrays, title_of
 from labsuite_gui.background import Background
 from labsuite_gui.doubts import causes, doubts_on, falls_on
 from labsuite_gui.live import LiveRun, Shown
 from labsuite_gui.plots.canvas import Canvas
-from labsuite_gui.plots.curve_plot import CurvePlot
 from labsuite_gui.plots.histogram import Histogram
+from labsuite_gui.plots.pane import Pane
 from labsuite_gui.plots.raster_plot import RasterPlot
 from labsuite_gui.plots.waveform_plot import WaveformPlot
 from labsuite_gui.theme import label
@@ -26,10 +26,12 @@ class PlotArea(QSplitter):
 
     def __init__(self, background: Background) -> None:
         super().__init__(Qt.Orientation.Vertical)
-        self.curves, self.second, self.histogram = CurvePlot(0), CurvePlot(1), Histogram()
+        self.panes, self.histogram = (Pane(0), Pane(1)), Histogram()
+        self.curves = self.panes[0].curves
         self.raster, self.waveform = RasterPlot(), WaveformPlot(background)
-        self._upper: tuple[Canvas, ...] = (self.curves, self.second, self.histogram)
-        self.canvases = (*self._upper, self.raster, self.waveform)
+        self._upper: tuple[QWidget, ...] = (*self.panes, self.histogram)
+        drawn = [canvas for pane in self.panes for canvas in (pane.curves, pane.map)]
+        self.canvases: tuple[Canvas, ...] = (*drawn, self.histogram, self.raster, self.waveform)
         self.runs: list[Shown] = []
         #: What tells each from the others.
         self.names: list[str] = []
@@ -46,14 +48,15 @@ class PlotArea(QSplitter):
             self.addWidget(widget)
         for splitter in (self, self._beside):
             splitter.setChildrenCollapsible(False)
-        for curves in (self.curves, self.second):
-            curves.point_chosen.connect(self.choose_row)
+        for pane in self.panes:
+            pane.curves.point_chosen.connect(self.choose_row)
+            pane.map.point_chosen.connect(self.choose_row)
         self.waveform.point.valueChanged.connect(lambda point: self.choose_row(self.focus, point - 1))
         self._arrange([])
 
     @property
     def shown(self) -> list[Canvas]:
-        return [canvas for canvas in self.canvases if not canvas.isHidden()]
+        return [canvas for canvas in self.canvases if canvas.isVisibleTo(self)]
 
     def clear(self) -> None:
         self.show_runs([], [])
@@ -88,19 +91,32 @@ class PlotArea(QSplitter):
             self.focus, self._row = run, -1
             self.catch_up(("rows", "waveforms", "events"))
 
-    def show_capture(
-        self, name: str, waveforms: Sequence[Waveform], analyses: Sequence[TraceAnalysis]
+    def show_capture(self, name: str, channels: Sequence[Channel], analyses: Sequence[TraceAnalysis]) -> None:
+        """Of traces, those that were analysed."""
+        simulated = any(channel.simulated for channel in channels)
+        if any(channel.events for channel in channels):
+            self._arrange([self.raster])
+            self.raster.show_list(name, channels, simulated)
+        else:
+            self.waveform.point.hide()
+            self._arrange([self.waveform])
+            waveforms = [channel.evenly_sampled() for channel in channels[: len(analyses)]]
+            self.waveform.show_waveforms(waveforms, name, simulated, analyses=analyses)
+
+    def show_screen(
+        self, waveforms: Sequence[Waveform], caption: str, analyses: Sequence[TraceAnalysis]
     ) -> None:
+        """The live scope of bring-up."""
         self.waveform.point.hide()
-        self._arrange([self.waveform])
-        self.waveform.show_waveforms(waveforms, name, analyses=analyses)
+        self.waveform.show_live(waveforms, caption, bool(self.focus and self.focus.simulated), analyses)
+        self.waveform.widget.viewport().repaint()
 
     def set_side_by_side(self, both: bool) -> None:
         self._side_by_side = both
         self.catch_up(("rows",))
 
     def set_cursors(self, shown: bool) -> None:
-        for canvas in (self.curves, self.second, self.raster, self.waveform):
+        for canvas in (*(pane.curves for pane in self.panes), self.raster, self.waveform):
             canvas.cursors.set_shown(shown)
 
     def show_all(self) -> None:
@@ -112,10 +128,10 @@ class PlotArea(QSplitter):
             return
         kinds = {type(view) for view in run.plots}
         has_waveforms = bool(run.waveforms if isinstance(run, Run) else run.waveform_rows)
-        has_curves = Plot in kinds or not kinds
-        wanted = {
-            self.curves: has_curves,
-            self.second: has_curves and self._side_by_side,
+        has_curves = Plot in kinds or Map in kinds or not kinds
+        wanted: dict[QWidget, bool] = {
+            self.panes[0]: has_curves,
+            self.panes[1]: has_curves and self._side_by_side,
             self.histogram: self._shows_spread and not (has_curves and self._side_by_side),
             self.raster: Raster in kinds or run.event_count > 0,
             self.waveform: Traces in kinds or has_waveforms,
@@ -123,6 +139,8 @@ class PlotArea(QSplitter):
         self._arrange([canvas for canvas, shown in wanted.items() if shown])
         if "rows" in changed:
             self._draw_curves()
+        if isinstance(run, LiveRun) and run.span:
+            return
         if has_waveforms and self._row < 0 and ("waveforms" in changed or "rows" in changed):
             self._show_row(run, -1)
         elif not has_waveforms and self.waveform.waveforms:
@@ -136,20 +154,22 @@ class PlotArea(QSplitter):
             if run is not self.focus:
                 self.run_chosen.emit(run)
             self._row = row
-            for curves in (self.curves, self.second):
-                curves.mark_row(run, row)
-            self._show_row(run, row)
+            for pane in self.panes:
+                pane.curves.mark_row(run, row)
+            if not (isinstance(run, LiveRun) and run.span):
+                self._show_row(run, row)
 
     def _draw_curves(self) -> None:
-        for curves in (self.curves, self.second):
-            if not curves.isHidden() or not self.runs:
-                curves.show_runs(self.runs, self.names, self.focus)
+        for pane in self.panes:
+            if not pane.isHidden() or not self.runs:
+                pane.show_runs(self.runs, self.names, self.focus)
 
-    def _arrange(self, shown: list[Canvas]) -> None:
-        if shown != self.shown or not shown:
-            for canvas in self.canvases:
-                canvas.setVisible(canvas in shown)
-            self._beside.setVisible(any(canvas in shown for canvas in self._upper))
+    def _arrange(self, shown: list[QWidget]) -> None:
+        parts = (*self._upper, self.raster, self.waveform)
+        if shown != [part for part in parts if not part.isHidden()] or not shown:
+            for part in parts:
+                part.setVisible(part in shown)
+            self._beside.setVisible(any(part in shown for part in self._upper))
             self._welcome.setVisible(not shown)
             self.setSizes([1300, 1100, 1000, 1000])
             self._beside.setSizes([1000, 1000, 750])
@@ -180,6 +200,7 @@ class PlotArea(QSplitter):
                 point.setMaximum(max(run.row_count, chosen + 1))
                 point.setValue(chosen + 1)
                 point.show()
+                point.stops = sorted({each + 1 for each in run.waveform_rows})
             about = _row_caption(run, chosen) if waveforms else f"no waveform at hand for point {chosen + 1}"
             caption = "; ".join(filter(None, (self._name(run), about)))
             caption = caption if self._name(run) else caption[0].upper() + caption[1:]
@@ -199,9 +220,11 @@ def _row_caption(run: Shown, row: int) -> str:
         for view in run.plots
         if not isinstance(view, Raster)
     ]
-    name = next((name for name in names if name and name in run.points), None)
-    if name and row < run.row_count:
-        return (
-            f"point {row + 1}: {title_of(name).lower()} {cell_text(run.points[name][row], run.units[name])}"
-        )
-    return f"point {row + 1}"
+    first = [name for name in names if name and name in run.points][:1]
+    shown = dict.fromkeys([*(axis.column for axis in run.over), *first] if row < run.row_count else ())
+    cells = [
+        f"{title_of(name).lower()} {cell_text(run.points[name][row], run.units[name])}"
+        for name in shown
+        if not holds_arrays(run.points, name)
+    ]
+    return ": ".join(filter(None, (f"point {row + 1}", ", ".join(cells))))

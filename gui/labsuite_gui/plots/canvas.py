@@ -120,6 +120,14 @@ class Canvas(QWidget):
         if self.following and all(map(math.isfinite, (*x, *y))):
             self.view.setRange(xRange=_padded(*x, x_margin), yRange=_padded(*y, 0.07), padding=0)
 
+    def holds_data(self, any_: bool) -> bool:
+        """Without data, the axes show no numbers, which would be those of the run before."""
+        for axis in self.axes.values():
+            if axis.blank == any_:
+                axis.blank, axis.picture = not any_, None
+                axis.update()
+        return any_
+
     def show_all(self) -> None:
         self.following = True
         self.redraw()

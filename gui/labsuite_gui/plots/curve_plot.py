@@ -1,20 +1,20 @@
 """Columns against columns, for one run or many overlaid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import NDArray
 from qtpy.QtCore import Signal
 
 from labsuite import Plot
-from labsuite.frontend import Curve, curves, envelope_indices, hidden_note, title_of
+from labsuite.frontend import Curve, curves, envelope_indices, hidden_note, legend_title, title_of
 from labsuite.toolkit import Array, format_quantity
-from labsuite_gui.doubts import causes, doubts_on, falls_on
-from labsuite_gui.live import Shown
+from labsuite_gui.doubts import causes, doubts_in, falls_on
+from labsuite_gui.live import LiveRun, Shown
 from labsuite_gui.outcome import counted
 from labsuite_gui.plots.canvas import Canvas
-from labsuite_gui.plots.column_picker import ColumnPicker
 from labsuite_gui.plots.cursors import Sample
 from labsuite_gui.plots.lines import Lines
 
@@ -38,10 +38,11 @@ class CurvePlot(Canvas):
     #: The run and the row of the point that the user clicked.
     point_chosen = Signal(object, int)
 
-    def __init__(self, rank: int) -> None:
-        super().__init__(picker := ColumnPicker(rank))
-        self.picker = picker
-        self.runs: dict[Shown, str] = {}
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = Plot("", "")
+        #: With their names.
+        self.runs: Mapping[Shown, str] = {}
         self.drawn: list[_Drawn] = []
         self._focus: Shown | None = None
         self._row = -1
@@ -50,36 +51,35 @@ class CurvePlot(Canvas):
         self.published = Lines(self.item, symbol="s", size=10, hollow=True)
         self.doubted = Lines(self.item, symbol="t1", size=17, hollow=True)
         self._highlight = Lines(self.item, symbol="d", size=15)
-        picker.changed.connect(self.show_all)
         self.clicked.connect(self._choose_point)
 
-    @property
-    def plot(self) -> Plot:
-        return self.picker.plot or Plot("", "")
-
-    def show_runs(self, runs: Sequence[Shown], names: Sequence[str], focus: Shown | None) -> None:
-        """The run in focus decides the columns on offer."""
+    def show_curves(self, runs: Mapping[Shown, str], focus: Shown | None, plot: Plot | None) -> None:
         self._row = self._row if focus is self._focus else -1
-        self.runs, self._focus = dict(zip(runs, names, strict=True)), focus
-        if not self.picker.offer(focus):
-            self.redraw()
+        self.runs, self._focus, self.plot = runs, focus, plot or Plot("", "")
+        self.redraw()
+
+    @property
+    def _span(self) -> float:
+        """How many seconds a strip chart shows; 0 for any other plot."""
+        return self._focus.span if isinstance(self._focus, LiveRun) and self.plot.x == "time" else 0.0
 
     def redraw(self) -> None:
         plot, theme = self.plot, self.theme
-        latest = self._focus.units if self._focus else {}
-        units = latest.get(plot.x, ""), latest.get(plot.y, "")
+        tables = {run: run.table(plot) for run in self.runs}
+        of_each = {run: (units.get(plot.x), units.get(plot.y)) for run, (_, units) in tables.items()}
+        units = of_each.get(self._focus, (None, None)) if self._focus else (None, None)
         # A column of the same name in another unit would be drawn wrong on these axes.
-        runs = [run for run in self.runs if (run.units.get(plot.x), run.units.get(plot.y)) == units]
-        found = [(run, curve) for run in runs for curve in curves(run.points, run.units, plot)]
+        runs = [run for run in self.runs if of_each[run] == units]
+        found = [(run, curve) for run in runs for curve in curves(*tables[run], plot)]
         self.drawn = [self._thinned(run, curve, len(found)) for run, curve in found if len(curve.x)]
         colours = self._colours([each.curve.label for each in self.drawn])
         lines = [(each.x, each.y, colours[each.curve.label]) for each in self.drawn]
-        few = sum(len(each.x) for each in self.drawn) <= _MARKED_POINTS
+        few = not self._span and sum(len(each.x) for each in self.drawn) <= _MARKED_POINTS
         fits = [
             fit
             for run in runs[:1]
             for fit in run.fits
-            if (fit.x, fit.y) == (plot.x, plot.y) and len(runs) == 1
+            if (fit.x, fit.y) == (plot.x, plot.y) and len(found) == 1
         ]
         self.lines.draw([] if fits and few else lines)
         self.marks.draw(lines if few else [line for line in lines if len(line[0]) == 1])
@@ -98,19 +98,25 @@ class CurvePlot(Canvas):
         legend = [(f"● {name}", colour) for name, colour in colours.items() if name]
         if len(legend) > _LEGEND_ENTRIES:
             legend = [legend[0], ("…", theme.text), legend[-1]]
+        legend = [(f"{legend_title(plot)}:", theme.dim)] * bool(legend and legend_title(plot)) + legend
         legend += [(f"╌ {text}", theme.text) for text in dict.fromkeys(fit.label for fit in fits)][:3]
         legend += [("□ published", theme.dim)] * bool(plot.published)
-        self.set_axes((title_of(plot.x), title_of(plot.y)), units, (plot.log_x, plot.log_y))
-        others = len(self.runs) - len(runs) if self.picker.plot else 0
-        doubts = causes([doubt for run in runs for doubt in doubts_on(run, (plot.x, plot.y))])
+        shown = plot.y if plot.summary else title_of(plot.y)  # a figure keeps its one name
+        self.set_axes(
+            (title_of(plot.x), "" if plot.also else shown),
+            (units[0] or "", units[1] or ""),
+            (plot.log_x, plot.log_y),
+        )
+        others = len(self.runs) - len(runs)
+        doubts = causes([doubt for run in runs for doubt in doubts_in(run, plot)])
         warnings = [
             doubts and f"△ doubted: {doubts}",
             hidden_note(sum(curve.hidden for _, curve in found)),
             f"{counted(others, 'run')} without these columns" * bool(others),
         ]
-        title = (plot.title or title_of(plot.y)) + f", {len(runs)} runs" * (len(runs) > 1)
+        title = (plot.title or shown) + f", {len(runs)} runs" * (len(runs) > 1)
         self.set_caption(title, any(run.simulated for run in runs), "; ".join(filter(None, warnings)), legend)
-        if lines:
+        if self.holds_data(bool(lines)):
             x, y = (np.concatenate([paper[axis], *(line[axis] for line in lines)]) for axis in (0, 1))
             self.follow((x.min(), x.max()), (y.min(), y.max()))
         self.cursors.refresh()
@@ -127,11 +133,11 @@ class CurvePlot(Canvas):
             name: shades[round(index * (_SHADES - 1) / (len(names) - 1))] for index, name in enumerate(names)
         }
 
-    def _doubted(self, drawn: _Drawn) -> Array:
+    def _doubted(self, drawn: _Drawn) -> NDArray[np.bool_]:
         mask = np.zeros(len(drawn.x), bool)
-        for doubt in doubts_on(drawn.run, (self.plot.x, self.plot.y)):
+        for doubt in doubts_in(drawn.run, self.plot):
             mask |= np.isin(drawn.curve.rows, doubt.rows) if doubt.rows else len(mask) <= _MARKED_POINTS
-        return mask  # type: ignore[return-value]
+        return mask
 
     def _thinned(self, run: Shown, curve: Curve, count: int) -> _Drawn:
         kept, plot = np.arange(0), self.plot
@@ -142,6 +148,8 @@ class CurvePlot(Canvas):
             left, right = curve.x < low, curve.x > high
             crosses = ~((left[:-1] & left[1:]) | (right[:-1] & right[1:]))
             kept = np.flatnonzero(np.append(crosses, False) | np.append(False, crosses))
+        elif self._span:
+            kept = np.arange(np.searchsorted(curve.x, run.points["time"][-1] - self._span), len(curve.x))
         if len(kept):
             kept = kept[
                 np.union1d(envelope_indices(curve.y[kept], bins), envelope_indices(curve.x[kept], bins // 8))
@@ -179,21 +187,20 @@ class CurvePlot(Canvas):
         error = None if curve.error is None else float(curve.error[index])
         x_text = format_quantity(curve.x[index], self.axes["bottom"].unit)
         y_text = format_quantity(curve.y[index], self.axes["left"].unit, error)
-        doubts = [
-            each for each in doubts_on(run, (self.plot.x, self.plot.y)) if falls_on(each, curve.rows[index])
-        ]
+        doubts = [each for each in doubts_in(run, self.plot) if falls_on(each, curve.rows[index])]
         return ": ".join(filter(None, (curve.label, f"{x_text}, {y_text}"))) + f" ⚠ {causes(doubts)}" * bool(
             doubts
         )
 
     def _choose_point(self, x: float, y: float) -> None:
-        near = self._nearest(x, y)  # a click beside the points goes back to the latest waveform
-        self.point_chosen.emit(
-            *((near[0].run, int(near[0].curve.rows[near[1]])) if near else (self._focus, -1))
-        )
+        run, row = self._focus, -1  # a click beside the points goes back to the latest waveform
+        if near := self._nearest(x, y):
+            run, row = near[0].run, int(near[0].curve.rows[near[1]])
+            row = int(run.sweep["first_row"][row]) if self.plot.summary else row
+        self.point_chosen.emit(run, row)
 
     def mark_row(self, run: Shown | None, row: int) -> None:
-        self._row = row
+        self._row = row = -1 if self.plot.summary else row
         masks = ((each, each.curve.rows == row) for each in self.drawn if each.run is run and row >= 0)
         self._highlight.draw([(each.x[mask], each.y[mask], self.theme.bad) for each, mask in masks])
         for item in self._highlight.items:

@@ -1,5 +1,7 @@
 """Address events against time."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from qtpy.QtCore import QRectF
 from qtpy.QtGui import QColor
 
 from labsuite import Events, Raster
+from labsuite.frontend import Channel
 from labsuite.toolkit import format_quantity
 from labsuite_gui.live import Shown
 from labsuite_gui.plots.canvas import Canvas
@@ -32,6 +35,20 @@ class RasterPlot(Canvas):
         self._bands = next((view.bands for view in run.plots if isinstance(view, Raster)), ())
         self.redraw()
 
+    def show_list(self, name: str, channels: Sequence[Channel], simulated: bool) -> None:
+        """A saved list of events. Its channels keep their addresses where their names end in one."""
+        numbers = [int(found[0]) for each in channels if (found := re.search(r"\d{1,9}$", each.name))]
+        addresses = numbers if len(set(numbers)) == len(channels) else list(range(len(channels)))
+        times = [channel.times for channel in channels]
+        self.events = Events(
+            np.concatenate(times), np.repeat(addresses, list(map(len, times))).astype(np.uint32)
+        )
+        self._about = len(self.events.times), simulated, name
+        self._bands = tuple(
+            (each, each, channel.name) for each, channel in zip(addresses, channels, strict=True)
+        )
+        self.redraw()
+
     def describe(self, x: float, y: float) -> str:
         band = "".join(f" ({name})" for first, last, name in self._bands if first <= round(y) <= last)
         return f"{format_quantity(x, 's')}, address {round(y)}{band}"
@@ -43,7 +60,7 @@ class RasterPlot(Canvas):
         shown = f"{name}; " * bool(name) + f"the last {len(times):,} of " * (len(times) < total)
         self.set_caption(f"{shown}{total:,} events", simulated, f"{lost:,} lost" * bool(lost))
         self.set_axes(("Time", "Address"), ("s", ""))
-        if len(times):
+        if self.holds_data(len(times) > 0):
             self.follow(
                 (times.min(), times.max()), (float(addresses.min()) - 0.5, float(addresses.max()) + 0.5), 0.01
             )

@@ -15,6 +15,7 @@ class UnitAxis(pg.AxisItem):
     """Each tick carries its own prefix and unit, so that no scale factor can be missed or be wrong."""
 
     unit = ""
+    blank = False
 
     def logTickValues(self, minVal: float, maxVal: float, size: float, stdTicks: Any) -> Any:
         span = maxVal - minVal
@@ -31,6 +32,8 @@ class UnitAxis(pg.AxisItem):
         return [(None, [tick for tick in level if minVal <= tick <= maxVal]) for level in ticks]
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        if self.blank:
+            return [""] * len(values)
         if self.logMode:
             return [format_quantity(10.0 ** min(value, 300), self.unit, digits=6) for value in values]
         divisor, unit = si_prefix(0.8 * max(map(abs, self.range)), self.unit)

@@ -16,7 +16,18 @@ from labsuite_gui.plots.cursors import Sample
 from labsuite_gui.plots.lines import Lines
 from labsuite_gui.trace_facts import holds_spikes, in_brief
 
-_MOST_MARKS = 400
+_MOST_MARKS, _FEWEST_STEPS = 400, 24
+
+
+class _PointBox(QSpinBox):
+    """Its arrows pass over points that have no waveform."""
+
+    stops: Sequence[int] = ()
+
+    def stepBy(self, steps: int) -> None:
+        ahead = [each for each in self.stops if (each - self.value()) * steps > 0][:: 1 if steps > 0 else -1]
+        if ahead:
+            self.setValue(ahead[: abs(steps)][-1])
 
 
 class WaveformPlot(Canvas):
@@ -30,7 +41,7 @@ class WaveformPlot(Canvas):
         self.mark_spikes = QCheckBox("Mark spikes")
         self.mark_spikes.setChecked(True)
         self.mark_spikes.clicked.connect(self.redraw)
-        self.point = QSpinBox(prefix="Point ", minimum=1)
+        self.point = _PointBox(prefix="Point ", minimum=1)
         self.point.setKeyboardTracking(False)
         self.point.setToolTip("The point whose waveforms are shown; or click one on the curve")
         self.controls = controls
@@ -59,6 +70,13 @@ class WaveformPlot(Canvas):
                 replaces="spikes",
             )
         self.show_all()
+
+    def show_live(
+        self, waveforms: Sequence[Waveform], caption: str, simulated: bool, analyses: Sequence[TraceAnalysis]
+    ) -> None:
+        """The user's zoom stays, and nothing more is analysed."""
+        self.waveforms, self.analyses, self._about = waveforms, analyses, (caption, simulated, "")
+        self.redraw()
 
     def sample_near(self, place: float) -> Sample:
         """On the first trace."""
@@ -97,9 +115,12 @@ class WaveformPlot(Canvas):
         caption, simulated, doubts = self._about
         warnings = (doubts and f"doubted: {doubts}", clipped and f"clipped: {clipped}")
         self.set_caption(caption, simulated, "; ".join(filter(None, warnings)), legend)
-        if sum(len(line[0]) for line in lines):
+        if self.holds_data(any(len(line[0]) for line in lines)):
             x, y = (np.concatenate([line[axis] for line in lines]) for axis in (0, 1))
-            self.follow((x.min(), x.max()), (y.min(), y.max()), x_margin=0)
+            # Magnified, the converter's last digit would look like spikes.
+            steps = (abs(each.scale) for each in waveforms if each.samples.dtype.kind in "iu")
+            room = max(_FEWEST_STEPS * max(steps, default=0.0) - np.ptp(y), 0) / 2
+            self.follow((x.min(), x.max()), (y.min() - room, y.max() + room), x_margin=0)
         self.cursors.refresh()
 
     def _span(self, waveform: Waveform) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""Bring-up: the bench worked by hand, as one long run."""

@@ -1,0 +1,49 @@
+"""Every ammeter of a bench, named for the source whose current it reads."""
+
+import math
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+
+from labsuite import Ammeter, Estimate
+from labsuite.frontend import Bench
+from labsuite.toolkit import Meter
+from labsuite_gui.bring_up.outlets import Outlet, SourceOutlet
+
+
+class Ammeters:
+    def __init__(self, bench: Bench, outlets: Mapping[str, Outlet]) -> None:
+        self._bench, self._outlets = bench, outlets
+        names = sorted(
+            (name for name in bench.stations if bench.plays(Ammeter, name)),
+            key=lambda name: name.endswith("_meter"),
+        )
+        #: As in a procedure, `supply_meter` comes before the supply's own ammeter.
+        self._players = {name.removesuffix("_meter"): name for name in names}
+        self._meters: dict[str, Meter] = {}
+        self.columns = [f"{name}_current" for name in self._players]
+
+    def configure(self, now: Callable[[], float]) -> None:
+        for name, player in self._players.items():
+            self._meters[name] = Meter(self._bench.role(Ammeter, player), now, player)
+            self._meters[name].configure_ammeter()
+
+    def read(self, between: Callable[[], object]) -> dict[str, Estimate]:
+        """Those whose source is on, by column."""
+        found = {}
+        for name, meter in self._meters.items():
+            between()
+            if (outlet := self._outlets.get(name)) is None or outlet.is_on:
+                reading = meter.read_current()
+                if name == "supply" and isinstance(outlet, SourceOutlet):  # it can only deliver power
+                    reading = meter.orient(reading, outlet.source.level)
+                found[f"{name}_current"] = reading
+        return found
+
+
+def mean_currents(readings: Sequence[Mapping[str, Estimate]]) -> dict[str, Estimate]:
+    means = {}
+    for name, last in readings[-1].items():
+        values = [each[name].value for each in readings]
+        scatter = statistics.stdev(values) / math.sqrt(len(values)) if len(values) > 1 else last.statistical
+        means[name] = Estimate.of(statistics.fmean(values), scatter, last.shared)
+    return means
