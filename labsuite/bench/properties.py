@@ -181,11 +181,12 @@ class Properties(Output):
         self._switches.write({name: self._as_sent(name, value)})
         self._levels[name] = value
 
-    def _take_over(self, name: str) -> None:
-        """A level that a dead process had raised, so that it is ramped down too."""
+    def _take_over(self, level: str | None) -> None:
+        """From a dead process that had turned it on, and perhaps raised that level."""
         self._on = True
-        with suppress(BenchError):
-            self._levels[name] = self.get(name)
+        if level:
+            with suppress(BenchError):
+                self._levels[level] = self.get(level)
 
     def _check_present(self) -> None:
         for name in self._named:

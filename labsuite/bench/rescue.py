@@ -109,15 +109,10 @@ class Rescue(logging.Handler):
 
     def _open(self, stations: list[Station]) -> None:
         self._bench.open(stations)
+        plain = {station.name for station in stations if station.plain and station.connected}
         for name, level in self._orders["driven"]:
-            guard = self._bench.power.outputs.get(name, [None])[0]
-            if (
-                level
-                and isinstance(guard, Properties)
-                and guard._station in stations
-                and guard._station.connected
-            ):
-                guard._take_over(level)
+            if name in plain:
+                self._bench.role(Properties, name)._take_over(level)
 
 
 def _loads(name: str, entry: InstrumentEntry) -> bool:

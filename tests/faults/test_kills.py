@@ -48,9 +48,10 @@ def test_a_killed_run_ends_with_every_output_off_in_order_and_no_row_lost(reques
     with served() as bench:
         process = start("whole.h5")
         started = powered(bench)
-        while bench.outputs_on():
+        while process.poll() is None:
+            if bench.outputs_on():
+                length = time.monotonic() - started
             time.sleep(0.005)
-        length = time.monotonic() - started
         assert len(process.communicate()[0].split()) == 6
         assert not guardians_of(process.pid)
         assert "guardian" not in str(labsuite.load("whole.h5").log)
