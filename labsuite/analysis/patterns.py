@@ -103,7 +103,7 @@ def is_stuck(values: ArrayLike, spikes: Spikes) -> bool:
     held = int(active[last:][::-1].argmin())
     if len(spikes) > 1:
         return held > 3 * int(np.diff(spikes.indices).max())
-    return held > 10 * (np.count_nonzero(active) - held)
+    return held > 10 * (int(active.sum()) - held)
 
 
 def _mean(values: Array) -> Estimate:
@@ -132,7 +132,7 @@ def _pauses(intervals: Array) -> Indices | None:
         )
         if not groups or long.mean() - short.mean() < math.log(_PAUSE):
             continue
-        two_kinds = within[split] < 0.2 if len(logs) >= 30 else within[split] < 0.25 and ratio > 1.5
+        two_kinds = within[split] < (0.25 if ratio > 1.7 else 0.15 if len(logs) >= 30 else 0)
         # A few intervals fall in two groups by chance, unless the short ones are alike.
         alike = short.std() < (0.6 if len(logs) >= 12 or ratio > 5 else 0.35)
         # Spikes often slow down within a burst; then the bursts' own rhythm tells.

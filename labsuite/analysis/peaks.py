@@ -1,6 +1,6 @@
 """Which of a trace's turns are its spikes, and which way they point.
 
-Turns of a third of the usual large one always count. Smaller ones are tried an octave at a time, and count
+Turns of about 0.4 of the usual large one count. Smaller ones are tried an octave at a time, and count
 where they carry on the rhythm, or where the large ones are only what they ride on: a step, drift or hum.
 """
 
@@ -25,7 +25,7 @@ def least_size(values: Array, turns: Turns, floor: float, *, cycles: bool) -> fl
     """The prominence from which a turn counts. `floor` is the largest that noise gives."""
     sizes = np.sort(turns.sizes)
     top = float(sizes[-1])
-    cut = edge = _widest_gap(sizes, ALWAYS * middle(sizes[sizes >= top / 2]), floor)
+    cut = edge = _widest_gap(sizes, 1.2 * ALWAYS * middle(sizes[sizes >= top / 2]), floor)
     while edge > sizes[0]:
         largest = float(sizes[sizes < edge][-1])
         lower = _widest_gap(sizes, largest / 2, floor) if largest > 1.3 * floor else floor
@@ -54,7 +54,9 @@ def _belong(
         return False
     sizes, top = both.sizes[added], float(turns.sizes.max())
     size, count = middle(sizes), len(added) / 2
-    apart = sizes.min() > _APART * turns.sizes[turns.sizes < band[0]].max(initial=0.85 * floor)
+    # Noise has ever more turns the smaller they are; a kind of its own has few just below it.
+    beneath = np.count_nonzero((turns.sizes < band[0]) & (turns.sizes > sizes.min() / _APART))
+    apart = beneath <= 0.2 * len(added) and float(np.quantile(sizes, 0.2)) > 1.2 * floor
     width, marks = _narrow_side(values, both, added, size / 2)
     spacing = float(np.quantile(np.diff(marks), 0.25)) if len(marks) > 1 else len(values)
     narrow = width < _NARROW * spacing
@@ -75,6 +77,8 @@ def _belong(
         return True  # a train on one step, or beside one glitch
     if not (apart and narrow and host > 4 * width):
         return False
+    if lone and size > 0.25 * top:
+        return True  # a few spikes on one step
     if count >= 1.5 * len(large.at) and size > 0.15 * top and host > 2 * spacing:
         return True  # a train on each of many steps
     if host < 0.2 * len(values) / max(len(hosts), 1) or (
@@ -119,15 +123,23 @@ def points_down(values: Array, turns: Turns) -> bool:
     if len(every) < 4:
         return len(every) == 3 and not is_peak[1]
     size = float(np.quantile(turns.sizes, 0.25))
-    peaks, troughs = (
-        np.array([span_near(values, turns.at, turn, 0.75 * size) for turn in some(every[kind])])
-        for kind in (is_peak, ~is_peak)
-    )
-    # A membrane that resets at once and recovers slowly also lingers near its peak.
-    resets = troughs[:, 1].mean() > 8 * (troughs[:, 0].mean() + 1)
+    own = turns.sizes.clip(max=size)
     # Where the level wanders, its own few troughs are long whichever way the spikes point.
     usual = np.median if turns.sizes.max() > 1.5 * size and len(every) > 8 else np.mean
-    return bool(usual(troughs.sum(axis=1)) < (0.15 if resets else 0.4) * usual(peaks.sum(axis=1)))
+    # The shallower look is for a spike that overshoots the resting level on its way back.
+    for depth, share in ((0.75, 0.4), (0.5, 0.15)):
+        peaks, troughs = (
+            np.array([span_near(values, turns.at, turn, depth * own[turn]) for turn in some(every[kind])])
+            for kind in (is_peak, ~is_peak)
+        )
+        # A membrane that resets at once and recovers slowly also lingers near its peak.
+        bottoms = [
+            span_near(values, turns.at, turn, depth * own[turn] / 2)[1] for turn in some(every[~is_peak])
+        ]
+        resets = troughs[:, 1].mean() > max(8 * (troughs[:, 0].mean() + 1), 1.4 * float(np.mean(bottoms)))
+        if usual(troughs.sum(axis=1)) < (share / 2.7 if resets else share) * usual(peaks.sum(axis=1)):
+            return True
+    return False
 
 
 def steep(values: Array, at: Indices, peaks: Indices, widths: Array, noise: float) -> NDArray[np.bool_]:
@@ -145,8 +157,8 @@ def steep(values: Array, at: Indices, peaks: Indices, widths: Array, noise: floa
     gaps = np.flatnonzero((order[1:] > 2.5 * order[:-1]) & (order[:-1] < 0.2 * order[-1]))
     if not len(gaps):
         beside = np.fmax(np.append(np.nan, widths[:-1]), np.append(widths[1:], np.nan))
-        return ~((widths > 8 * beside) & (flanks < 0.1 * order[-1]))
-    fast = flanks > order[gaps[-1]]
+        return np.asarray(~((widths > 8 * beside) & (flanks < 0.1 * order[-1])))
+    fast: NDArray[np.bool_] = flanks > order[gaps[-1]]
     if np.count_nonzero(~fast) <= 2 * np.count_nonzero(fast):
         return fast
     # The many slow peaks are the signal if the few fast ones are the edges of a step, or glitches.

@@ -33,7 +33,8 @@ class Humps:
         self.values, at = values, turns.at
         self.turns = np.arange(int(values[at[0]] < values[at[1]]), len(at), 2)
         self.at = at[self.turns]
-        padded = np.concatenate([[0], at, [len(values) - 1]])
+        # Beyond the outermost turns there is only noise, whose crossings are no edges.
+        padded = np.pad(at, 1, mode="edge")
         self.before, self.after = padded[self.turns], padded[self.turns + 2]
         self.whole = (self.turns > 0) & (self.turns < len(at) - 1)
         self.peaks = values[self.at]
@@ -148,13 +149,17 @@ def _bases(humps: Humps, sigma: float) -> tuple[Array, bool]:
 def is_step_response(values: Array, turns: Turns, shapes: Shapes) -> bool:
     """Whether the only whole peak is long and rises ever more slowly, as a capacitor charges."""
     whole = np.isfinite(shapes.widths)
-    if whole.sum() != 1 or shapes.widths[whole][0] < 0.05 * len(values):
+    if whole.sum() != 1:
         return False
     like = np.abs(shapes.peaks - shapes.peaks[whole]) < 0.15 * shapes.heights[whole]
     if np.count_nonzero(like & np.isfinite(shapes.falls)) > 1:
         return False  # the record starts in the cycle before
     peak = int(shapes.indices[whole][0])
     start = int(turns.at[max(0, np.searchsorted(turns.at, shapes.rises[whole][0]) - 1)])
+    # It may sag from its peak to a plateau, which is part of its length.
+    foot = values[max(start, int(shapes.rises[whole][0] - shapes.widths[whole][0])) : peak + 1].min()
+    if np.count_nonzero(values[start:] > 0.7 * foot + 0.3 * values[peak]) < 0.05 * len(values):
+        return False
     rise = values[start : peak + 1] - (shapes.peaks - shapes.heights)[whole][0]
     low, half, high = (np.count_nonzero(rise < share * shapes.heights[whole][0]) for share in (0.2, 0.5, 0.8))
     return bool(high - half > 1.2 * (half - low) + 1)

@@ -1,13 +1,13 @@
 """The files of a folder, and the value that each was taken at: from its name, or from a table."""
 
-import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from labsuite.captures.cells import COMMENTS, is_number, sniff
+from labsuite.captures.cells import COMMENTS, MISSING, Dialect, is_number, sniff
 from labsuite.captures.labels import read_label
+from labsuite.captures.table import naming
 from labsuite.errors import InputError
 from labsuite.formats.text_file import read_text
 from labsuite.values.units import guess_quantity
@@ -66,8 +66,8 @@ def settings_in_names(files: Sequence[Path]) -> list[Setting]:
                 seen.append(quantity[1])
                 key = quantity[1], seen.count(quantity[1])
                 found.setdefault(key, {})[path] = -quantity[0] if match["sign"] else quantity[0]
-                word = re.search(r"(?:^|[^A-Za-z0-9])([A-Za-z]+)[\W_]*$", stem[: match.start()])
-                words.setdefault(key, set()).add(word[1].lower() if word else "")
+                before = re.search(r"(?:^|[^A-Za-z0-9])([A-Za-z]+)[\W_]*$", stem[: match.start()])
+                words.setdefault(key, set()).add(before[1].lower() if before else "")
     settings: list[Setting] = []
     for key, values in sorted(found.items(), key=lambda item: (-len(item[1]), item[0][0] != "A")):
         if len(set(values.values())) > 1 and 2 * len(values) >= len(files):
@@ -82,70 +82,71 @@ def settings_in_names(files: Sequence[Path]) -> list[Setting]:
 def settings_in_table(table: Path, files: Sequence[Path]) -> tuple[list[Setting], list[str]]:
     """From a column of file names and columns of values; and the names that match no file."""
     text = read_text(table, what="table of values", limit=10_000_000)
-    lines = [
-        (number, line) for number, line in enumerate(text.split("\n"), 1) if not line.startswith(COMMENTS)
-    ]
+    lines = {
+        n: line
+        for n, line in enumerate(text.split("\n"), 1)
+        if re.search(r"\w", line) and not line.startswith(COMMENTS)
+    }
     # File names would hide the separator from a reader that looks for numbers.
-    separator = next(
-        (
-            mark
-            for mark in "\t;,"
-            if 2 * sum(mark in line for _, line in lines) > sum(bool(line.strip()) for _, line in lines)
-        ),
-        " ",
-    )
-    dialect = sniff([f"sep={separator}", *(line for _, line in lines)])
-    rows = [(number, cells) for number, line in lines if len(cells := dialect.split(line)) > 1]
+    marks = (mark for mark in "\t;|," if 2 * sum(mark in line for line in lines.values()) > len(lines))
+    dialect = sniff([f"sep={next(marks, ' ')}", *lines.values()])
+    rows = {number: cells for number, line in lines.items() if len(cells := dialect.split(line)) > 1}
     known: dict[str, set[Path]] = {}
     for path in files:
-        for spelling in (path.name, path.stem, str(path), os.path.relpath(path, table.parent)):
-            known.setdefault(spelling.replace("\\", "/").casefold(), set()).add(path)
-
-    def named(cell: str) -> set[Path]:
-        return known.get(cell.replace("\\", "/").casefold(), set())
-
-    hits = [column for _, cells in rows for column, cell in enumerate(cells) if named(cell)]
-    if not hits:
-        raise InputError(
-            f"table of values {table} names none of the files; give rows such as `scope_1.csv, 10 nA`"
+        for spelling in (path.name, path.stem, str(path), f"{path.parent.name}/{path.name}"):
+            known.setdefault(_spelt(spelling), set()).add(path)
+    hits = [column for cells in rows.values() for column, cell in enumerate(cells) if _spelt(cell) in known]
+    with naming(f"table of values {table}"):
+        if not hits:
+            raise InputError("it names none of the files; give rows such as `scope_1.csv, 10 nA`")
+        place, width = max(set(hits), key=hits.count), max(map(len, rows.values()))
+        rows = {number: cells + [""] * (width - len(cells)) for number, cells in rows.items()}
+        first = next(
+            n for n, cells in rows.items() if _spelt(cells[place]) in known or any(map(is_number, cells))
         )
-    place = max(set(hits), key=hits.count)
-    first = next(
-        n
-        for n, (_, cells) in enumerate(rows)
-        if any(map(named, cells[place:][:1])) or any(map(is_number, cells))
-    )
-    header, rows = rows[first - 1][1] if first else [], [row for row in rows[first:] if len(row[1]) > place]
-    settings = []
-    for column in range(max(len(cells) for _, cells in rows)):
-        cells = [
-            (number, row[place], row[column]) for number, row in rows if column < len(row) and row[column]
-        ]
-        if column == place or not any(re.match(r"[-+−]?[.,]?[0-9]", cell) for _, _, cell in cells):
-            continue
-        label, values, units = read_label(header[column] if column < len(header) else ""), {}, set()
-        for number, name, cell in cells:
-            quantity = dialect.quantity(cell) or guess_quantity(cell)
-            if quantity is None or len(named(name)) > 1 or named(name) & values.keys():
-                fault = (
-                    f"{cell!r} is not a number"
-                    if quantity is None
-                    else f"{name!r} is not one file's only row"
-                )
-                raise InputError(f"table of values {table}, line {number}: {fault}")
-            units.add(quantity[1] or label.unit)
-            values |= dict.fromkeys(
-                named(name),
-                quantity[0] if quantity[1] is not None else float(f"{quantity[0] * label.scale:.15g}"),
+        header = [[""] * width, *(cells for number, cells in rows.items() if number < first)][-1]
+        rows = {number: cells for number, cells in rows.items() if number >= first and cells[place]}
+        paths = {number: known.get(_spelt(cells[place]), set()) for number, cells in rows.items()}
+        settings = [
+            _setting(
+                header[column], {number: cells[column] for number, cells in rows.items()}, paths, dialect
             )
-        if len(units - {""}) > 1:
-            raise InputError(f"table of values {table} mixes {' and '.join(sorted(units))} in one column")
-        unit = max(units)
-        name = re.sub(r"\W+", "_", label.name.lower()).strip("_") or _QUANTITIES.get(unit, f"value_{column}")
-        settings.append(Setting(name, unit, values))
-    if not settings:
-        raise InputError(f"table of values {table} has no column of numbers")
+            for column in range(width)
+            if column != place
+            and any(re.match(r"[-+−]?[.,]?[0-9]", cells[column]) for cells in rows.values())
+            and not re.search(r"(?i)date|note|comment", header[column])
+        ]
+        if not settings:
+            raise InputError("it has no column of numbers")
     varied = [each for each in settings if len(set(each.values.values())) > 1] or settings
-    return sorted(varied, key=lambda each: (each.unit != "A", not each.unit)), [
-        cells[place] for _, cells in rows if not named(cells[place])
-    ]
+    # Beside quantities with units, a bare number is a count or a label.
+    varied = sorted([each for each in varied if each.unit] or varied[:1], key=lambda each: each.unit != "A")
+    return varied, [cells[place] for number, cells in rows.items() if not paths[number]]
+
+
+def _spelt(name: str) -> str:
+    return name.replace("\\", "/").casefold()
+
+
+def _setting(heading: str, cells: dict[int, str], paths: dict[int, set[Path]], dialect: Dialect) -> Setting:
+    """One column of a table of values; `cells` and `paths` are by line."""
+    label, units = read_label(heading), {""}
+    values: dict[Path, float] = {}
+    for number, cell in cells.items():
+        if not cell or cell.lower() in MISSING:
+            continue
+        if (quantity := dialect.quantity(cell) or guess_quantity(cell)) is None:
+            raise InputError(f"line {number}: {cell!r} is not a number")
+        if len(paths[number]) > 1 or paths[number] & values.keys():
+            raise InputError(f"line {number}: its file is named twice, or two files have that name")
+        value, unit = quantity
+        units.add(unit or label.unit)
+        values |= dict.fromkeys(
+            paths[number], float(f"{value * label.scale:.15g}") if unit is None else value
+        )
+    if len(units) > 2:
+        raise InputError(f"it mixes {' and '.join(sorted(units - {''}))} in one column")
+    name = re.sub(r"\W+", "_", label.name.lower()).strip("_")
+    return Setting(
+        name if len(name) > 1 else _QUANTITIES.get(max(units), name or "value"), max(units), values
+    )

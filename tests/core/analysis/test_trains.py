@@ -27,7 +27,7 @@ def test_seeded_trains(spoiler, request):
         if not right or spikes.polarity != ("up", "down")[seed % 2]:
             wrong.append((number, pattern, shape))
     print(f"{spoiler}: {len(cases) - len(wrong)} of {len(cases)} trains have every spike and no other")
-    assert len(wrong) <= (0.04 * len(cases) if spoiler in ("hum", "drift", "plateau") else 0), wrong
+    assert len(wrong) <= (0.01 * len(cases) if spoiler in ("hum", "drift") else 0), wrong
 
 
 @given(
@@ -64,6 +64,23 @@ def test_small_peaks_are_named_and_the_caller_decides():
     assert len(find_spikes(trace, 1.0, min_height=0.1)) == 5
     assert len(find_spikes(trace, 1.0, min_height=0.1, every=True)) == 25
     assert [len(find_spikes(trace, 1.0, threshold=level)) for level in (0.1, 0.5, 1.5)] == [25, 5, 0]
+
+
+def test_a_clock_s_crosstalk_is_no_spike():
+    crosstalk = 0.2 * np.diff(1.0 * (SAMPLES % 77 < 38), prepend=0)
+    assert len(find_spikes(PULSES + crosstalk + NOISE, 1.0)) == 25
+
+
+def test_a_spike_that_overshoots_on_its_way_back():
+    trace = np.convolve(SAMPLES % 500 == 250, [*-np.hanning(10), *0.4 * np.hanning(25)], "same")
+    spikes = find_spikes(trace + NOISE, 1.0)
+    assert (len(spikes), spikes.polarity, spikes.heights.mean()) == (10, "down", pytest.approx(1, abs=0.05))
+
+
+def test_noise_where_the_record_ends_is_no_edge():
+    for seed in range(20):
+        sine = np.sin(2 * np.pi * 3 * SAMPLES / 5000) + np.random.default_rng(seed).normal(0, 0.06, 5000)
+        assert find_spikes(sine, 1 / 5000).frequency.value == pytest.approx(3, rel=0.02)
 
 
 def test_a_threshold_sets_the_time():
