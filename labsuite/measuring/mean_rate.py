@@ -206,8 +206,11 @@ def _is_even(overview: Waveform, train: Train, frequency: Estimate | None = None
 
 
 def _is_regular(train: Train) -> bool:
-    variation = train.spikes.variation
-    return variation is not None and variation < _REGULAR
+    if (variation := train.spikes.variation) is None:
+        return False
+    trace = train.output
+    since_last = trace.t0 + trace.dt * len(trace.samples) - train.spikes.times[-1]
+    return bool(variation < _REGULAR and since_last * train.frequency.value < 2)
 
 
 def _differ(one: Estimate, other: Estimate, share: float = 0.0) -> bool:

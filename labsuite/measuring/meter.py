@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +63,19 @@ class Meter:
         """
         if keep := getattr(self._ammeter, "keep_range", None):
             keep(max(least, self.least_range))
+
+    @contextmanager
+    def expecting_overloads(self) -> Iterator[Callable[[], bool]]:
+        """For a caller that measures afresh if the ammeter had to go up a range, as it is told."""
+        ammeter: Any = self._ammeter
+        if (before := getattr(ammeter, "overloads", None)) is None:
+            yield lambda: False
+            return
+        ammeter.expects_overloads = True
+        try:
+            yield lambda: bool(ammeter.overloads != before)
+        finally:
+            ammeter.expects_overloads = False
 
     def orient(self, reading: Estimate, sign: float, reference: float = 0.0) -> Estimate:
         """Find the direction from a reading that must lie on the `sign` side of `reference`, and return it.

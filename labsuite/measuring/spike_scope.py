@@ -6,6 +6,7 @@ therefore starts at a nanosecond a sample, and never samples more coarsely than 
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _SPARE = 1.5
 #: Beyond this many seconds a record makes do with a few spikes.
 _LONG, _FEW = 1.0, 3
 #: Spikes are at least this share of the screen high, and a smooth wave under the second is interference.
-_SMALLEST, _INTERFERENCE = 0.04, 0.3
+_SMALLEST, _INTERFERENCE = 0.025, 0.3
 #: A rate or a width that has changed by more than this factor is searched for afresh.
 _JUMP = 2.0
 _ATTEMPTS = 32
@@ -99,7 +100,7 @@ class SpikeScope:
         self._first_rest: float | None = None
         self.has_fired = False
         #: Which way the spikes point, once some have been seen.
-        self.polarity = polarity
+        self.polarity = self._stated_polarity = polarity
         #: The last record in which the neuron was silent.
         self.quiet: Train | None = None
 
@@ -117,7 +118,7 @@ class SpikeScope:
         """Whether no spike comes for that long."""
         rest = self._look_at_rest()
         low, high = _band(rest)
-        if high - low > 2 * _SMALLEST * self._screen:
+        if high - low > _SMALLEST * self._screen:
             return self.record().frequency.value == 0
         trigger = Trigger(self.probes[0].channel, self._beside(low, high), timeout=seconds)
         try:
@@ -147,6 +148,14 @@ class SpikeScope:
         least = max(_SMALLEST * self._screen, 0.25 * float(np.ptp(values)))
         return find_spikes(values, trace.dt, trace.t0, min_height=least, polarity=self.polarity)
 
+    def swap_channels(self, one: int, other: int) -> None:
+        """Look for each of the two probes on the other's channel."""
+        channels = {one: other, other: one}
+        self.probes = [
+            replace(probe, channel=channels.get(probe.channel, probe.channel)) for probe in self.probes
+        ]
+        self.polarity, self._first_rest, self._quiet_band = self._stated_polarity, None, (math.nan, math.nan)
+
     def is_stuck(self, silent: Train) -> bool:
         """Whether an output without spikes rests on the side to which they would point."""
         high = float(np.median(silent.output.values)) > self._divide
@@ -163,7 +172,7 @@ class SpikeScope:
         return math.hypot(math.sqrt(pickup), float(parts.mean(axis=1).std()) * min(1.0, 1e3 * within))
 
     def _search(self) -> Train:
-        searching, seen = self._duration == _FIRST_LOOK, False
+        searching, seen, explained = self._duration == _FIRST_LOOK, False, False
         levels: list[float] | None = None
         for _ in range(_ATTEMPTS):
             try:
@@ -174,7 +183,7 @@ class SpikeScope:
                 pass
             else:
                 if self._is_interference(train):
-                    pass
+                    explained = True
                 elif math.isfinite(train.width):
                     seen = True
                     if self.polarity is None and len(train.spikes) > 2:
@@ -196,7 +205,7 @@ class SpikeScope:
             levels = self._other_levels(train) if levels is None else levels
             searching, self._duration, self._points = True, _FIRST_LOOK, FEWEST_POINTS
             if not levels:
-                if len(train.spikes) > 1 and not self._is_interference(train):
+                if len(train.spikes) > 1 and not (explained or self._is_as_before(train)):
                     break  # it fires, but the scope does not trigger on it
                 self._note_quiet(train)
                 return _without_rate(train, silent=True)
@@ -233,8 +242,11 @@ class SpikeScope:
         return Train(waveforms, spikes, spikes.frequency or Estimate(math.nan))
 
     def _is_interference(self, train: Train) -> bool:
-        """Hum and pickup are smooth or small, and spend as long up as down."""
-        small = float(np.ptp(train.output.values)) < _INTERFERENCE * self._screen
+        """Hum and pickup are smooth or small, and spend as long up as down. Silence has them too."""
+        swing = float(np.ptp(train.output.values))
+        if swing > 1.5 * np.ptp(self._quiet_band) + _SMALLEST * self._screen:
+            return False
+        small = swing < _INTERFERENCE * self._screen
         frequency = train.frequency.value
         if mains_harmonic(frequency) and 0.15 < frequency * train.width < 0.85:
             return small or train.spikes.sine
@@ -254,9 +266,12 @@ class SpikeScope:
         """Trigger levels for spikes that never reach the present one: within the trace, then beside it."""
         low, high = _band(rest)
         margin = _SMALLEST * self._screen
-        known = np.allclose((low, high), self._quiet_band, rtol=0, atol=margin)
-        levels = [(low + high) / 2] if high - low > 2 * margin and not known else []
+        levels = [(low + high) / 2] if high - low > margin and not self._is_as_before(rest) else []
         return [each for each in (*levels, self._beside(low, high)) if abs(each - self._level) > margin / 2]
+
+    def _is_as_before(self, rest: Train) -> bool:
+        """Whether it spans what the output did when it was last silent."""
+        return bool(np.allclose(_band(rest), self._quiet_band, rtol=0, atol=_SMALLEST * self._screen))
 
     def _beside(self, low: float, high: float) -> float:
         up = self.polarity == "up" or (self.polarity is None and (low + high) / 2 < self._divide)
@@ -269,8 +284,9 @@ class SpikeScope:
         longest = min(3 * self._slowest, MOST_POINTS * width / BARELY_RESOLVED)
         wanted = 16 * length
         if len(train.spikes) > 1:
-            count = min(count, max(_FEW, int(_LONG * train.frequency.value)))
-            wanted = _SPARE * (count + 1) / train.frequency.value
+            rate = min(train.frequency.value, (len(train.spikes) + 2) / length)  # it may end in a pause
+            count = min(count, max(_FEW, int(_LONG * rate)))
+            wanted = _SPARE * (count + 1) / rate
         if width < 2 * trace.dt:  # neither the width nor the rate can be trusted
             wanted = longest = _FIRST_LOOK if length > 2 * _FIRST_LOOK else length / 8
         self._duration = min(wanted, longest)

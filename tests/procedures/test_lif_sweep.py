@@ -80,11 +80,10 @@ def test_with_no_dwell_it_still_waits_for_the_cable(paper):
     assert hasty.points["input_current"][-1] == pytest.approx(paper.points["input_current"][-1], rel=0.02)
 
 
-def test_a_current_that_does_not_settle_is_doubted(monkeypatch):
-    monkeypatch.setattr("labsuite_sim.lif.chip.CABLE", ((1e-7, 20.0),))
-    monkeypatch.setattr("labsuite_sim.lif.chip._FORGOTTEN", 1e3)
-    run = labsuite.run("lif.sweep", {"start": "200 mV", "settling": "measured", "patience": "2 s"})
-    assert any("current was not steady after 2 s" in doubt.message for doubt in run.doubts)
+def test_a_cable_that_soaks_for_seconds_is_doubted(monkeypatch):
+    monkeypatch.setattr("labsuite_sim.lif.chip.CABLE", ((3e-11, 0.7),))
+    run = labsuite.run("lif.sweep", {"step": "100 mV", "settling": "measured"})
+    assert any("input_current" in doubt.figures and 2 in doubt.rows for doubt in run.doubts)
 
 
 @pytest.mark.parametrize(("name", "factor"), [("c_mem", 1.37), ("mirror_gain", 0.71)])

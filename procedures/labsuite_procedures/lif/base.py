@@ -16,10 +16,11 @@ from labsuite import (
     Role,
     VoltageSource,
 )
-from labsuite.toolkit import Train, format_quantity, propagate
+from labsuite.toolkit import format_quantity, propagate
 from labsuite_procedures.neuron.base import SAFE_CURRENT, Driven
 from labsuite_procedures.neuron.firing import Firing as AnyFiring
-from labsuite_procedures.neuron.watching import Point
+from labsuite_procedures.neuron.shape import ramps
+from labsuite_procedures.neuron.watching import Point, is_below_accuracy
 
 #: The conditions of all that the paper published.
 PAPER = {"supply_voltage": 0.25, "temperature": 300.0, "input_device": "pmos"}
@@ -81,18 +82,34 @@ class Firing(Powered, AnyFiring):
         """M1 is off when its drain is at the supply."""
         return [min(self.supply_voltage, self.input.limit.high)]
 
+    def settle(self, *, as_row: bool = True) -> Point:
+        """The membrane ramps and the output does not, which shows whether their probes are swapped."""
+        point = super().settle(as_row=as_row)
+        pair = (self.output_channel, getattr(self, "membrane_channel", 3 - self.output_channel))
+        if self.measured or min(pair) < 1 or not ramps(point.rate.train):
+            return point
+        self.spike_scope.swap_channels(*pair)
+        other = self.spike_scope.record()
+        if other.frequency.value > 0 and not ramps(other):
+            self.log.warning(
+                "The output is on channel %d, not %d; the probes are taken as swapped", *pair[::-1]
+            )
+        else:
+            self.spike_scope.swap_channels(*pair)
+        return super().settle(as_row=as_row)
+
     def judge(self, point: Point) -> None:
         super().judge(point)
         row, train, current = [self.next_row], point.rate.train, point.input_current
         if not point.frequency.value > 0:
             return
-        if abs(current.value) < 5 * (current.uncertainty or 0):
+        if is_below_accuracy(current):
             self.distrust("coarse input", row)
-        elif current.value > 0:
+        elif current.value > 3 * (current.uncertainty or 0):
             self.distrust("input into chip", row)
         if np.median(train.spikes.heights) < self.supply_voltage / 2:
             self.distrust("small swing", row)
-        if _ramps(train):
+        if ramps(train):
             self.distrust("sawtooth")
 
     def conclude(self) -> None:
@@ -113,10 +130,3 @@ def out_of_chip(reading: Estimate) -> Estimate:
 
 def _unpublished(figures: Mapping[str, Figure]) -> dict[str, Figure]:
     return {name: Figure(figure.unit, figure.description) for name, figure in figures.items()}
-
-
-def _ramps(train: Train) -> bool:
-    """Whether the trace climbs towards each spike through the middle of the interval before it."""
-    peaks, values = train.spikes.indices, train.sign * train.output.values
-    early, late = (values[peaks[:-1] + (share * np.diff(peaks)).astype(int)] for share in (0.45, 0.75))
-    return bool(np.median(late - early) > 0.04 * np.median(train.spikes.heights))

@@ -17,7 +17,7 @@ from labsuite.toolkit import (
     with_uncertainties,
 )
 from labsuite_procedures.lif.base import Firing, out_of_chip, published
-from labsuite_procedures.neuron.shape import difference_of, level_of
+from labsuite_procedures.neuron.shape import difference_of, level_of, loading
 
 #: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.
 _RAMP = (0.15, 0.4)
@@ -61,13 +61,14 @@ class Membrane(Firing):
             point = self.measure_at(voltage)
             membrane = point.rate.train.waveforms["membrane"]
             resets, peaks, slopes = _teeth(membrane)
-            interference = self.spike_scope.interference()
+            rounded = loading(point.rate.train) * float(np.ptp(membrane.values))
+            interference = math.hypot(self.spike_scope.interference(), rounded)
             row = cells(
                 input_current=out_of_chip(point.input_current),
                 frequency=point.frequency,
                 reset_voltage=level_of(resets, membrane, interference),
                 peak_voltage=level_of(peaks, membrane, interference),
-                slope=self._slope(slopes, membrane),
+                slope=self._slope(slopes, membrane, rounded),
             )
             self.emit("results", {"input_voltage": voltage, **row})
             if point.frequency.value > 0 and self.pattern_of(point) != "tonic":
@@ -88,13 +89,14 @@ class Membrane(Firing):
         else:
             self.log.warning("input_capacitance needs a ramp at three input voltages")
 
-    def _slope(self, slopes: Array, membrane: Waveform) -> Estimate:
+    def _slope(self, slopes: Array, membrane: Waveform, rounded: float) -> Estimate:
         """Its ends are as unsure as any difference of two levels."""
         rise = (_RAMP[1] - _RAMP[0]) * float(np.ptp(membrane.values))
         if not len(slopes):
             return Estimate(math.nan)
         duration = rise / float(np.mean(slopes))
-        difference = difference_of(slopes * duration, membrane, self.spike_scope.interference(duration))
+        interference = math.hypot(self.spike_scope.interference(duration), rounded / 4)
+        difference = difference_of(slopes * duration, membrane, interference)
         return propagate(lambda volts: volts / duration, difference)
 
 

@@ -167,7 +167,8 @@ class Sweep(Firing, Curve):
 
     def mostly_standby(self, current: str) -> None:
         """The paper's neuron spends most of its power on spikes, once its input is well on."""
-        if min(self._voltages) < self.supply_voltage - _WELL_ON:
+        level, point = min(self.measured, key=lambda each: each[0])
+        if level < self.supply_voltage - _WELL_ON and self.pattern_of(point) in ("tonic", "irregular"):
             self.distrust("supply leak", current=current)
         else:
             super().mostly_standby(current)

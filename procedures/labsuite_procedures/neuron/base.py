@@ -1,6 +1,7 @@
 """Powers a neuron and drives its input, within what the bench allows."""
 
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 from labsuite import (
     Ammeter,
@@ -18,6 +19,12 @@ from labsuite_procedures.neuron.doubts import DOUBTS, resting_on
 
 #: For a bench file that states no limit. It is the lowest that a Keithley 6487 offers.
 SAFE_CURRENT = 25e-6
+
+
+class _TellsCompliance(Protocol):
+    tolerates_compliance: bool
+
+    def in_compliance(self) -> bool: ...
 
 
 class Powered(Procedure):
@@ -110,7 +117,19 @@ class Driven(Powered):
         self.power_supply()
         if (sizes := [abs(each) for each in levels if each]) and max(sizes) <= 100 * min(sizes):
             self.input.hold_range([level, *levels])
+        if driver := self._current_source():
+            driver.tolerates_compliance = True
         self.input.on(level, compliance=self.input_compliance())
+
+    def judge_input(self) -> None:
+        """A neuron that is stuck takes no more current. That is a result, and no fault of the bench."""
+        if (driver := self._current_source()) and driver.in_compliance():
+            self.distrust("undelivered", [self.next_row])
+
+    def _current_source(self) -> _TellsCompliance | None:
+        if self.input.unit == "A" and self.bench.plays(_TellsCompliance, "input"):
+            return self.bench.role(_TellsCompliance, "input")
+        return None
 
     def in_input_unit(self, *labels: str) -> list[str]:
         return [f"{label} ({self.input.unit})" for label in labels]

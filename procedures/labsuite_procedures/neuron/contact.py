@@ -3,10 +3,13 @@
 import math
 
 from labsuite import Ammeter, Estimate, Figure, OptionalQuantity, Quantity, Role, VoltageSource
-from labsuite.toolkit import format_quantity, read_settled
+from labsuite.toolkit import format_quantity, read_settled, remaining_change
 from labsuite_procedures.contact import check_contact
 from labsuite_procedures.neuron.base import Driven
 from labsuite_procedures.neuron.leakage import ohmic_part
+
+#: Seconds after which the supply current is read again.
+_SECOND_LOOK = 0.5
 
 
 class Pins(Driven):
@@ -34,8 +37,10 @@ class Pins(Driven):
         if abs(current.value) < 3 * (current.uncertainty or 0):
             self.distrust("coarse supply")
             return current
-        # Leakage alone would pass for a chip, but it halves with the voltage.
         meter.keep_range(math.inf)
+        self.sleep(_SECOND_LOOK)
+        current = self._confirmed(current, meter.read_current(3))
+        # Leakage alone would pass for a chip, but it halves with the voltage.
         self.supply.set(voltage / 2)
         half = read_settled(meter, self.now, tolerance=0.02, timeout=1).current
         self.supply.set(voltage)
@@ -43,6 +48,15 @@ class Pins(Driven):
         if (leak := ohmic_part(current, half, voltage)) > 0.9 * abs(current.value):
             self.distrust("ohmic contact", current=format_quantity(leak, "A", digits=2))
         return current
+
+    def _confirmed(self, before: Estimate, after: Estimate) -> Estimate:
+        """A contact check does not wait for the chip to settle, but it says if the chip has not."""
+        change = abs(before.value - after.value)
+        if change > (after.uncertainty or 0):
+            change = max(change, remaining_change(before, after, _SECOND_LOOK) / 4)
+        if change > 0.1 * abs(after.value) + 3 * (after.uncertainty or 0):
+            self.distrust("unsettled contact")
+        return Estimate.of(after.value, after.statistical, {**after.shared, "settling": change})
 
     def try_input(self, level: float, *, least: float) -> Estimate:
         """The current into the pin; NaN if nothing measures it."""

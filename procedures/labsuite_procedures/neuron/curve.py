@@ -7,8 +7,8 @@ import numpy as np
 from labsuite import Estimate, Figure, Integer, Points
 from labsuite.toolkit import Array, cells, format_quantity, propagate, with_uncertainties
 from labsuite_procedures.neuron.firing import Firing
-from labsuite_procedures.neuron.shape import spike_shape
-from labsuite_procedures.neuron.watching import Point
+from labsuite_procedures.neuron.shape import ramps, spike_shape
+from labsuite_procedures.neuron.watching import UNKNOWN, Point
 
 COLUMNS = with_uncertainties(
     "input_current (A)",
@@ -45,11 +45,16 @@ class Curve(Firing):
                 frequency=point.frequency,
                 supply_current=point.supply_current,
                 energy_per_spike=self.energy(point),
-                switching_energy=self.energy(point, less=self.standby_current()),
-                **spike_shape(point.rate.train, self.spike_scope),
+                switching_energy=self.switching_energy(point),
+                **self.shape_of(point),
             ),
             **self.train_cells(point),
         }
+
+    def shape_of(self, point: Point) -> dict[str, Estimate]:
+        """A membrane's sawtooth gives the rate as well as spikes do, but not their shape."""
+        shape = spike_shape(point.rate.train, self.spike_scope)
+        return dict.fromkeys(shape, UNKNOWN) if ramps(point.rate.train) else shape
 
     def analyse(self, points: Points) -> None:
         rows = sorted(self.measured, key=lambda each: each[0])
@@ -66,10 +71,8 @@ class Curve(Firing):
         if firing:
             fastest = max(firing, key=lambda point: point.frequency.value)
             self.report("energy_per_spike_min", min(map(self.chip_energy, firing), key=lambda e: e.value))
-            self.report(
-                "switching_energy", self.with_drift(self.energy(fastest, less=self.standby_current()))
-            )
-            widths = [spike_shape(point.rate.train, self.spike_scope)["spike_width"] for point in firing]
+            self.report("switching_energy", self.with_drift(self.switching_energy(fastest)))
+            widths = [self.shape_of(point)["spike_width"] for point in firing]
             self.report("spike_width", self.with_drift(mean_of_rows(widths)))
         self._judge_silence(rates)
 
@@ -109,9 +112,9 @@ class Curve(Firing):
         ohmic, busiest = self.supply_leak, self.busiest_current()
         suspect = self.suspect_leak()
         self._leak = max(ohmic, suspect)
-        if ohmic > abs(self.standby_current().value) / 2 and ohmic > 0.05 * abs(busiest.value):
+        if ohmic > abs(self.idle_current().value) / 2 and ohmic > 0.05 * abs(busiest.value):
             self.distrust("supply leak", current=format_quantity(ohmic, "A", digits=2))
-        elif suspect > 0.25 * abs(busiest.value):
+        elif self.spike_scope.has_fired and suspect > 0.25 * abs(busiest.value):
             self.mostly_standby(format_quantity(suspect, "A", digits=2))
 
     def mostly_standby(self, current: str) -> None:
@@ -133,11 +136,7 @@ class Curve(Firing):
             if silent := int((rates == 0).sum()):
                 self.log.info("The neuron did not fire at %d of %d inputs", silent, len(rates))
         elif (rates == 0).all():
-            self.log.warning("The neuron never fired. Check its contact, and output_channel")
-            currents = [point.supply_current for _, point in self.measured]
-            low, high = min(currents), max(currents)
-            if high.value - low.value > 0.5 * abs(low.value) + 5 * (high.uncertainty or 0):
-                self.distrust("unseen spikes")
+            self.judge_silence([point for _, point in self.measured])
 
 
 def mean_of_rows(estimates: list[Estimate]) -> Estimate:

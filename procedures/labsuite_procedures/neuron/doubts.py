@@ -19,6 +19,7 @@ _RESTING_ON = {
     "static": ("supply_current", "energy", "static", "standby", "input_current_at_min"),
     "height": ("spike_height", "reset_voltage", "peak_voltage", "slope", "input_capacitance"),
     "width": ("spike_width",),
+    "level": ("input_level", "input_current", "frequency_settled", "latency"),
     "ramp": ("slope", "input_capacitance"),
 }
 
@@ -67,7 +68,7 @@ DOUBTS: dict[str, tuple[str, tuple[str, ...], str]] = {
     ),
     "small swing": (
         "probe",
-        ("height", "width"),
+        ("height",),
         "The spikes reach only a small part of the supply. Check the scope's probe option in the bench "
         "file, and that the probe does not load the output",
     ),
@@ -137,6 +138,16 @@ DOUBTS: dict[str, tuple[str, tuple[str, ...], str]] = {
         ("input",),
         "Up to {current} of the input current may be the board's leakage. Run this with the socket empty, "
         "and give that file as baseline",
+    ),
+    "unsettled contact": (
+        "unsettled",
+        ("supply",),
+        "The chip makes contact, but its supply current is still moving. A sweep waits for it to settle",
+    ),
+    "undelivered": (
+        "compliance",
+        ("level",),
+        "The input pin reached the source's compliance, so less current flowed than was set",
     ),
     "ohmic contact": (
         "leakage",

@@ -11,6 +11,8 @@ from labsuite_procedures.neuron.watching import Point
 
 #: A run that drifts by more than this share is doubted; less widens its figures' uncertainties.
 _MOST_DRIFT = 0.02
+#: A run of more seconds than this repeats a point even if an ammeter must cut the chip's power for it.
+_WORTH_A_BREAK = 10.0
 
 
 class Firing(Idling):
@@ -51,12 +53,9 @@ class Firing(Idling):
     def measure_at(self, level: float) -> Point:
         """Step to `level`, and keep the waveforms and any doubts for the next row."""
         self.input.set(level)
-        point = self.with_idle_readings(self.settle())
-        if self._baseline:
-            point = point._replace(
-                supply_current=self._baseline.of_supply(point.supply_current),
-                input_current=self._baseline.of_input(point.input_current, level),
-            )
+        point = self.settle()
+        self.judge_input()
+        point = self._less_baseline(self.with_idle_readings(point), level)
         self.judge(point)
         self.keep(*point.rate.train.waveforms.values())
         self.measured.append((level, point))
@@ -75,7 +74,12 @@ class Firing(Idling):
         much_standby = self.suspect_leak() > abs(self.busiest_current().value) / 4
         if self.idle_is_stale() or pad_leaks or much_standby:
             self.visit_idle(coming_back=False)
-        if self.idles_silently and not self._baseline and (pad_leaks or much_standby):
+        if (
+            self.spike_scope.has_fired
+            and self.idles_quietly
+            and not self._baseline
+            and (pad_leaks or much_standby)
+        ):
             self.input.set(self.idle / 2 if self.input.unit == "V" else self.idle)
             self.supply.set(self.supply_voltage / 2)
             half = self.read_steady(self.supply_reader)[0]
@@ -84,8 +88,8 @@ class Firing(Idling):
                 half = self.read_steady(self.input_reader)[0]
                 self.input_leak = ohmic_part(self.idle_readings["input"], half, self.idle)
 
-    def standby_current(self) -> Estimate:
-        current = super().standby_current()
+    def idle_current(self) -> Estimate:
+        current = super().idle_current()
         return self._baseline.of_supply(current) if self._baseline else current
 
     def busiest_current(self) -> Estimate:
@@ -95,7 +99,15 @@ class Firing(Idling):
         """How much of the standby current cannot be told from the board's leakage."""
         if self._baseline:
             return 0.0
-        return suspect_part(self.standby_current(), self.busiest_current(), self.supply_voltage)
+        return suspect_part(self.idle_current(), self.busiest_current(), self.supply_voltage)
+
+    def _less_baseline(self, point: Point, level: float) -> Point:
+        if not self._baseline:
+            return point
+        return point._replace(
+            supply_current=self._baseline.of_supply(point.supply_current),
+            input_current=self._baseline.of_input(point.input_current, level),
+        )
 
     def _find_polarity(self) -> None:
         """An output that idles high is stuck, or silent and inverted. Only spikes can tell."""
@@ -111,12 +123,20 @@ class Firing(Idling):
             return
         last = self.measured[-1][1]
         in_range = [each for each in firing if _fits_ranges(each[1], last)]
+        if not in_range and last.time - self.measured[0][1].time < _WORTH_A_BREAK:
+            return
         level, then = max(in_range or firing, key=lambda each: each[1].frequency.value)
         self.input.set(level)
-        now = self.settle(as_row=False)
+        now = self._less_baseline(self.settle(as_row=False), level)
         change = propagate(lambda before, after: after / before - 1, then.frequency, now.frequency)
         if abs(change.value) > 3 * (change.statistical or 0):
             self.drift = abs(change.value) * (now.time - self.measured[0][1].time) / (now.time - then.time)
+        moved = abs(now.supply_current.value - then.supply_current.value)
+        if not self.idles_quietly and moved > 4 * math.hypot(
+            now.supply_current.statistical or 0, then.supply_current.uncertainty or 0
+        ):
+            # With no idle readings to follow it, the ammeter's zero may be what has moved.
+            self.drift = max(self.drift, moved / min(abs(each.supply_current.value) for _, each in firing))
         if self.drift > _MOST_DRIFT or math.isnan(change.value):
             self.distrust("drift", change=f"{100 * self.drift:.2g} %")
 

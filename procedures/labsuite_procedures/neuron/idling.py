@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from labsuite import Estimate, OptionalQuantity
-from labsuite.toolkit import Meter, format_quantity
+from labsuite.toolkit import Meter, format_quantity, propagate
 from labsuite_procedures.neuron.base import Driven
 from labsuite_procedures.neuron.watching import UNKNOWN, Point, Watched
 
@@ -12,6 +14,8 @@ from labsuite_procedures.neuron.watching import UNKNOWN, Point, Watched
 _BRIEFLY = 0.02
 #: Seconds between the first two idle readings.
 _APART = 1.0
+#: An idle rate below this share of the highest is allowed for.
+_NEARLY_SILENT = 0.05
 
 
 class Idling(Driven, Watched):
@@ -31,16 +35,24 @@ class Idling(Driven, Watched):
         return list(dict.fromkeys([0.0, max(levels, key=abs)]))
 
     def find_idle(self, candidates: Sequence[float], *, guessed: bool) -> None:
-        """Take the first at which the neuron is silent, or else the last."""
-        self._checked = 0
+        """Take the first at which the neuron is silent, or else the slowest."""
+        self._checked, self._fastest = 0, 0.0
         self._input_reference: tuple[float, float] | None = None
-        for self.idle in candidates:
-            self.input.set(self.idle)
-            self.idles_silently = self.spike_scope.stays_quiet(
-                1 / self.lowest_frequency if guessed else _BRIEFLY
-            )
-            if self.idles_silently:
+        rates = {}
+        for level in candidates:
+            self.input.set(level)
+            if self.spike_scope.stays_quiet(1 / self.lowest_frequency if guessed else _BRIEFLY):
+                rates[level] = 0.0
                 break
+            rates[level] = float(np.nan_to_num(self.spike_scope.record().frequency.value, nan=math.inf))
+        self.idle = min(rates, key=lambda level: rates[level])
+        # It has had no time to settle there.
+        self.idle_rate = Estimate(rates[self.idle], 0.3 * rates[self.idle])
+
+    @property
+    def idles_quietly(self) -> bool:
+        """Whether it fires there so seldom that its supply current is little more than standby."""
+        return self.idle_rate.value <= _NEARLY_SILENT * self._fastest
 
     def readers(self) -> dict[str, Meter]:
         meters = {"supply": self.supply_reader, "input": self.input_reader}
@@ -61,6 +73,7 @@ class Idling(Driven, Watched):
 
         The ammeters have seen the point first, and keep their ranges: going up one costs the chip its power.
         """
+        self._fastest = max(self._fastest, point.frequency.value)
         if self.measured and not self._idle_is_due(point):
             return point
         revisers = {pin: meter.reviser() for pin, meter in self.readers().items()}
@@ -73,6 +86,16 @@ class Idling(Driven, Watched):
             supply_current=currents.get("supply", point.supply_current),
             input_current=currents.get("input", point.input_current),
         )
+
+    def recheck_zero(self) -> bool:
+        if self.measured:  # they have been followed since the first point
+            return False
+        level = self.input.level
+        self.visit_idle()
+        self.sleep(_APART)
+        self.visit_idle()
+        self.input.set(level)
+        return True
 
     def visit_idle(self, *, coming_back: bool = True) -> None:
         """Read both pins at the idle level, and doubt the rows since the last time if a zero has jumped."""
@@ -88,18 +111,44 @@ class Idling(Driven, Watched):
         for pin, meter in self.readers().items():
             meter.keep_range(0.0)
             # A firing neuron's supply current is no reference, since it may adapt or burst.
-            if (pin == "input" or self.idles_silently) and (jump := meter.note_idle(self.idle_readings[pin])):
+            if (pin == "input" or self.idles_quietly) and (jump := meter.note_idle(self.idle_readings[pin])):
                 self._doubt_rows_since_idle(pin, jump)
         self._checked = len(self.measured)
 
     def idle_is_stale(self) -> bool:
         """Whether the last idle reading is too early, or on too coarse a range, to close the run."""
-        standby = self.standby_current()
-        coarse = (standby.uncertainty or 0) > 0.02 * abs(standby.value)
+        idle = self.idle_current()
+        coarse = (idle.uncertainty or 0) > 0.02 * abs(idle.value)
         return coarse or self._checked < 0.7 * len(self.measured)
 
+    def idle_current(self) -> Estimate:
+        if not self.supply_reader:
+            return UNKNOWN
+        tracked = self.supply_reader.idle_current
+        return tracked if math.isfinite(tracked.value) else self.idle_readings["supply"]
+
+    def switching_energy(self, point: Point) -> Estimate:
+        """What one more spike costs: V·ΔI/Δf, from the idle level."""
+        if not (self.idles_quietly and point.frequency.value > 3 * self.idle_rate.value):
+            return UNKNOWN
+        return propagate(
+            lambda supply, current, idle, rate, idle_rate: supply * (current - idle) / (rate - idle_rate),
+            *(
+                self.applied_supply,
+                point.supply_current,
+                self.idle_current(),
+                point.frequency,
+                self.idle_rate,
+            ),
+        )
+
     def standby_current(self) -> Estimate:
-        return self.supply_reader.idle_current if self.supply_reader else UNKNOWN
+        """The idle current, less what any spikes there draw."""
+        if not self.idle_rate.value:
+            return self.idle_current()
+        fastest = max((point for _, point in self.measured), key=lambda point: point.frequency.value)
+        charge = self.switching_energy(fastest).value / self.supply_voltage
+        return propagate(lambda idle, rate: idle - charge * rate, self.idle_current(), self.idle_rate)
 
     def _idle_is_due(self, point: Point) -> bool:
         return any(meter.needs_idle(point.current_at(pin)) for pin, meter in self.readers().items())

@@ -86,6 +86,7 @@ class Step(Driven, Watched):
         self.input.set(self.stop)
         stepped = self.now()
         self.judge(settled := self.settle())
+        self.judge_input()
         self._lasts = settled.time - stepped
         self.report("frequency_settled", settled.frequency)
 

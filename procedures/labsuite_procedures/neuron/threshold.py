@@ -118,6 +118,7 @@ class Threshold(Driven, Watched):
 
     def _emit(self, level: float, point: Point, direction: str) -> None:
         self.judge(point)
+        self.judge_input()
         self.keep(*point.rate.train.waveforms.values())
         row = {"input_level": level, "pattern": self.pattern_of(point), "direction": direction}
         self.emit("results", row | cells(frequency=point.frequency))

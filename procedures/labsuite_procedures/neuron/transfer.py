@@ -17,7 +17,7 @@ from labsuite import (
     Wave,
 )
 from labsuite.toolkit import cells, column, format_quantity, highest, lowest, propagate, with_uncertainties
-from labsuite_procedures.neuron.watching import Watched
+from labsuite_procedures.neuron.watching import Point, Watched
 
 _USUAL_NAMES = ("generator", "input", "scope")
 
@@ -71,9 +71,10 @@ class Transfer(Watched):
         self.spike_scope.stays_quiet(0.02)  # a silent output shows which way its spikes will point
 
     def execute(self) -> None:
+        self._points: list[Point] = []
         for wave in self.steps(self._waves):
             self._pulses.play(wave)
-            point = self.settle()
+            self._points.append(point := self.settle())
             self.judge(point)
             self.keep(*point.rate.train.waveforms.values())
             pulses = self._pulses.estimate("frequency", wave.frequency)
@@ -91,7 +92,7 @@ class Transfer(Watched):
         self.report("frequency_max", high := highest(points, "frequency"))
         self.report("gain", column(points, "gain")[int(np.argmax(points["input_frequency"]))])
         if high and high.value == 0:
-            self.log.warning("The neuron never fired. Check the generator's wiring, and output_channel")
+            self.judge_silence(self._points)
         elif (
             low
             and high

@@ -1,7 +1,7 @@
 """One operating point of a neuron: its rate and currents, over the same time, once they have settled."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +100,19 @@ class Watched(Powered):
 
     def settle(self, *, as_row: bool = True) -> Point:
         """Call it after a step. It looks at ever longer intervals, until two looks agree."""
+        if self.supply_reader:
+            # Pulses of current can outgrow the ammeter's range unannounced, and that restarts the chip.
+            with self.supply_reader.expecting_overloads() as overloaded:
+                point = self._settle(as_row)
+                if not overloaded():
+                    return point
+        return self._settle(as_row)
+
+    def recheck_zero(self) -> bool:
+        """Find out whether an ammeter drifts, and step to the same input again; False if that cannot be."""
+        return False
+
+    def _settle(self, as_row: bool, *, rechecked: bool = False) -> Point:
         stepped = self.now()
         self.sleep(max(self.least_wait(), self.settling_time))
         point = self._look()
@@ -114,6 +127,8 @@ class Watched(Powered):
             if not (moving := self._still_moving(before, point)):
                 self.settling_time = waited if moved else self.settling_time
                 return _with_residue(before, point, was_moving=bool(self.settling_time))
+            if moving != "rate" and not rechecked and self.recheck_zero():
+                return self._settle(as_row, rechecked=True)
             unsure = moved = True
             if self.now() - stepped >= self._patience:
                 time = format_quantity(self._patience, "s")
@@ -161,10 +176,19 @@ class Watched(Powered):
                 self.distrust("mains rate", row, frequency=format_quantity(line, "Hz"))
             if np.median(rate.train.spikes.heights) > 1.15 * supply or rate.train.output.clipped:
                 self.distrust("beyond supply", row, supply=format_quantity(supply, "V"))
-            if abs(current.value) < 5 * math.hypot(*current.shared.values()):
+            if is_below_accuracy(current):
                 self.distrust("coarse supply", row)
         if current.value * math.copysign(1, self.supply_voltage) < -5 * (current.uncertainty or 0):
             self.distrust("negative supply", row)
+
+    def judge_silence(self, points: Sequence[Point]) -> None:
+        """For a run in which nothing fired."""
+        self.log.warning("The neuron never fired. Check its contact, its input, and output_channel")
+        currents = [point.supply_current for point in points if self.pattern_of(point) == "silent"]
+        if currents:
+            low, high = min(currents), max(currents)
+            if high.value - low.value > 0.02 * abs(low.value) + 5 * (high.uncertainty or 0):
+                self.distrust("unseen spikes")
 
     def pattern_of(self, point: Point) -> str:
         """An output that rests where its spikes would reach is stuck."""
@@ -172,16 +196,12 @@ class Watched(Powered):
             return "adapting" if self.settling_time and point.rate.pattern == "tonic" else point.rate.pattern
         return "stuck" if self.spike_scope.is_stuck(point.rate.train) else "silent"
 
-    def energy(self, point: Point, less: Estimate | float = 0.0) -> Estimate:
-        """V·(I - less)/f. A silent neuron has none."""
+    def energy(self, point: Point) -> Estimate:
+        """V·I/f, standby power included. A silent neuron has none."""
         if not point.frequency.value > 0:
             return UNKNOWN
         return propagate(
-            lambda v, i, rest, f: v * (i - rest) / f,
-            self.applied_supply,
-            point.supply_current,
-            less,
-            point.frequency,
+            lambda v, i, f: v * i / f, self.applied_supply, point.supply_current, point.frequency
         )
 
     def train_cells(self, point: Point) -> dict[str, object]:
@@ -226,6 +246,11 @@ class Watched(Powered):
             if left > self._allowed(other) and abs(one.value - other.value) > (other.uncertainty or 0):
                 return name
         return ""
+
+
+def is_below_accuracy(current: Estimate) -> bool:
+    stated = [shift for name, shift in current.shared.items() if name.endswith(("gain", "offset", "noise"))]
+    return abs(current.value) < 5 * math.hypot(*stated)
 
 
 def _with_residue(before: Point, after: Point, *, was_moving: bool) -> Point:
