@@ -88,7 +88,9 @@ class NetlistChip(Circuit):
         return times[(times >= start) & (times <= stop)]
 
     def _unpowered(self, drives: Drives) -> bool:
-        """Fixed levels come and go with the instruments' outputs."""
+        """Fixed levels come and go with the outputs, unless one of them must be the chip's supply."""
+        if self.twin.fixed and not any("supply" in name.split() for name, _, _ in self.twin.instruments):
+            return False
         return not any(
             any(drive.set_span) for pin, drive in drives.pins.items() if pin not in self.twin.fixed
         )

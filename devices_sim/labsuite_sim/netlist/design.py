@@ -60,7 +60,9 @@ class Design:
             card.lower().split()[-1] for cards in found.values() for card in cards if keyword(card) == ".lib"
         }
         others = {name for _, name in self._sections[1:]}
-        return section, [name for name in found if name == section or (name and name not in called | others)]
+        names = [name for name in found if name and name not in called | others]
+        # `diode_ss` is a part of the corner `ss`, and no corner of its own.
+        return section, [*dict.fromkeys([section, *(n for n in names if n.partition("_")[2] not in names)])]
 
     def _swaps(self, corner: str) -> dict[tuple[Path, str], str]:
         """Sections that are named for the corner follow it: `mimcap_typical` becomes `mimcap_ss`."""

@@ -230,6 +230,7 @@ def test_a_corner_takes_the_sections_that_are_named_for_it():
     assert deck(text, models=models, corner="ss").startswith(".param r=2\n.param c=2")
     assert deck(text, models=models, corner="fs").startswith(".param r=3\n.param c=1")
     assert not design(text, models=models).parameters()
+    assert design(text, models=models).corners == ["tt", "ss", "fs"]
 
 
 def test_the_bench_file_s_models_replace_those_that_the_netlist_includes():

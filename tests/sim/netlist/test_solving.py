@@ -11,6 +11,7 @@ import pytest
 
 import labsuite
 from labsuite import BenchError, Wave
+from labsuite.bench.selection import select_bench
 from labsuite.toolkit import Aborted
 from labsuite_sim import Drive
 from labsuite_sim.netlist import cache, solution
@@ -104,6 +105,14 @@ def test_the_supply_s_compliance_lowers_its_voltage(edit, powered):
 def test_a_probe_loads_a_pin_that_is_not_buffered(edit, powered):
     edit("bench.toml", 'buffered = ["in"]', "")
     assert powered().voltage("in", np.array([10.0]))[0] == pytest.approx(1e-8 / (1e-7 + 1e-9), rel=1e-3)
+
+
+def test_a_fixed_level_can_be_the_supply(example):
+    scope = example.read_text("utf-8").partition("[instruments.scope]")[2].partition("pins =")[0]
+    wired = 'pins = { "scope.2" = "out" }\n'
+    wired += 'fixed = { vss = "0 V", vdd = "1.2 V", v_reset = "0.65 V", in = "10 nA" }'
+    example.write_text(f"[instruments.scope]{scope}{wired}", "utf-8")
+    assert len(spikes(select_bench(example, twin=True).simulation.wiring, 0.01, start=1)) > 90
 
 
 def test_pulses_are_counted_down(edit, powered):
