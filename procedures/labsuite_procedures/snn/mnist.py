@@ -13,7 +13,7 @@ from labsuite_procedures.snn.lif_neuron import SWEEP, LifNeuron, fit_neurons
 #: Validation images that are simulated after each epoch.
 WATCHED = 1000
 #: The windows of the last plot, over that of the training, and how many test images each is tried on.
-WINDOWS, TRIED = (0.2, 0.3, 0.5, 1, 2, 5), 2000
+WINDOWS, TRIED = (0.05, 0.08, 0.12, 0.2, 0.5, 1, 3), 2000
 
 
 class Mnist(NetworkProcedure):
