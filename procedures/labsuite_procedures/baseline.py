@@ -1,10 +1,20 @@
 """The board's own leakage: measured with an empty socket, and taken off a chip's supply current."""
 
 import math
-from pathlib import Path
 
 import labsuite
-from labsuite import Ammeter, Estimate, Figure, InputError, Procedure, Quantity, Role, Run, VoltageSource
+from labsuite import (
+    Ammeter,
+    Estimate,
+    Figure,
+    File,
+    InputError,
+    Procedure,
+    Quantity,
+    Role,
+    Run,
+    VoltageSource,
+)
 from labsuite.toolkit import Meter, cells, format_quantity, propagate, with_uncertainties
 from labsuite_procedures.contact import check_contact
 
@@ -37,25 +47,38 @@ class Baseline(Procedure):
         self.report("board_current", current)
 
 
-def read_baseline(
-    path: Path | None, procedure: str, supply_voltage: float, simulated: bool
-) -> Estimate | None:
-    """The board's current, from a run of `procedure`."""
-    if path is None:
-        return None
-    run = labsuite.load(path)
-    found = run.summary.get("board_current") if isinstance(run, Run) else None
-    if not isinstance(run, Run) or run.procedure != procedure or found is None or found.value is None:
-        raise InputError(f"parameter baseline: {path} is no finished run of {procedure}")
-    if run.simulated and not simulated:
-        raise InputError(f"parameter baseline: {path} is simulated, and this bench is real")
-    if not math.isclose(then := run.parameters["supply_voltage"], supply_voltage):
-        raise InputError(
-            f"parameter baseline: {path} was taken at a supply of {format_quantity(then, 'V')}, "
-            f"not {format_quantity(supply_voltage, 'V')}"
-        )
-    return Estimate.of(found.value, 0.0, {"baseline": found.uncertainty or 0.0})
+class Subtracting(Procedure):
+    """Call `read_baseline` in `check`. `board_current` is then None if no baseline is given."""
 
+    supply_voltage: Quantity
+    baseline = File("Empty-socket run", description="From the chip's baseline procedure. It is subtracted.")
 
-def without_board(current: Estimate, board: Estimate | None) -> Estimate:
-    return propagate(lambda both, own: both - own, current, board) if board else current
+    def read_baseline(self) -> None:
+        self.board_current: Estimate | None = None
+        if (path := self.baseline) is None:
+            return
+        run, wanted = labsuite.load(path), f"{self.BENCH}.baseline"
+        found = run.summary.get("board_current") if isinstance(run, Run) else None
+        if not isinstance(run, Run) or run.procedure != wanted or found is None or found.value is None:
+            raise InputError(f"parameter baseline: {path} is no finished run of {wanted}")
+        if run.simulated and not self.bench.simulated:
+            raise InputError(f"parameter baseline: {path} is simulated, and this bench is real")
+        if not math.isclose(then := run.parameters["supply_voltage"], self.supply_voltage):
+            raise InputError(
+                f"parameter baseline: {path} was taken at a supply of {format_quantity(then, 'V')}, "
+                f"not {format_quantity(self.supply_voltage, 'V')}"
+            )
+        self.board_current = Estimate.of(found.value, 0.0, {"baseline": found.uncertainty or 0.0})
+
+    def chips_own(self, current: Estimate, *, least: float) -> Estimate:
+        """Without the board's current. A chip draws at least `least`."""
+        if self.board_current is None:
+            return current
+        own = propagate(lambda both, board: both - board, current, self.board_current)
+        if own.value < least - 3 * (own.uncertainty or 0):
+            self.doubt(
+                "impossible",
+                "The baseline leaves no current for the chip: its socket was not empty, or the board has "
+                "changed since. Measure it again",
+            )
+        return own

@@ -63,6 +63,43 @@ def test_linearity_recovers_the_compression():
     assert 0.01 < found["gm_variation"] < 0.05
 
 
+@pytest.mark.parametrize(
+    ("sim", "rail", "doubted"), [({"coupling": 0.2}, 0.4, True), ({"vdd": 0.6}, 0.3, False)]
+)
+def test_the_swing_is_the_chips_and_not_the_kicks(sim, rail, doubted):
+    run, found = measure("linearity", sim, bias_currents="100 pA", points=4)
+    assert found["swing"] == within(rail, 0.01)
+    assert not run.summary["swing"].doubts
+    assert bool(run.summary["gm_variation"].doubts) == doubted
+
+
+def test_a_swing_that_the_input_cannot_reach_is_doubted():
+    run, found = measure("linearity", {"coupling": 0.2}, bias_currents="5 pA", switching_frequency="600 kHz")
+    assert found["swing"] < 0.3
+    assert "may swing further" in str(run.summary["swing"].doubts)
+
+
+def test_hum_is_not_taken_for_the_ring():
+    run, found = measure("resonance", {"hum": "5 mV", "mains": 50}, bias_currents="1.6 pA")
+    assert found["frequency_min"] == within(100, 0.005)
+    assert not run.doubts
+
+
+def test_an_offset_of_the_bias_source_is_found_and_doubted():
+    run, _ = measure("resonance", {"bias_offset": "1.5 pA"}, bias_currents="1.6 pA, 2 nA")
+    assert "off by 1.5 pA" in str(run.summary["frequency_min"].doubts)
+    assert not run.summary["frequency_max"].doubts
+
+
+def test_leakage_is_doubted_until_a_baseline_is_given():
+    leaky = {"leakage": "5 nA", "ammeter": "reversed"}
+    assert measure("contact", leaky)[0].doubts[0].cause == "leakage"
+    labsuite.run("raf.baseline", sim=leaky | {"socket": "empty"}, out="empty.h5")
+    run, found = measure("contact", leaky, baseline="empty.h5")
+    assert found["idle_current"] == pytest.approx(5e-12, abs=3e-12)
+    assert not run.doubts
+
+
 def test_it_fires_only_near_its_resonance():
     run, found = measure("selectivity", {"threshold": "80 mV"}, points=15)
     assert found["peak_frequency"] == within(6250, 0.01)

@@ -51,7 +51,7 @@ def _ring(neurons, resonance):
     return capacitance, ohms, damping, math.sqrt(1 / (henries * capacitance) - damping**2)
 
 
-def _load_benchmark(neurons):
+def load_benchmark(neurons):
     neurons.reset()
     neurons.codes[0], neurons.codes[REFRACTORY_ROW] = code(PAPER_WEIGHTS), code(-PAPER_WEIGHTS // 2)
     neurons.registers.comparators = 1
@@ -156,7 +156,7 @@ def energy(neurons, p):
         registers.inductor = RESONANCES.index(resonance)
         registers.timer_us, registers.timer_ns = divmod(round(0.5e9 / frequency), 1000)
         for mode in Mode:
-            _load_benchmark(neurons)
+            load_benchmark(neurons)
             registers.mode = mode
             row.append(_energy(neurons, [0, CLOCK_LINE] * (31 if mode == Mode.LOGIC_ONLY else 130), 60))
         rows.append(row)
@@ -189,7 +189,7 @@ def benchmark_lines():
 
 
 def benchmark(neurons, _):
-    _load_benchmark(neurons)
+    load_benchmark(neurons)
     fired = np.concatenate([neurons.spike(line, 0.0) for line in benchmark_lines()])
     counts = {
         f"spikes_{weight}": np.sum(PAPER_WEIGHTS[fired] == weight) / 64 for weight in (32, 64, 128, 256)

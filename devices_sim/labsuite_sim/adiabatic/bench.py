@@ -28,7 +28,7 @@ class AdiabaticBench(SimulatedBench):
 # The 180 nm adiabatic neuron array on the FPGA board. Put in your own addresses.
 power_up = ["supply"]
 
-# HI to VDD, LO to ground. It also reads the supply current.
+# V-SOURCE HI to the ammeter's INPUT HI; INPUT LO to VDD, never to ground; V-SOURCE LO to ground.
 [instruments.supply]
 driver = "keithley6487"
 address = "{SUPPLY}"

@@ -26,7 +26,7 @@ class RafBench(SimulatedBench):
 # Outputs come up in this order and go down in the reverse, so nothing feeds an unpowered chip.
 power_up = ["supply", "bias", "clocks", "scope"]
 
-# Source HI through the ammeter to VDD; source LO to ground.
+# V-SOURCE HI to the ammeter's INPUT HI; INPUT LO to VDD, never to ground; V-SOURCE LO to ground.
 [instruments.supply]
 driver = "keithley6487"
 address = "GPIB0::21::INSTR"
@@ -35,6 +35,7 @@ limits = { voltage = ["0 V", "880 mV"], current = ["-25 uA", "25 uA"] }
 ramp = "200 mV"  # the largest step
 
 # Output HI to the bias pin, LO to ground. The voltage limit is its compliance.
+# Fit a clamp on the pin, since a 6221 can overshoot by 2 V, and close its interlock.
 [instruments.bias]
 driver = "keithley6221"
 address = "GPIB0::12::INSTR"

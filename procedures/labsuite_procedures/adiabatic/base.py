@@ -11,8 +11,9 @@ from labsuite_procedures.adiabatic.hookup import NAMES, find_hookup
 from labsuite_procedures.adiabatic.monitors import Monitors
 from labsuite_procedures.contact import check_contact
 
+LEAST_CURRENT = 10e-9
 COMPLIANCE = 2.5e-3  # a hot, fast chip leaks more than the 6487's next lower limit of 250 µA
-#: Where the paper's figures hold: the capacitors' ratios anywhere, voltages at its supply, energies at TM.
+#: Where the paper's voltages hold, and where its energies do.
 AT_SUPPLY = {"supply_voltage": 1.8}
 AT_TYPICAL = {**AT_SUPPLY, "corner": "TM", "temperature": None, "gates": "resized"}
 
@@ -51,7 +52,12 @@ class Powered(Procedure):
         self.meter = Meter(self.supply_meter, self.now)
         self.meter.configure_ammeter()
         idle = check_contact(
-            self.supply, self.meter, self.supply_voltage, least=10e-9, most=2e-3, compliance=COMPLIANCE
+            self.supply,
+            self.meter,
+            self.supply_voltage,
+            least=LEAST_CURRENT,
+            most=2e-3,
+            compliance=COMPLIANCE,
         )
         # Spikes must not overload the range, and a change of range must not make the chip forget.
         self.meter.configure_ammeter(full_scale=1.5 * self.meter.orient(idle, 1).value + 5e-6)

@@ -18,6 +18,8 @@ from labsuite_procedures.idle import IdleReadings
 CLOCKS = 40
 INPUTS = np.concatenate([1.5 + 2 * np.arange(4), 10.1 + np.arange(44) / 5, 29.25 + np.arange(12) / 2])
 _SAMPLES = 4000
+#: A spike takes the same energy at any pace, and a reading must span many loops.
+_LOOP_CLOCK = 50e-6
 
 
 def _panels(weights: Sequence[float], *, thresholds: bool, energy: bool) -> list[View]:
@@ -107,14 +109,14 @@ class Benchmark(Probed):
 
     def _measure_energy(self, membranes: Array) -> None:
         """No ammeter follows single spikes, so each kind's mean energy comes from looping the example."""
-        period, idle = self.clock_period, IdleReadings(self, self.meter, 5)
-        loop, inputs = CLOCKS * period, self._inputs.tolist()
+        period, idle = _LOOP_CLOCK, IdleReadings(self, self.meter, 5)
+        loop, inputs = CLOCKS * period, (period * INPUTS).tolist()
         whole = loop_energy(self.array, idle, self.vdd, inputs, loop, period)
         clocks = loop_energy(self.array, idle, self.vdd, [], loop, period)
         per_operation = propagate(lambda energy: energy / (NEURONS * (CLOCKS + len(inputs))), whole)
         self.report("dynamic_energy", per_operation)
         if whole.value < 5 * (whole.statistical or 0):
-            message = "The spikes do not raise the supply current above its noise. Shorten clock_period"
+            message = "The spikes do not raise the supply current above its noise. Check the ammeter"
             self.doubt("below_accuracy", message, ["dynamic_energy"])
 
         # An abrupt swing loses as much as a charged word-line holds.

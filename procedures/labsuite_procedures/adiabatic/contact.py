@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from labsuite import BenchError, ChipError, Figure, File, Raster
+from labsuite import BenchError, ChipError, Figure, Raster
 from labsuite.toolkit import propagate
-from labsuite_procedures.adiabatic.base import Powered
+from labsuite_procedures.adiabatic.base import LEAST_CURRENT, Powered
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS
 from labsuite_procedures.adiabatic.monitors import SPACING
 from labsuite_procedures.adiabatic.threshold import MOST_SPIKES
-from labsuite_procedures.baseline import read_baseline, without_board
+from labsuite_procedures.baseline import Subtracting
 from labsuite_procedures.idle import IdleReadings
 from labsuite_procedures.uncertainty import with_error
 
 
-class Contact(Powered):
+class Contact(Powered, Subtracting):
     """Check that the socket holds an array that is no short, keeps its weights and fires."""
-
-    baseline = File("Run of adiabatic.baseline", description="The board's leakage, to subtract.")
 
     DATA_COLUMNS = ["supply_voltage (V)", "supply_current (A)", "neurons_firing"]
     SUMMARY = {
@@ -29,9 +27,7 @@ class Contact(Powered):
 
     def check(self) -> None:
         super().check()
-        self._board = read_baseline(
-            self.baseline, "adiabatic.baseline", self.supply_voltage, self.bench.simulated
-        )
+        self.read_baseline()
 
     def execute(self) -> None:
         self.array.set_weights(0, FULL_SCALE)
@@ -43,7 +39,9 @@ class Contact(Powered):
         # Read last, so that a supply which dropped out is not taken for a dead chip.
         self.sleep(0.02)  # for the burst's current to die away
         idle = IdleReadings(self, self.meter, 2)
-        current = with_error(without_board(idle.first, self._board), "drift", idle.change(self.began))
+        current = with_error(
+            self.chips_own(idle.first, least=LEAST_CURRENT), "drift", idle.change(self.began)
+        )
         # The supply's error moves the current about in proportion.
         current = propagate(lambda current, vdd: current * vdd / self.supply_voltage, current, self.vdd)
         firing = len(np.unique(events.addresses))

@@ -91,10 +91,10 @@ def _fit(
     fit = least_squares(residuals, start, bounds=([-40, 0, -20, -20], [40, 2, 20, 20]))
     variance, jacobian = 2 * fit.cost / (known.sum() - 4), np.asarray(fit.jac)
     noise = float(np.median([level.statistical or 0 for level in levels]))
-    # Interference that was fitted out leaves errors that neighbouring levels share.
-    errors = (2 if cleaned else 1) * np.sqrt(
-        max(variance, noise**2 / 2) * np.diag(np.linalg.pinv(jacobian.T @ jacobian))
-    )
+    # Interference, fitted out or not, leaves errors that neighbouring levels share.
+    alike = float(np.clip(fit.fun[1:] @ fit.fun[:-1] / (2 * fit.cost or 1.0), 0, 0.98))
+    variance_of_fit = max(variance, noise**2) * max(4 * cleaned, (1 + alike) / (1 - alike) ** 1.5)
+    errors = np.sqrt(variance_of_fit * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
     height, rate, rest, _ = map(float, fit.x)
     if errors[1] > rate / 4 or height * -math.expm1(-rate * clocks[-1]) < 10 * math.sqrt(variance):
         return None, None, volts, 0.0

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from labsuite import Estimate, Figure, File, Integer, Plot, Points, Quantities, Quantity
+from labsuite import Estimate, Figure, Integer, Plot, Points, Quantities, Quantity
 from labsuite.toolkit import cells, format_quantity, propagate, with_uncertainties
-from labsuite_procedures.adiabatic.base import AT_SUPPLY, AT_TYPICAL, Probed
+from labsuite_procedures.adiabatic.base import AT_SUPPLY, AT_TYPICAL, LEAST_CURRENT, Probed
 from labsuite_procedures.adiabatic.chip import NEURONS, RESONANCES, Mode, check_resonances
 from labsuite_procedures.adiabatic.metering import loop_energy
 from labsuite_procedures.adiabatic.minimum import Point, minimum_energy_point
 from labsuite_procedures.adiabatic.ring import measure_ring
-from labsuite_procedures.baseline import read_baseline, without_board
+from labsuite_procedures.baseline import Subtracting
 from labsuite_procedures.idle import IdleReadings
 from labsuite_procedures.uncertainty import with_error
 
@@ -27,7 +27,7 @@ _AT_MINIMUM = (
 )
 
 
-class Energy(Probed):
+class Energy(Probed, Subtracting):
     """Measure the energy per synaptic operation with each inductor, and find its minimum."""
 
     resonances = Quantities("Inductors, by their nominal resonance", "Hz", default=RESONANCES)
@@ -40,7 +40,6 @@ class Energy(Probed):
         description="Half are clock spikes.",
     )
     readings = Integer("Readings of each current", default=3, minimum=2, maximum=1000)
-    baseline = File("Run of adiabatic.baseline", description="The board's leakage, to subtract.")
 
     DATA_COLUMNS = with_uncertainties(
         "frequency (Hz)",
@@ -112,9 +111,7 @@ class Energy(Probed):
     def check(self) -> None:
         super().check()
         check_resonances("resonances", self.resonances)
-        self._board = read_baseline(
-            self.baseline, "adiabatic.baseline", self.supply_voltage, self.bench.simulated
-        )
+        self.read_baseline()
 
     def execute(self) -> None:
         self.array.probe(0)
@@ -153,7 +150,7 @@ class Energy(Probed):
     def _static_power(self) -> Estimate:
         """At the start of the run, and no surer than the idle current has been steady."""
         idle = with_error(
-            without_board(self._idle.first, self._board), "drift", self._idle.change(self.began)
+            self.chips_own(self._idle.first, least=LEAST_CURRENT), "drift", self._idle.change(self.began)
         )
         return propagate(lambda current, vdd: current * vdd**2 / self.supply_voltage, idle, self.vdd)
 

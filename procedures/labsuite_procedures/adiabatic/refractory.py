@@ -104,8 +104,9 @@ class Refractory(Probed):
         per_weight = float(points["decay_step"] @ points["decay"] / (points["decay"] @ points["decay"]))
         decays = np.linspace(points["decay"].min(), points["decay"].max(), 400)
         if 0 < (kept := self.hookup.kept) < 1:
-            # The clock's plates start at rest, so the first spike leaks only half as much.
-            height = self._threshold * (1 + kept) / (2 * kept)
+            # The climb ends half a code above the threshold. The clock's plates start at rest, so its
+            # first spike leaks only half as much.
+            height = (self._threshold + per_weight) * (1 + kept) / (2 * kept)
             clocks = np.log1p(height * (1 - kept) / (-per_weight * decays)) / -math.log(kept)
             curve = self._period * np.ceil(clocks)
             self.keep(

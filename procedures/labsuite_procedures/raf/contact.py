@@ -2,9 +2,9 @@
 
 import math
 
-from labsuite import ChipError, Figure, File, Plot, Quantity
+from labsuite import ChipError, Figure, Plot, Quantity
 from labsuite.toolkit import cells, format_quantity, propagate, with_uncertainties
-from labsuite_procedures.baseline import read_baseline, without_board
+from labsuite_procedures.baseline import Subtracting
 from labsuite_procedures.idle import IdleReadings
 from labsuite_procedures.raf.base import Powered
 from labsuite_procedures.uncertainty import in_proportion, with_error
@@ -13,11 +13,10 @@ from labsuite_procedures.uncertainty import in_proportion, with_error
 _MOST_LEAKAGE = 0.1
 
 
-class Contact(Powered):
+class Contact(Powered, Subtracting):
     """Check that the socket holds a chip, that it is no short, and that it mirrors its bias."""
 
     bias_current = Quantity("Bias current", "A", default="1 nA", minimum="20 pA")
-    baseline = File("Run of raf.baseline", description="The board's leakage, to subtract.")
 
     DATA_COLUMNS = ["bias_current (A)", *with_uncertainties("supply_current (A)")]
     SUMMARY = {
@@ -28,7 +27,7 @@ class Contact(Powered):
 
     def check(self) -> None:
         self.check_bias([self.bias_current])
-        self._board = read_baseline(self.baseline, "raf.baseline", self.supply_voltage, self.bench.simulated)
+        self.read_baseline()
 
     def execute(self) -> None:
         bias = self.bias_current
@@ -49,8 +48,8 @@ class Contact(Powered):
         self.meter.configure_ammeter()
         self.sleep(0.5)
         readings = IdleReadings(self, self.meter, 2)
-        idle = with_error(without_board(readings.first, self._board), "drift", readings.change(self.began))
-        if self._board is None:  # any part of it may be the board's
+        idle = with_error(self.chips_own(readings.first, least=0), "drift", readings.change(self.began))
+        if self.board_current is None:  # any part of it may be the board's
             idle = with_error(idle, "board leakage", abs(idle.value) / math.sqrt(3))
             if idle.value > _MOST_LEAKAGE * rise.value:
                 self.doubt(

@@ -47,7 +47,8 @@ def find_hookup(scope: Oscilloscope, generator: Generator, kick: float, vdd: Est
         records = overview.record(150 / frequency)
         return {at: as_amplitude(lock_in(each, frequency, quiet[at]), each) for at, each in records.items()}
 
-    slow = sines(_SLOW)
+    allowed = (each for each in (_SLOW, _SLOW / 10) if allows(generator, Wave("sine", each, 0, kick)))
+    slow = sines(next(allowed, _SLOW / 100))
     places = _places(slow, rests)
     lag = 0.0
     if _shows(slow[places[U]]) and allows(generator, Wave("sine", _FAST, 0, kick)):

@@ -43,7 +43,7 @@ class Kicked(Tuned):
                 f"the input would reach {format_quantity(highest, 'V')}, "
                 f"above the supply of {format_quantity(self.supply_voltage, 'V')}"
             )
-        self.input.check(Wave("dc", 0, 0, highest))
+        self.input.check(Wave("dc", 0, highest, highest))
 
     def startup(self) -> None:
         super().startup()
@@ -156,7 +156,7 @@ class Kicked(Tuned):
         """The trigger lies halfway up the kick, and interference must not reach it."""
         quiet = self.hookup.quiet[INPUT]
         needed = min(3 * min(sum(tone.amplitude for tone in quiet.tones), quiet.peak), self.supply_voltage)
-        if needed <= self.kick or not allows(self.input, Wave("dc", 0, 0, needed)):
+        if needed <= self.kick or not allows(self.input, Wave("dc", 0, needed, needed)):
             return self.kick
         self.log.warning(
             "The kick is raised to %s, clear of the hum and pickup.", format_quantity(needed, "V", digits=2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Quantities, Quantity, Wave
 from labsuite.toolkit import cells, format_quantity, power_of, propagate, with_uncertainties
+from labsuite_procedures.raf.hookup import allows
 from labsuite_procedures.raf.kick import Ring, Shot
 from labsuite_procedures.raf.kicked import Kicked
 from labsuite_procedures.raf.swing import Swing, find_swing
@@ -65,7 +66,9 @@ class Linearity(Kicked):
                 if not ring.v.frequency:
                     self.log.warning("after a kick of %.2f V, v is %s: %s", kick, ring.v.kind, ring.v.remark)
                 self._emit(bias, ring, reference)
-            if not (self._swing and self._swing.limited):
+            if not allows(self.input, Wave("sine", reference.value, 0, largest)):
+                self._swing = self._swing or Swing(max(each for each, _ in self._rings), limited=False)
+            elif not (self._swing and self._swing.limited):
                 wait = partial(self.sleep, 8 * tau)
                 self._swing = find_swing(self.hookup, self.input, wait, reference.value, largest)
                 self.input.play(Wave("dc", 0, 0, 0))
