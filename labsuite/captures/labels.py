@@ -55,6 +55,14 @@ def si_unit(text: str) -> tuple[str, float] | None:
     return {"min": ("s", 60.0), "minutes": ("s", 60.0), "h": ("s", 3600.0)}.get(text)
 
 
+def _in_any_case(text: str) -> tuple[str, float] | None:
+    """`PA`, `MV` or `khz` in brackets. No chip sees megavolts; Pa is pressure, and MHZ may be either."""
+    plain = text.replace(" ", "").lower()
+    if text != "Pa" and re.fullmatch("[fpnum][av]", plain):
+        return si_unit(plain[0] + plain[1].upper())
+    return si_unit("kHz") if plain == "khz" else None
+
+
 def read_label(text: str) -> Label:
     """`Time (ms)`, `time [ms]`, `t/ms`, `time_ms`, `CH1V` or SPICE's `V(out)`."""
     text = text.lstrip("#%; ").replace("Âµ", "µ")  # as a spreadsheet shows UTF-8
@@ -67,7 +75,7 @@ def read_label(text: str) -> Label:
             return Label(text, kind)
     if bracketed and bracketed[1].lower() in ("t", "time") and (unit := si_unit(bracketed[2].lower())):
         return Label(bracketed[1], *unit)
-    if bracketed and (unit := si_unit(bracketed[2])):
+    if bracketed and (unit := si_unit(bracketed[2]) or _in_any_case(bracketed[2])):
         return Label((bracketed[1] + (bracketed[3] or "")) or text, *unit)
     if bracketed and bracketed[1] and not bracketed[3] and not re.search(r'["/0-9]', bracketed[2]):
         return Label(bracketed[1], bracketed[2])

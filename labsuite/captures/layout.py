@@ -91,7 +91,7 @@ def _first_data_row(rows: Sequence[Row], late: Sequence[Row], ignored: set[int])
         if not (counts and following[0] in ("0.0", "0")):
             # A first row whose time is missing or spoilt must not pass for the header.
             last, before = (filled[place - 1], filled[place - 2][1]) if place > 1 else ((0, [""]), [])
-            spoilt = not is_text(last[1][0]) or re.search(r"^#[A-Z]|^[-+－]?\d|\d[.,]\d", last[1][0])
+            spoilt = not is_text(last[1][0]) or re.search(r"^#[A-Z]|^[-+－]?\d|\d[.,]\d| \d", last[1][0])
             headed = len(before) == len(row) > 1 and all(map(is_text, before))
             return last[0] if spoilt and headed and numbers(last[1]) == own[1:] else index
     raise InputError("there is no table of numbers in it")

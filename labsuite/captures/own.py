@@ -15,9 +15,9 @@ from labsuite.captures.labels import read_label
 from labsuite.captures.table import Column, Table
 from labsuite.captures.timebase import channels_of
 from labsuite.errors import InputError
-from labsuite.formats.text_file import encoding_of
+from labsuite.formats.text_file import encoding_of, plain_line_ends
 
-_HEADER = re.compile(r'(?m)^"?row"?([,;\t])"?waveform"?\1"?clipped"?\1')
+_COLUMNS = {"row", "waveform", "clipped", "time", "value"}
 
 
 def _clipped(name: str, row: int) -> tuple[str, ...]:
@@ -53,36 +53,51 @@ def read_run(path: Path) -> list[Channel]:
     return channels
 
 
+def _header_line(start: bytes) -> int | None:
+    """Which line heads a table of waveforms, even after a spreadsheet has had it."""
+    lines = plain_line_ends(start[:4096].decode(encoding_of(start), "replace")).split("\n")[:20]
+    words = (set(re.findall(r"\w+", line.lower())) for line in lines)
+    return next((number for number, own in enumerate(words) if own >= _COLUMNS), None)
+
+
 def is_waveform_table(start: bytes) -> bool:
-    return bool(_HEADER.match(start.decode(encoding_of(start), "replace")))
+    return _header_line(start) is not None
 
 
 def read_waveform_table(file: BinaryIO, start: bytes) -> list[Channel]:
     """A row for each sample, which says what waveform of what row it belongs to."""
     import pandas as pd
 
-    encoding = encoding_of(start)
-    dialect = sniff(start.decode(encoding, "replace").splitlines()[:-1] or [""])
+    encoding, header = encoding_of(start), _header_line(start) or 0
+    dialect = sniff(start.decode(encoding, "replace").splitlines()[header:-1])
     with io.TextIOWrapper(file, encoding, errors="replace") as text:
         frame = pd.read_csv(
             text,
             sep=dialect.separator,
             decimal=dialect.decimal,
-            dtype={"waveform": str, "chip": str},
+            skiprows=header,
+            skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
             low_memory=False,
         )
-    time, value = frame.columns[3:5]
-    frame = frame.dropna(subset=["row", time])
+    labels = {heading: read_label(heading.strip()) for heading in frame.columns}
+    frame = frame.rename(columns={heading: label.name.lower() for heading, label in labels.items()})
+    value = next(label for label in labels.values() if label.name.lower() == "value")
+    time = next(label for label in labels.values() if label.name.lower() == "time")
+    frame = frame.dropna(subset=["row", "time"])
     several, channels = frame["row"].nunique() > 1, []
     for _, part in frame.groupby(["row", "waveform"], sort=False, dropna=False):
         first = part.iloc[0]
         name, row = re.sub(r"^'(?= *[=+\-@])", "", str(first["waveform"])), int(first["row"])
-        unit = read_label(value).unit or (first["unit"] if isinstance(first.get("unit"), str) else "")
+        unit = value.unit or (first["unit"] if isinstance(first.get("unit"), str) else "")
         columns = [
-            Column("time", "s", part[time].to_numpy(np.float64)),
-            Column(f"{name} [row {row}]" if several else name, unit, part[value].to_numpy(np.float64)),
+            Column("time", "s", part["time"].to_numpy(np.float64) * time.scale),
+            Column(
+                f"{name} [row {row}]" if several else name,
+                unit,
+                part["value"].to_numpy(np.float64) * value.scale,
+            ),
         ]
         table = Table(columns, {"simulated": [str(first.get("simulated"))]})
         notes = _clipped(name, row) * (str(first["clipped"]).lower() == "true")

@@ -38,7 +38,7 @@ def read_raw(data: bytes) -> list[Channel]:
 
 def _plots(data: bytes) -> Iterator[tuple[str, Table | None]]:
     encoding = _encoding(data)
-    ends = [f"\n{word}:{end}".encode(encoding) for word in ("Binary", "Values") for end in ("\n", "\r\n")]
+    ends = [f"\nBinary:{end}".encode(encoding) for end in ("\n", "\r\n")] + ["\nValues:".encode(encoding)]
     header_end, title, place = re.compile(b"|".join(ends)), "Title:".encode(encoding), 0
     while found := header_end.search(data, place):
         header = data[place : found.start()].decode(encoding, "replace")

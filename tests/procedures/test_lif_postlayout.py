@@ -18,6 +18,7 @@ def table(text):
         "1e-12,0\n10e-12,1e4\n30e-12,2e4\n",
         "f (kHz);I (pA)\n20;30\n10;10\n",
         "CURRENT (PA),FREQUENCY (KHZ)\n10,10\n30,20\n",
+        "current (pa),frequency (khz)\n10,10\n30,20\n",
         "I_NA,F_MHZ\n0.01,0.01\n0.03,0.02\n",
         "ISYN [MA];FREQ [HZ]\n1E-8;1E4\n3E-8;2E4\n",
         "2e4 -3e-11\n1e4 -1e-11\n",

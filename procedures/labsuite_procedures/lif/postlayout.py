@@ -63,7 +63,7 @@ def read_postlayout(path: Path) -> PostLayout:
 
 def _in_capitals(column: Column) -> Column:
     """Here the quantities settle what a header of capitals leaves open: MA is milli, and MHZ mega."""
-    spelt = column.unit or re.split(r"[\W_]", column.name)[-1]
+    spelt = (column.unit or re.split(r"[\W_]", column.name)[-1]).upper()
     if spelt not in _CAPITALS:
         return column
     return Column(column.name, "A" if spelt.endswith("A") else "Hz", column.values * _CAPITALS[spelt])

@@ -120,6 +120,12 @@ def test_damage_gives_a_message_or_a_trace(name, place, junk):
     assert all(channel.dt > 0 and len(channel.values) for channel in channels)
 
 
+def test_our_waveform_table_after_a_spreadsheet():
+    rows = "".join(f"{n % 3},5;{row};out;FALSE;{n};TRUE\n" for row in (0, 1) for n in range(9))
+    first, second = read(f"Chip 7\nValue (MV);Row;Waveform;Clipped;Time (ms);Simulated\n{rows}")
+    assert (second.name, first.dt, first.values.max(), first.simulated) == ("out [row 1]", 1e-3, 2.5e-3, True)
+
+
 def test_peak_detection_keeps_both_extremes():
     high, low = read(isf(form="ENV"))
     assert (high.name, high.dt, high.values.max(), low.values.min()) == ("Ch1 max", 2e-3, 0.5, -0.5)
