@@ -3,7 +3,7 @@
     python benchmarks/netlist.py [BENCH_FILE SUPPLY_VOLTS LEVELS]
 
 The bench's twin needs a `subcircuit`, a current source `input`, and the output on the scope's channel 2.
-Times are processor times, ngspice's included, at the best of two; Python's imports are left out.
+Times are processor times, ngspice's included; Python's imports are left out.
 """
 
 import os
@@ -74,48 +74,45 @@ def bare_deck(bench: str, supply: float, level: float, period: float, options: s
 def bare_rate(raw: Path) -> float:
     times, out, _ = np.frombuffer(raw.read_bytes().partition(b"Binary:\n")[2]).reshape(-1, 3).T
     rises = np.flatnonzero((out[:-1] < out.max() / 2) & (out[1:] >= out.max() / 2))
-    return float(1 / (times[rises[-1]] - times[rises[-2]]))
+    earlier, later = (np.interp(out.max() / 2, out[n : n + 2], times[n : n + 2]) for n in rises[-2:])
+    return float(1 / (later - earlier))
 
 
-def main(bench: str, supply: str, levels: str) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder, runs = Path(name), []
+def sweep(out: Path, bench: str, supply: str, levels: str) -> labsuite.Run:
+    settings = {"supply_voltage": supply, "levels": levels}
+    return labsuite.run("neuron.fi", settings, bench=bench, twin=True, sim={"calibration": "none"}, out=out)
 
-        def sweep(cache: int) -> None:
-            os.environ["LABSUITE_CACHE"] = str(folder / f"cache{cache}")
-            settings, out = {"supply_voltage": supply, "levels": levels}, folder / f"{len(runs)}.h5"
-            runs.append(
-                labsuite.run(
-                    "neuron.fi", settings, bench=bench, twin=True, sim={"calibration": "none"}, out=out
-                )
+
+def main(folder: Path, bench: str, supply: str, levels: str) -> None:
+    def bare() -> None:
+        for number in numbers:
+            command = ["ngspice", "-b", "-r", f"{number}.raw", f"{number}.cir"]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+    os.environ["LABSUITE_CACHE"] = str(folder / "warm")
+    sweep(folder / "imports.h5", *EXAMPLE[:2], "10 nA")
+    os.environ["LABSUITE_CACHE"] = str(folder / "cache")
+    first = seconds(lambda: sweep(folder / "first.h5", bench, supply, levels))
+    again = seconds(lambda: sweep(folder / "again.h5", bench, supply, levels))
+
+    points = labsuite.load(folder / "first.h5").points
+    inputs, rates = points["input_level"], points["frequency"]
+    numbers = range(len(rates))
+    (folder / ".spiceinit").write_text(SETTINGS)
+    for options, _ in ATTEMPTS:  # only the tightest with which bare ngspice gets through is timed
+        for n in numbers:
+            (folder / f"{n}.cir").write_text(
+                bare_deck(bench, float(supply), inputs[n], 1 / rates[n], options)
             )
-
-        def bare() -> None:
-            for number in range(len(points["frequency"])):
-                command = ["ngspice", "-b", "-r", f"{number}.raw", f"{number}.cir"]
-                subprocess.run(command, cwd=folder, check=True, capture_output=True)
-
-        sweep(2)
-        points = runs[0].points
-        (folder / ".spiceinit").write_text(SETTINGS)
-        for options, _ in ATTEMPTS:  # the tightest with which bare ngspice gets through
-            for number, level in enumerate(points["input_level"]):
-                deck = bare_deck(bench, float(supply), level, 1 / points["frequency"][number], options)
-                (folder / f"{number}.cir").write_text(deck)
-            with suppress(subprocess.CalledProcessError):
-                bare()
-                break
-        rounds = [
-            [seconds(lambda n=n: sweep(n)), seconds(lambda n=n: sweep(n)), seconds(bare)] for n in range(2)
-        ]
-        first, again, peer = np.min(rounds, axis=0)
-        rates = [bare_rate(folder / f"{number}.raw") for number in range(len(points["frequency"]))]
-        print(
-            f"{len(rates)} points; rates within {np.abs(points['frequency'] / rates - 1).max():.2%} at most"
-        )
-        print(f"first sweep: {first:.2f} s, {first / peer:.2f} times bare ngspice ({peer:.2f} s)")
-        print(f"repeated sweep: {again:.2f} s, {first / again:.1f} times as fast as the first")
+        with suppress(subprocess.CalledProcessError):
+            peer = seconds(bare)
+            break
+    apart = np.abs(rates / [bare_rate(folder / f"{number}.raw") for number in numbers] - 1).max()
+    print(f"{len(rates)} points; rates within {apart:.2%} of bare ngspice's")
+    print(f"first sweep: {first:.2f} s, {first / peer:.2f} times bare ngspice ({peer:.2f} s)")
+    print(f"repeated sweep: {again:.2f} s, {first / again:.1f} times as fast as the first")
 
 
 if __name__ == "__main__":
-    main(*(sys.argv[1:] or EXAMPLE))
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name), *(sys.argv[1:] or EXAMPLE))

@@ -169,6 +169,13 @@ def test_a_run_goes_through_the_drivers_and_runs_no_command(example, edit, solve
     assert len(solves) <= 4
 
 
+def test_a_sweep_tells_silent_tonic_and_stuck_apart(example, powered):
+    settings = {"supply_voltage": 1.2, "levels": "0.2 nA, 10 nA, 100 nA"}
+    points = labsuite.run("neuron.fi", settings, bench=example, twin=True, sim={"v_reset": 0.5}).points
+    assert list(points["pattern"]) == ["silent", "tonic", "stuck"]
+    assert points["frequency"][1] == pytest.approx(rate(powered(v_reset=0.5)), rel=2e-3)
+
+
 @pytest.fixture
 def broken_ngspice(example, monkeypatch):
     """Puts a script on the PATH that runs ngspice for a few steps, and then does something else."""
