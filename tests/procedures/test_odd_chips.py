@@ -47,6 +47,16 @@ def supply_gains(extra):
     return patch
 
 
+SAMPLE = {"hum at the ring's own frequency", "a 10:1 probe on one soma", "a buffer with a gain of 0.8"}
+
+
+@pytest.fixture(autouse=True)
+def _only_a_sample(request):
+    case = getattr(request.node, "callspec", None) and request.node.callspec.params["case"]
+    if case and case not in SAMPLE and not request.config.getoption("--full"):
+        pytest.skip("runs with --full")
+
+
 def verdicts(name, parameters, patch, monkeypatch, sim=None):
     with monkeypatch.context() as context:
         patch(context)
@@ -87,7 +97,7 @@ DOUBTED = {
     ),
     "a buffer with a gain of 0.8": (
         "adiabatic.weights",
-        {"weight_step": 256 - 128},
+        {"weight_step": 128},
         on_nodes(lambda v, _: 0.8 * v, "membrane_positive", "membrane_negative"),
     ),
     "a runaway idle current": ("adiabatic.energy", ENERGY, supply_gains(lambda t: 2e-7 * t)),
