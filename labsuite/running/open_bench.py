@@ -22,7 +22,7 @@ from labsuite.running.runner import Runner
 from labsuite.running.stop_signals import on_stop_signals
 from labsuite.store.reader import Run
 from labsuite.values.measured import Estimate, Waveform
-from labsuite.values.presentation import Plot
+from labsuite.values.presentation import Plot, Traces
 from labsuite.values.units import parse_quantity
 
 T = TypeVar("T")
@@ -47,6 +47,7 @@ class ByHand(Procedure):
             *with_uncertainties(*(f"{column} (A)" for column in self.currents.values())),
         ]
         self.PLOTS = [Plot("time", column) for column in (*self.currents.values(), *self.levels.values())]
+        self.PLOTS = [*self.PLOTS, *(Traces((f"channel_{number}",), label="time") for number in range(1, 5))]
 
 
 class _HeldOpen(Runner):
