@@ -64,6 +64,8 @@ class JobQueue(News):
         #: Whether the queue waits for Resume: after a pause, an abort or a failure.
         self.held = False
         self.speed = math.inf
+        #: Whether the last run was told that another follows, and so may have left its outputs on.
+        self.promised_another = False
         self.follower = Follower(self)
         self._thread: threading.Thread | None = None
         self._control: Runner | CampaignRunner | None = None
@@ -225,6 +227,7 @@ class JobQueue(News):
                 runner.followed = partial(self._is_followed, job.request)
                 self._steer()
                 self.follower.run_starting(runner, "", 0, 1)
+                self.promised_another = False
                 result = runner.run()
                 self.follower.run_ended(result)
             else:
@@ -247,7 +250,9 @@ class JobQueue(News):
     def _is_followed(self, request: Request) -> bool:
         """A PyMeasure procedure may then leave its outputs on for the next run."""
         following = [job.request for job in self.waiting[:1] if not self.held]
-        return any(isinstance(each, Request) and each.procedure == request.procedure for each in following)
+        same = (isinstance(each, Request) and each.procedure == request.procedure for each in following)
+        self.promised_another = any(same)
+        return self.promised_another
 
     def _ended(
         self, job: Job, status: str, result: Run | Campaign | None, error: BaseException | None

@@ -6,11 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from labsuite import UnsafeError
-from labsuite.frontend import Bench, Station
+from labsuite.frontend import Bench, CampaignRequest, Station
 from labsuite.toolkit import describe
 from labsuite_gui.bench_choice import BenchChoice
+from labsuite_gui.jobs import Job
 from labsuite_gui.settings import Hazard
 from labsuite_gui.workspace import Workspace
+
+_OWN_INSTRUMENTS = Hazard(name="the procedure's own instruments")
 
 
 class Safeguard:
@@ -22,6 +25,7 @@ class Safeguard:
         self._last_real: str | None = None
         self._confirmations: list[str | None] = []
         window.jobs.output_changed.connect(self._output_changed)
+        window.jobs.changed.connect(self._check_promise)
         self._show()
 
     @property
@@ -43,9 +47,18 @@ class Safeguard:
         if bench and bench.shared:
             self._last_real = bench.name
 
-    def job_ended(self, error: BaseException | None) -> None:
-        self.take_stock(self._running, error)
+    def job_ended(self, job: Job, error: BaseException | None) -> None:
+        chosen = self._window.bench.bench  # a campaign connects before its first run
+        self.take_stock(
+            self._running or (chosen if isinstance(job.request, CampaignRequest) else None), error
+        )
         self._running = None
+
+    def _check_promise(self) -> None:
+        jobs = self._window.jobs
+        if jobs.promised_another and not jobs.busy:
+            jobs.promised_another = False
+            self._set([*self.hazards, _OWN_INSTRUMENTS])
 
     def all_off(self) -> None:
         """An aborted run makes its own bench safe; connecting afterwards finds whatever else is on."""
@@ -98,14 +111,17 @@ class Safeguard:
     ) -> None:
         """After the bench has been taken down, or should have been."""
         stations = list(bench.stations.values()) if bench and bench.shared else []
-        unsafe = isinstance(error, UnsafeError)
-        named = [s for s in stations if unsafe and s.name in getattr(error, "instruments", ())]
+        # A campaign wraps its run's error.
+        unsafe = next(
+            (each for each in (error, error and error.__cause__) if isinstance(each, UnsafeError)), None
+        )
+        named = [s for s in stations if unsafe and s.name in unsafe.instruments]
         named = named or [s for s in stations if unsafe and s.has_outputs]
         self._clear([s for s in stations if _reached(s) and s not in named and _can_be_turned_off(s)])
         if bench and named:
             self._add(bench, named)
         elif unsafe and not (bench and bench.simulation):
-            self._set([*self.hazards, Hazard(name="the procedure's own instruments")])
+            self._set([*self.hazards, _OWN_INSTRUMENTS])
         if error and not quietly and (preface or not unsafe or not self.hazards):
             self._window.alarm.alarm(preface + describe(error))
         self._show()

@@ -24,7 +24,7 @@ def swept_in(name: str, field: Field[Any], text: str) -> dict[str, str]:
 
 
 def describe_sweep(name: str, field: Field[Any], text: str) -> str:
-    """`3 values from 1 V to 5 V`, or nothing if it sweeps nothing. It raises `InputError` for a bad value."""
+    """`3 values, 1 V to 5 V`, or nothing if it sweeps nothing. It raises `InputError` for a bad value."""
     parts = []
     for key, values in swept_in(name, field, text).items():
         if slip := _DECIMAL_COMMA.fullmatch(values):  # 0,25 V must never become 25 V
@@ -35,7 +35,7 @@ def describe_sweep(name: str, field: Field[Any], text: str) -> str:
             for value in found[:: 1 + len(found) // 2000]
         ]
         last = field.format(field.convert(found[-1])) if key == name else found[-1]
-        parts.append(f"{len(found):,} values from {texts[0]} to {last}")
+        parts.append(f"{len(found):,} values, {texts[0]} to {last}")
     return " by ".join(parts)
 
 

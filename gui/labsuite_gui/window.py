@@ -118,7 +118,7 @@ class Window(Workspace):
         self.browser.add_run(run)
 
     def _job_ended(self, job: Job, result: Run | Campaign | None, error: BaseException | None) -> None:
-        self.safeguard.job_ended(error)  # first, whatever may go wrong in drawing
+        self.safeguard.job_ended(job, error)  # first, whatever may go wrong in drawing
         self.question.hide()
         self.closing_question.hide()
         self.bench.follow(None, error)

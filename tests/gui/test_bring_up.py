@@ -147,19 +147,23 @@ def test_the_wheel_needs_a_click_and_the_supply_takes_the_rest_down(window):
         how = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False
         dial.wheelEvent(QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, 120 * notches), *how))
         hands.wait()
-        return simulation.wiring.drives["clock_u"], hands.desk.outlets["bias"].levels["current"]
+        return hands.desk.outlets["bias"].levels["current"]
 
     window.setup.choose("raf.ringdown")
     hands = Hands(window)
     simulation, dial = window.live.bench.simulation, hands.dial("bias")
-    hands.power(supply="800 mV", bias="100 pA")
+    hands.dial("supply").selectAll()
+    window.qtbot.keyClicks(hands.dial("supply"), "800 mV")  # while it is off, the switch serves as Enter
+    hands.flip("supply")
+    assert hands.desk.outlets["supply"].describe() == "800 mV"
+    hands.power(bias="100 pA")
     hands.type("clocks 1", "0.8", "high")
     hands.flip("clocks 1")
-    assert turn(3)[1] == 100e-12 and len(simulation.outputs_on()) == 3
+    assert turn(3) == 100e-12 and len(simulation.outputs_on()) == 3
     window.activateWindow()
     dial.setFocus()
     window.until(dial.hasFocus)
-    assert [turn(notches)[1] for notches in (3, -3, -1)] == [130e-12, 100e-12, 99e-12]
+    assert [turn(notches) for notches in (3, -3, -1)] == [130e-12, 100e-12, 99e-12]
     window.press(hands.panel.carry_button)
     assert window.setup.forms["Parameters"].texts()["bias_current"] == "99 pA"
     hands.flip("supply")

@@ -27,7 +27,7 @@ def test_a_bad_value_stays_is_explained_in_place_and_cannot_run(window, name, te
 
 def test_a_value_beyond_the_bench_s_limits_shows_before_the_start(window):
     window.type(stop="2 V")
-    window.until(lambda: "beyond the bench's limit" in window.setup.estimate.text())
+    window.until_estimated("beyond the bench's limit")
 
 
 def test_every_procedure_and_plan_gets_a_form_that_fits_a_small_screen(window):

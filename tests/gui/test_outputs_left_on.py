@@ -80,3 +80,33 @@ def test_the_next_window_repeats_the_warning(stranded, open_window):
     stranded.press(stranded.closing_question.yes)
     stranded.until(lambda: not stranded.isVisible())
     assert warns(open_window())
+
+
+def test_a_campaign_warns_as_a_run_does(window):
+    Path("plan.toml").write_text(f"chips = ['A']\n[[steps]]\nprocedure = '{POWERED}'\n")
+    window.drop(Path(fakes.write_bench()), Path("plan.toml"))
+    window.run()
+    window.until(window.question.isVisible)
+    window.press(window.question.yes)
+    window.until(Path("running").exists)
+    Path("supply.output.broken").touch()
+    window.menus.abort.trigger()
+    window.until_idle()
+    assert warns(window)
+
+
+def test_a_procedure_that_counted_on_a_next_run_is_not_forgotten(window):
+    Path("series.py").write_text(
+        "import pathlib, time\nfrom pymeasure.experiment import Procedure\nclass Series(Procedure):\n"
+        "    def execute(self):\n        while self.is_last(): time.sleep(0.01)\n"
+        "        pathlib.Path('told').touch()\n"
+        "        while not pathlib.Path('go').exists(): time.sleep(0.01)\n"
+    )
+    window.drop(Path("series.py"))
+    window.run()
+    window.run()
+    window.until(Path("told").exists)
+    window.jobs.remove(window.jobs.waiting[0])
+    Path("go").touch()
+    window.until_idle()
+    assert window.danger.isVisible() and "own instruments" in window.danger.text.text()

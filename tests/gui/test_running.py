@@ -22,7 +22,7 @@ def start_slowly(window):
 
 
 def test_one_click_gives_a_live_curve_and_then_the_summary(window):
-    window.until(lambda: "Expected bench time: 2" in window.setup.estimate.text())
+    window.until_estimated(" s")
     assert window.bench.badge.text() == "SIMULATED BENCH"
     start_slowly(window)
     window.until(lambda: window.plots.curves.drawn and window.plots.waveform.waveforms)
@@ -36,7 +36,7 @@ def test_one_click_gives_a_live_curve_and_then_the_summary(window):
     assert window.plots.curves.fits.items[0].isVisible()
     assert "SIMULATED" in window.plots.curves.caption.toPlainText()
     assert window.summary.state.text() == "Finished"
-    assert window.summary.figures.item(1, 1).text().endswith("kHz")
+    assert window.figures()["frequency_max"].endswith("kHz")
 
 
 def test_nothing_is_sent_or_stored_on_the_window_s_thread(window, monkeypatch):
@@ -154,5 +154,6 @@ def test_opening_a_user_s_procedure_does_not_run_it(window):
     )
     window.drop(Path("mine.py"))
     assert ("Click" in window.setup.estimate.text(), Path("ran").exists()) == (True, False)
+    window.setup.estimate._timer.setInterval(0)
     window.press(window.setup.estimate)
     window.until(Path("ran").exists)

@@ -26,7 +26,7 @@ def test_a_list_becomes_a_family_of_curves_a_map_and_curves_of_figures(window, l
     window.setup.choose(line)
     window.type(slope="1..3:3")
     form, pane = window.setup.forms["Parameters"], window.plots.panes[0]
-    assert form.problems["slope"].text() == "Swept over 3 values from 1 A/V to 3 A/V"
+    assert form.problems["slope"].text() == "Sweeps 3 values, 1 A/V to 3 A/V"
     path = window.finish()
     assert [each.y[-1] for each in pane.curves.drawn] == [6, 12, 18] and "● 2 A/V" in caption(pane.curves)
     assert "slope = 3 A/V" in window.figures()

@@ -85,7 +85,7 @@ def test_runs_that_differ_in_nothing_still_get_names_of_their_own(window, line):
 def test_a_missing_role_is_reported_of_the_chosen_bench(window):
     Path("bench.toml").write_text(WITHOUT_A_SCOPE)
     window.drop(Path("bench.toml"))
-    window.until(lambda: "no instrument" in window.setup.estimate.text())
+    window.until_estimated("no instrument")
     assert (
         "bench.toml has no instrument 'scope'; it has supply, input, heater" in window.setup.estimate.text()
     )

@@ -17,11 +17,16 @@ class DrivenWindow(Window):
     def __init__(self, settings_file, qtbot):
         super().__init__(settings_file)
         self.qtbot = qtbot
+        self.setup.estimate._timer.setInterval(10**9)  # a dry run for each test would double their time
         self.show()
         self.bench.speed.setCurrentText("Fastest")
 
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def until_estimated(self, text):
+        self.setup.estimate._timer.start(0)
+        self.until(lambda: text in self.setup.estimate.text())
 
     def until_idle(self):
         self.until(lambda: not (self.jobs.busy or self.background.busy or self.browser.scanner.busy))

@@ -8,6 +8,7 @@ from qtpy.QtGui import QCloseEvent
 from qtpy.QtWidgets import (
     QGridLayout,
     QHBoxLayout,
+    QLineEdit,
     QListWidget,
     QPushButton,
     QScrollArea,
@@ -66,6 +67,10 @@ class BenchEditor(QWidget):
             "Connect to every instrument, and turn off any output that was left on"
         )
         set_tone(self.buttons["Save"], "primary")
+        self.adapters = QLineEdit(", ".join(map(str, draft.setting("adapters") or ())))
+        self.adapters.setPlaceholderText("Prologix adapter, if any")
+        self.adapters.setToolTip("As in PRLGX-ASRL0::COM3::INTFC or PRLGX-TCPIP0::host::INTFC")
+        self.adapters.textEdited.connect(self._adapters_edited)
         self.list.itemClicked.connect(lambda: self.form.finish_typing())
         self.list.currentRowChanged.connect(self._show_current)
         self.form.edited.connect(self._refresh)
@@ -86,9 +91,11 @@ class BenchEditor(QWidget):
         ordering, closing = QGridLayout(), QHBoxLayout()
         for place, button in enumerate(buttons[:4]):
             ordering.addWidget(button, *divmod(place, 2))
+        ordering.addWidget(self.adapters, 2, 0, 1, 2)
         for widget in (self.status, *buttons[4:]):
             closing.addWidget(widget, int(widget is self.status))
-        self.list.setFixedWidth(180)
+        for column in (self.list, self.adapters):
+            column.setFixedWidth(180)
         self.wiring.setFixedWidth(270)
         layout = QGridLayout(self)
         layout.addWidget(self.bar, 0, 0, 1, 3)
@@ -180,6 +187,10 @@ class BenchEditor(QWidget):
 
     def _move(self, places: int) -> None:
         self.draft.move(self.form.name, places)
+        self._refresh()
+
+    def _adapters_edited(self, text: str) -> None:
+        self.draft.put_setting("adapters", [each.strip() for each in text.split(",") if each.strip()] or None)
         self._refresh()
 
     def _identify(self) -> None:

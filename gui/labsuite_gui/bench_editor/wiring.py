@@ -19,7 +19,9 @@ def instruments_for(definitions: Sequence[Definition]) -> list[str]:
 
 def wiring_html(definitions: Sequence[Definition], bench: Bench | None, theme: Theme) -> str:
     parts = []
-    for name, role in {name: role for each in definitions for name, role in each.roles.items()}.items():
+    roles = {name: role for each in definitions for name, role in each.roles.items()}
+    order = instruments_for(definitions)
+    for name, role in sorted(roles.items(), key=lambda each: order.index(each[1].instrument or each[0])):
         player, (mark, colour) = role.instrument or name, ("", theme.dim)
         if bench:
             player, channel = role.player(bench)

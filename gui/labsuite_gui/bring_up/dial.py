@@ -31,6 +31,8 @@ class Dial(QLineEdit):
         super().__init__()
         self.limit = limit
         self._turn = 0
+        #: Whether its output is on.
+        self.live = False
         self.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.setAcceptDrops(False)
         self.setMinimumWidth(60)
@@ -98,8 +100,16 @@ class Dial(QLineEdit):
             self.nudge(steps, fine=bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
-        """What it shows is always what is set."""
         super().focusOutEvent(event)
-        if self.isModified() and event.reason() != Qt.FocusReason.PopupFocusReason:
+        if event.reason() != Qt.FocusReason.PopupFocusReason:
+            self.settle()
+
+    def settle(self) -> bool:
+        """Make it show what is set. Typed text is taken only while the output is off. False if any is lost."""
+        if self.isModified() and not self.live:
+            self._entered()
+        elif self.isModified():
             self.refused.emit(f"{self.text()} was not taken: press Enter to set a level")
-            self.set_value(self.value)
+        lost = self.isModified()
+        self.set_value(self.value)
+        return not lost

@@ -11,7 +11,7 @@ from labsuite.frontend import Request, TraceAnalysis, format_brief, is_companion
 from labsuite_gui.bring_up.carry import carried
 from labsuite_gui.bring_up.desk import Desk, Screen, Watch
 from labsuite_gui.bring_up.outlets import Levels
-from labsuite_gui.bring_up.spell import spell_at
+from labsuite_gui.bring_up.spell import DOUBT, DOUBTED, spell_at
 from labsuite_gui.jobs import Job
 from labsuite_gui.live import LiveRun
 from labsuite_gui.viewer import Viewer
@@ -136,7 +136,7 @@ class BringUp(QObject):
         if (screen := desk.screen) and (screen is not self.screen or self._facts is None):
             self.screen, spikes = screen, screen.spikes
             analyses = [] if spikes is None else [TraceAnalysis(0, None, None, spikes)]
-            self._window.plots.show_screen(screen.waveforms, _headline(desk.row, live.units), analyses)
+            self._window.plots.show_screen(screen.waveforms, _headline(desk.row), analyses)
         facts = desk.row, len(desk.snapshots)
         if facts != self._facts or not self._window.summary.figures.rowCount():
             self._facts = facts
@@ -153,8 +153,12 @@ class BringUp(QObject):
         for heading, row in rows:
             summary.add_heading(heading)
             for name in dict.fromkeys([*_FOREMOST * desk.has_scope, *row]):
-                if name not in ("time", "snapshot", "trace_frequency") and not is_companion(name, units):
-                    summary.add_fact(name, _cell(row, name, units), "" if name in row else "dim")
+                if name not in ("time", "snapshot", "trace_frequency", DOUBT) and not is_companion(
+                    name, units
+                ):
+                    doubt = row.get(DOUBT, "") if name in DOUBTED else ""
+                    text = f"⚠ {doubt}: " * bool(doubt) + _cell(row, name, units)
+                    summary.add_fact(name, text, "warn" if doubt else "" if name in row else "dim")
         summary.figures.verticalScrollBar().setValue(position)
 
 
@@ -166,17 +170,17 @@ def _cell(row: Mapping[str, Any], name: str, units: Mapping[str, str]) -> str:
     ):
         return f"{format_brief(quick, 'Hz', None)} in this trace"
     if name not in row:
-        return "–" if "pattern" in row else "measuring…"
+        return "–" if "pattern" in row or "snapshot" in row else "measuring…"
     value = row[name]
     return (
         value if isinstance(value, str) else format_brief(value, units[name], row.get(f"{name}_uncertainty"))
     )
 
 
-def _headline(row: Mapping[str, Any], units: Mapping[str, str]) -> str:
+def _headline(row: Mapping[str, Any]) -> str:
     """`Scope: tonic, 350 kHz, 1.6 fJ a spike`."""
     if "pattern" not in row:
         return "Scope"
     parts = [row["pattern"], row["frequency"] > 0 and format_brief(row["frequency"], "Hz", None)]
     parts += [f"{format_brief(row[name], 'J', None)} a spike" for name in _FOREMOST[2:] if name in row]
-    return f"Scope: {', '.join(filter(None, parts))}"
+    return f"Scope: {', '.join(filter(None, parts))}" + f" ⚠ {row[DOUBT]}" * bool(row[DOUBT])

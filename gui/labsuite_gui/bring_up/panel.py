@@ -35,7 +35,8 @@ class OutletRow(QWidget):
         self.switch.setFixedWidth(52)
         self.switch.setEnabled(not outlet.unusable)
         self.switch.setAccessibleName(f"{outlet.name} on")
-        self.switch.clicked.connect(lambda on: self._order(on))
+        self.switch.clicked.connect(self._switched)
+        self.switch.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a level being typed keeps the focus
         set_tone(self.switch, "switch")
         self.dials = {name: Dial(limit, limit.nearest(levels[name])) for name, limit in outlet.dials.items()}
         self._titles = {name: label(name.replace("_", " "), "dim", wrap=False) for name in self.dials}
@@ -87,6 +88,8 @@ class OutletRow(QWidget):
         outlet = self._outlet
         self.switch.setChecked(outlet.is_on)
         self.switch.setText("ON" if outlet.is_on else "Off")
+        for dial in self.dials.values():
+            dial.live = outlet.is_on
         if refusal != self._refusal:
             self._refusal = refusal
             self._complain(refusal)
@@ -95,6 +98,14 @@ class OutletRow(QWidget):
                 dial.set_value(outlet.levels[name])
             self.shape.setCurrentText(outlet.levels.get("shape", ""))
             self._show_dials()
+
+    def _switched(self, on: bool) -> None:
+        if not all([dial.settle() for dial in self.dials.values()]) and on:  # noqa: C419 - each must settle
+            self.switch.setChecked(False)
+            return
+        for dial in self.dials.values():
+            dial.live = on
+        self._order(on)
 
     def _order(self, on: bool | None) -> None:
         self._refusal = ""

@@ -16,6 +16,12 @@ _POLL, _ROW_INTERVAL = 0.01, 0.2
 #: Once the levels have rested this long, the rate is measured with care. A nudge breaks that off.
 _REST = 1.0
 _SPIKES, _SAMPLES_IN_A_SPIKE = 10, 8
+#: In the rows that the window gets, the cause of any doubt on the figures `DOUBTED`.
+DOUBT, DOUBTED = "doubt", ("frequency", "energy_per_spike")
+_DOUBTS = {
+    "unsettled": "The rate changed while it was measured. Wait until it settles.",
+    "unresolved": "No record could hold the bursts and resolve their spikes, so the rate is an estimate.",
+}
 
 
 class _Left(Exception):
@@ -208,17 +214,28 @@ class Spell(Procedure):
             figures["energy_per_spike"] = propagate(
                 lambda v, i, f: v * i / f, volts, currents["supply_current"], rate.frequency
             )
-        if rate.changing or not rate.counted:
-            cause, why = (
-                ("unsettled", "still changes") if rate.changing else ("unresolved", "could only be estimated")
-            )
-            self.doubt(cause, f"The rate {why}.", ["frequency", "energy_per_spike"], [self.next_row])
+        doubt = "unsettled" if rate.changing else "" if rate.counted else "unresolved"
+        # Which level is the active one is known only once it has fired.
+        spikes = self._spikes
+        stuck = (
+            rate.pattern == "silent"
+            and supply
+            and supply.is_on
+            and spikes
+            and spikes.polarity
+            and spikes.is_stuck(rate.train)
+        )
         waveforms = list(rate.train.waveforms.values())
         if not self._traced:  # one trace for each setting at which the user rests
             self.keep(*waveforms)
             self._traced = True
         row = self._emit(
-            cells(**figures) | {"trace_frequency": rate.train.frequency.value, "pattern": rate.pattern}
+            cells(**figures)
+            | {
+                "trace_frequency": rate.train.frequency.value,
+                "pattern": "stuck" if stuck else rate.pattern,
+                DOUBT: doubt,
+            }
         )
         self._latest = row, waveforms
         self._captured(waveforms, rate.train)
@@ -227,7 +244,10 @@ class Spell(Procedure):
         self._last_row = self.now()
         on = (outlet for outlet in self.desk.outlets.values() if outlet.is_on)
         levels = {outlet.column(dial): outlet.levels[dial] for outlet in on for dial in outlet.dials}
-        self.emit("results", row := {"time": self._last_row - self._started, **levels, **readings})
+        row = {"time": self._last_row - self._started, **levels, **readings}
+        if cause := row.get(DOUBT):
+            self.doubt(cause, _DOUBTS[cause], DOUBTED, [self.next_row])
+        self.emit("results", {name: cell for name, cell in row.items() if name != DOUBT})
         self.desk.show_row(row)
         return row
 

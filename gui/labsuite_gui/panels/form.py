@@ -138,7 +138,7 @@ class Form(QScrollArea):
                 if place == 0
                 else f", within {list(sweeps)[place - 1]}"
             )
-            remarks[name] = f"Swept over {sweep}{order}"
+            remarks[name] = f"Sweeps {sweep}{order}"
         self._hidden = set()
         for name, field in self.fields.items():
             with suppress(Exception):  # the condition is the user's own function

@@ -44,6 +44,7 @@ class Canvas(QWidget):
         for axis in self.axes.values():
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=1)
+        self.axes["bottom"].setStyle(hideOverlappingLabels=False)  # the margins have room for them
         self.axes["left"].setWidth(78)
         self.item.showGrid(True, True, 0.14)
         self.item.hideButtons()
