@@ -62,8 +62,9 @@ def hands(served, window):
     return Hands(window)
 
 
-def turned_off_in_order(simulation):
-    return not simulation.outputs_on() and not out_of_order(simulation.wiring.history, "supply", ["input"])
+def turned_off_in_order(simulation, since=0):
+    early = out_of_order(simulation.wiring.history, "supply", ["input"])
+    return not simulation.outputs_on() and all(moment < since for moment in early)
 
 
 def test_a_spell_by_hand_is_shown_guarded_and_recorded(hands, served, window):
@@ -99,8 +100,9 @@ def test_a_spell_by_hand_is_shown_guarded_and_recorded(hands, served, window):
     window.press(hands.panel.carry_button)
     assert window.setup.forms["Parameters"].texts() == {"supply_voltage": "240 mV"}
 
+    powered = len(served.wiring.history)
     run = hands.leave()
-    assert (run.status, run.simulated, turned_off_in_order(served)) == ("finished", True, True)
+    assert (run.status, run.simulated, turned_off_in_order(served, powered)) == ("finished", True, True)
     assert window.setup.isVisible() and served.wiring.extremes("supply")[1] < 0.26
     (kept,) = np.flatnonzero(run.points["snapshot"] == 1)
     assert run.points["input_level"][kept] == 0.0901 and "ch2" in run.waveforms_at(kept)

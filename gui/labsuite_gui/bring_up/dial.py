@@ -105,7 +105,7 @@ class Dial(QLineEdit):
             self.settle()
 
     def settle(self) -> bool:
-        """Make it show what is set. Typed text is taken only while the output is off. False if any is lost."""
+        """Show what is set. Typed text is taken only while the output is off. False if any is lost."""
         if self.isModified() and not self.live:
             self._entered()
         elif self.isModified():
