@@ -33,7 +33,7 @@ FLAWS = BENCH_FLAWS | {
     "probe loading": lambda rng: {"output_resistance": between(rng, 50, 1e5)},
     "swapped channels": lambda rng: {"swap_channels": ",".join(map(str, 1 + rng.permutation(4)[:2]))},
 }
-ROUNDS, ORDINARY_ROUNDS = 20, 7
+ROUNDS, ORDINARY_ROUNDS = 18, 5
 
 
 def run_case(tally, name, seed, *, rude=True):

@@ -41,18 +41,19 @@ def find_hookup(monitors: Monitors, neuron: int, vdd: Estimate) -> Hookup:
     surveys = [overview.record(duration, SURVEY_POINTS) for duration in SURVEYS]
     quiet = {channel: Interference.of([each[channel] for each in surveys]) for channel in CHANNELS}
 
+    overview = Overview(channels.scope, vdd.value)  # on wide screens again
+
     def swings(line: int) -> dict[int, Estimate]:
         """Spikes of weight zero move both somas alike. The monitor shows only word-line 0."""
         array.board.start([0.0], [line], period=_LOOP)
-        records = overview.record(80 * _LOOP)
+        records = overview.record(40 * _LOOP, 5000, zoom=line == 0)
         array.board.stop()
         sines = {
             at: as_amplitude(lock_in(each, 0.5 / _LOOP, quiet[at]), each) for at, each in records.items()
         }
         return {at: propagate(lambda sine: math.pi / 2 * sine, sine) for at, sine in sines.items()}
 
-    other = swings(1)
-    seen = swings(0)
+    seen, other = swings(0), swings(1)
     channels.places = _places(seen, other)
     # For now the word-line fills its screen, and the somas weigh alike.
     swing = {own: seen[place] for own, place in channels.places.items()}

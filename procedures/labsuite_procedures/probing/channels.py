@@ -77,10 +77,10 @@ class Overview:
         self._scope = scope
         self._probes = [Probe(str(channel), channel, -0.2 * supply, 1.2 * supply) for channel in CHANNELS]
 
-    def record(self, duration: float, points: int = 10_000) -> dict[int, Waveform]:
+    def record(self, duration: float, points: int = 10_000, *, zoom: bool = True) -> dict[int, Waveform]:
         for _ in range(2):  # a capture that had to zoom out does not zoom in again
             before = self._probes
-            waveforms, self._probes = capture_scaled(self._scope, before, duration, points=points)
+            waveforms, self._probes = capture_scaled(self._scope, before, duration, points=points, zoom=zoom)
             if all(
                 new.high - new.low <= old.high - old.low
                 for new, old in zip(self._probes, before, strict=True)
