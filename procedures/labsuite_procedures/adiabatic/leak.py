@@ -8,7 +8,6 @@ from labsuite import Estimate, Figure, Fit, Plot, Points, Quantities, Quantity, 
 from labsuite.toolkit import cells, propagate, with_uncertainties
 from labsuite_procedures.adiabatic.chip import check_clock
 from labsuite_procedures.adiabatic.decay import Leaking
-from labsuite_procedures.uncertainty import with_error
 
 _RATIO = 51 / 2.56  # C_soma / C_syn
 
@@ -100,9 +99,10 @@ class Clock(Leaking):
             self.doubt("unresolved", "No clock period gave a sound time constant. See the doubts on the rows")
             return
         counts = [propagate(lambda rate: 1 / rate, rate) for rate in self._rates]
-        mean = propagate(lambda *each: sum(each) / len(each), *counts)
-        spread = float(np.std([count.value for count in counts]))
-        self.report("time_constant_per_clock", with_error(mean, "spread", spread / math.sqrt(len(counts))))
+        # Each row has the same levels, and so the same rounding by the scope: it does not average away.
+        values, errors = np.array([(count.value, count.uncertainty or 0) for count in counts]).T
+        mean = Estimate(float(values.mean()), math.hypot(errors.mean(), values.std()))
+        self.report("time_constant_per_clock", mean)
         if any(
             abs(each.value - mean.value) > 0.03 * mean.value + 4 * (each.uncertainty or 0) for each in counts
         ):
