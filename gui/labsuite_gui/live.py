@@ -94,7 +94,7 @@ class LiveRun:
         self.parameters = {n: list(v) if isinstance(v, tuple) else v for n, v in runner.parameters.items()}
         self.parameter_units = {name: field.units for name, field in runner.definition.parameters.items()}
         simulation = runner.bench.simulation if runner.bench else None
-        self.bench_record = {
+        self.bench_record: dict[str, Any] = {
             "seed": runner.request.seed,
             "circuit": simulation.parameters if simulation else {},
         }

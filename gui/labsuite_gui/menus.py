@@ -51,11 +51,9 @@ class Menus:
         self._add(file, "&Quit", "Ctrl+Q", window.close)
         self.run = self._add(run, "&Run", "Ctrl+R", window.setup.submit)
         self.bring_up = self._add_switch(
-            run,
-            "&Bring-up",
-            "Ctrl+B",
-            lambda on: (bring_up.enter() if on else bring_up.leave(), self.refresh()),
+            run, "&Bring-up", "Ctrl+B", lambda on: bring_up.enter() if on else bring_up.leave()
         )
+        self.bring_up.triggered.connect(self.refresh)  # it shows the mode, not the wish
         self.bring_up.setToolTip("Work the bench by hand, with a live scope (Ctrl+B)")
         self.pause = self._add(run, "Pause", "Ctrl+P", lambda: jobs.resume() if jobs.held else jobs.pause())
         self.abort = self._add(run, "&Abort", "Ctrl+.", jobs.abort)

@@ -43,7 +43,8 @@ def split(
     fields: Mapping[str, Field[Any]], texts: Mapping[str, str]
 ) -> tuple[dict[str, str], dict[str, str]]:
     """What is set, and what is swept. The first field is the outermost."""
-    fixed, over = {}, {}
+    fixed: dict[str, str] = {}
+    over: dict[str, str] = {}
     for name, text in texts.items():
         over |= (swept := swept_in(name, fields[name], text))
         if not swept:

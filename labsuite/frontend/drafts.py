@@ -20,7 +20,8 @@ def bench_from_text(text: str, name: str) -> Bench:
 
 def station_for(name: str, entry: Mapping[str, Any]) -> Station | None:
     """As far as a half-filled entry tells what its instrument is; None without a driver that loads."""
-    for options in (entry.get("options", {}), {}):
+    attempts: list[dict[str, Any]] = [entry.get("options", {}), {}]
+    for options in attempts:
         try:
             address = entry.get("address") or "unknown"
             return Station(

@@ -75,3 +75,9 @@ def served():
     """The LIF bench on loopback in real time, and `bench.toml`, which reaches it."""
     with served_bench.served() as simulation:
         yield simulation
+
+
+@pytest.fixture
+def in_full(request):
+    if not request.config.getoption("--full"):
+        pytest.skip("it is slow, and runs with --full")

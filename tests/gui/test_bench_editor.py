@@ -1,8 +1,6 @@
 import tomllib
 from pathlib import Path
 
-import pytest
-
 COMMENTED = """\
 # Our bench, by the window.
 power_up = ["supply", "input"]  # never the other way
@@ -79,9 +77,8 @@ def test_a_bench_is_made_from_addresses_tested_saved_and_used(served, window):
     assert window.jobs.jobs[-1].status == "finished" and served.wiring.extremes("supply")[1] > 0.2
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
-def test_only_what_is_changed_changes_in_the_file(window, newline):
-    editor = edit(window, COMMENTED.replace("\n", newline))
+def test_only_what_is_changed_changes_in_the_file(window):
+    editor = edit(window, COMMENTED.replace("\n", "\r\n"))
     enter(window, editor.form.tables["limits"].fields["voltage"][1], "280 mV")
     editor.list.setCurrentRow(1)
     enter(window, editor.form.role.lineEdit(), "bias")

@@ -133,7 +133,7 @@ def test_a_killed_window_leaves_the_outputs_off_and_the_spell_on_disk(served, qt
     assert run.status == "interrupted" and run.row_count >= rows > 0 and 0.1 in run.points["input_level"]
 
 
-def test_bursts_are_not_taken_for_the_rate_within_them(window):
+def test_bursts_are_not_taken_for_the_rate_within_them(in_full, window):
     window.type("Simulation", burst_spikes="40", burst_duty="0.1")
     hands = Hands(window)
     hands.power(supply="250 mV", input="0 V")

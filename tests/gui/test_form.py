@@ -1,28 +1,23 @@
-import pytest
-
 import labsuite
 from labsuite import plugins
 
 
-@pytest.mark.parametrize(
-    ("text", "value"), [("1.5n", 1.5e-9), ("10 nA", 1e-8), ("1.23456789e-12", 1.23456789e-12)]
-)
-def test_a_field_takes_units_and_keeps_every_digit(window, text, value):
-    stored = labsuite.load(window.finish("lif.contact", least_current=text))
-    assert stored.parameters["least_current"] == value
-    assert window.setup.forms["Parameters"].editors["least_current"].text() == text
+def test_a_field_takes_units_and_keeps_every_digit(window, line):
+    window.setup.choose(line)
+    for text, value in (("1.5n", 1.5e-9), ("10 nA", 1e-8), ("1.23456789e-12", 1.23456789e-12)):
+        assert labsuite.load(window.finish(offset=text)).parameters["offset"] == value
+        assert window.setup.forms["Parameters"].editors["offset"].text() == text
 
 
-@pytest.mark.parametrize(
-    ("name", "text"), [("stop", "ten"), ("stop", "3 A"), ("stop", ""), ("readings", "2.9")]
-)
-def test_a_bad_value_stays_is_explained_in_place_and_cannot_run(window, name, text):
-    window.type(**{name: text})
+def test_a_bad_value_stays_is_explained_in_place_and_cannot_run(window):
     form = window.setup.forms["Parameters"]
-    assert form.editors[name].text() == text
-    assert form.problems[name].isVisible() and form.problems[name].text()
-    window.setup.submit()
-    assert not window.setup.run_button.isEnabled() and not window.jobs.jobs
+    for name, text in (("stop", "ten"), ("stop", "3 A"), ("stop", ""), ("readings", "2.9")):
+        form.set_texts({})
+        window.type(**{name: text})
+        assert form.editors[name].text() == text
+        assert form.problems[name].isVisible() and form.problems[name].text()
+        window.setup.submit()
+        assert not window.setup.run_button.isEnabled() and not window.jobs.jobs
 
 
 def test_a_value_beyond_the_bench_s_limits_shows_before_the_start(window):

@@ -32,12 +32,9 @@ def mend():
         path.unlink()
 
 
-def test_no_instrument_is_ok_after_a_lost_link(stranded):
+def test_nothing_is_ok_after_a_lost_link_and_the_warning_outlasts_another_bench(stranded, line):
     text = stranded.bench.instruments.toPlainText()
     assert "● ok" not in text and "supply ● fault\nMAY BE ON" in text
-
-
-def test_the_warning_outlasts_another_bench_and_its_runs(stranded, line):
     Path("other.toml").write_text(Path("bench.toml").read_text().replace('/supply"', '/spare"'))
     stranded.drop(Path("other.toml"))
     stranded.press(stranded.bench.test_button)
@@ -68,18 +65,15 @@ def test_all_off_that_reaches_no_instrument_warns_of_it(window):
     assert warns(window)
 
 
-def test_the_window_stays_open_until_the_user_says_that_it_is_off(stranded):
+def test_closing_asks_and_the_next_window_warns_until_the_user_says_that_it_is_off(stranded, open_window):
     assert not stranded.close() and "supply" in stranded.closing_question.text.text()
     stranded.press(stranded.closing_question.no)
-    stranded.press(stranded.danger.no)
-    assert not stranded.danger.isVisible() and stranded.close()
-
-
-def test_the_next_window_repeats_the_warning(stranded, open_window):
-    stranded.close()
+    assert not stranded.close()
     stranded.press(stranded.closing_question.yes)
     stranded.until(lambda: not stranded.isVisible())
-    assert warns(open_window())
+    assert warns(later := open_window())
+    later.press(later.danger.no)
+    assert not later.danger.isVisible() and later.close()
 
 
 def test_a_campaign_warns_as_a_run_does(window):

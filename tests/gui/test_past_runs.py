@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -6,12 +7,21 @@ import pytest
 import labsuite
 
 
-@pytest.fixture
-def runs():
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs")
     return [
-        labsuite.run("lif.sweep", {"step": "50.5 mV"}, chip=chip, sim={"c_mem": "4 fF"})
-        for chip in ("A7", "<i>B")
+        labsuite.run(
+            "lif.sweep", {"step": "50.5 mV"}, chip=chip, sim={"c_mem": "4 fF"}, out=folder / f"{number}.h5"
+        )
+        for number, chip in enumerate(("A7", "<i>B"))
     ]
+
+
+@pytest.fixture
+def runs(measured):
+    shutil.copytree(measured[0].path.parent, "runs")
+    return measured
 
 
 def listed(window):
@@ -67,8 +77,8 @@ def test_a_list_of_events_shows_as_a_raster(window):
     assert window.figures()["frequency"] == "50 Hz"
 
 
-@pytest.mark.parametrize("name", ["run.h5", "capture.csv", "procedure.py"])
-def test_a_bad_file_is_named(window, name):
-    Path(name).write_bytes(b"\x89HDF\r\n\x1a\n and nothing more" if name == "run.h5" else b"no = = good")
-    window.drop(Path(name))
-    assert window.alarm.isVisible() and name in window.alarm.text.text()
+def test_a_bad_file_is_named(window):
+    for name in ("run.h5", "capture.csv", "procedure.py"):
+        Path(name).write_bytes(b"\x89HDF\r\n\x1a\n and nothing more" if name == "run.h5" else b"no = = good")
+        window.drop(Path(name))
+        assert window.alarm.isVisible() and name in window.alarm.text.text()

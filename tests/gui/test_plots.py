@@ -1,3 +1,4 @@
+import copy
 import gc
 import weakref
 
@@ -42,8 +43,8 @@ def test_zooming_in_shows_every_point_again(window):
 
 
 def test_hundreds_of_curves_share_a_few_items(window):
-    path = stored(range(21), range(21)).path
-    window.viewer.show_runs([labsuite.load(path) for _ in range(300)])
+    run = stored(range(21), range(21))
+    window.viewer.show_runs([copy.copy(run) for _ in range(300)])
     assert len(window.plots.curves.drawn) == 300
     assert len(window.plots.curves.item.items) < 90
 

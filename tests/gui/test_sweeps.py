@@ -67,19 +67,16 @@ def test_a_map_fills_in_as_it_is_measured(window, line):
     assert {point.pos().x() for point in image.doubted.items[0].points()} == {2}
 
 
-@pytest.mark.parametrize(
-    ("text", "problem"),
-    [
-        ("0,25 V", "Write 0.25 V"),
-        ("1..2", "number of points"),
-        ("250 mV, 1 mV", "out of range"),
-        ("1 V, 2 A", "not a value in V"),
-    ],
-)
-def test_a_bad_list_cannot_run(window, text, problem):
-    window.type(supply_voltage=text)
-    assert problem in window.setup.forms["Parameters"].problems["supply_voltage"].text()
-    assert not window.setup.run_button.isEnabled()
+def test_a_bad_list_cannot_run(window):
+    for text, problem in {
+        "0,25 V": "Write 0.25 V",
+        "1..2": "number of points",
+        "250 mV, 1 mV": "out of range",
+        "1 V, 2 A": "not a value in V",
+    }.items():
+        window.type(supply_voltage=text)
+        assert problem in window.setup.forms["Parameters"].problems["supply_voltage"].text()
+        assert not window.setup.run_button.isEnabled()
 
 
 def test_a_held_level_is_swept(window):
@@ -87,7 +84,7 @@ def test_a_held_level_is_swept(window):
     assert [each.curve.label for each in window.plots.curves.drawn] == ["230 mV", "250 mV"]
 
 
-def test_a_large_map_loses_no_single_cell(window):
+def test_a_large_map_loses_no_single_cell(in_full, window):
     class Large(labsuite.Procedure):
         DATA_COLUMNS = ["x (V)", "y (V)", "z (A)"]
         PLOTS = [Map("x", "y", "z")]

@@ -62,7 +62,8 @@ class BenchEditor(QWidget):
             self.close,
         )
         for button, action in zip(self.buttons.values(), actions, strict=True):
-            button.clicked.connect(lambda _=False, action=action: (self.form.finish_typing(), action()))
+            button.clicked.connect(self.form.finish_typing)
+            button.clicked.connect(lambda _=False, action=action: action())
         self.buttons["Test"].setToolTip(
             "Connect to every instrument, and turn off any output that was left on"
         )

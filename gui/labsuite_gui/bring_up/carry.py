@@ -19,7 +19,8 @@ def carried(
 
     `snapshots` has those by column, and `texts` what every field holds now.
     """
-    fields, found, homeless = definition.on(bench).parameters, {}, []
+    found: dict[str, str] = {}
+    fields, homeless = definition.on(bench).parameters, []
     stepped = {
         texts[name].strip() for name, field in fields.items() if getattr(field, "offers", "") == "setting"
     }

@@ -61,7 +61,7 @@ class Spell(Procedure):
         ]
         self.PLOTS = [
             *(Plot("time", name, title="Currents", also=tuple(currents[1:])) for name in currents[:1]),
-            *[Plot("time", "trace_frequency", title="Rate in each trace"), Traces(())] * desk.has_scope,
+            *(Plot("time", "trace_frequency", title="Rate in each trace"), Traces(())) * desk.has_scope,
         ]
 
     def startup(self) -> None:

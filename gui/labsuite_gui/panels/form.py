@@ -115,7 +115,8 @@ class Form(QScrollArea):
         return self._wrong <= self._hidden
 
     def _changed(self) -> None:
-        self._wrong, values, sweeps, remarks = set(), {}, {}, {}
+        values: dict[str, Any] = {}
+        self._wrong, sweeps, remarks = set(), {}, {}
         texts = self.texts()
         for name, field in self.fields.items():
             try:

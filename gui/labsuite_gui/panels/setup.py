@@ -1,6 +1,6 @@
 """Choose a procedure or a plan, fill in its form, and run it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,11 +85,12 @@ class SetupPanel(QWidget):
         self.chip.setVisible(not (self.choice and self.choice.is_plan))
         self.simulation_changed.emit(self.choice and self.choice.bench)
 
-    def _build(self) -> None:
+    def _build(self, titles: Collection[str] = TABS) -> None:
         self.choice = None  # so that building the forms is not taken for an edit
         choice = self._unbound and self._unbound.on(self._bench, self._loaded)
         remembered = self._settings.fields.get(self._settings.procedure, {})
-        for index, (title, form) in enumerate(self.forms.items()):
+        for title in titles:
+            index, form = TABS.index(title), self.forms[title]
             form.build(
                 choice.forms[title] if choice else {},
                 sweeps=bool(choice and not choice.is_plan and index == 0),
@@ -111,16 +112,11 @@ class SetupPanel(QWidget):
 
     def set_loaded(self, bench: Bench | None) -> None:
         """The chosen bench, once its file has been read."""
-
-        def outline(choice: Choice | None) -> list[tuple[str, str]]:
-            forms = choice.forms.values() if choice else ()
-            return [(name, field.units) for fields in forms for name, field in fields.items()]
-
         self._loaded = self.forms["Parameters"].bench = bench
-        if outline(self._unbound and self._unbound.on(self._bench, bench)) == outline(self.choice):
-            self._edited()
-        else:
-            self._build()
+        wanted = self._unbound.on(self._bench, bench).forms if self._unbound else {}
+        self._build(
+            [title for title, fields in wanted.items() if _units(fields) != _units(self.forms[title].fields)]
+        )
 
     def reload(self, run: Run) -> None:
         """Fill the form with a stored run's parameters."""
@@ -167,6 +163,10 @@ class SetupPanel(QWidget):
                 self.tabs.setTabText(
                     index, title + (" ⚠" if not form.valid else " •" if changed[title] else "")
                 )
+
+
+def _units(fields: Mapping[str, Field[Any]]) -> dict[str, str]:
+    return {name: field.units for name, field in fields.items()}
 
 
 def _as_texts(

@@ -85,7 +85,8 @@ class CurvePlot(Canvas):
         self.marks.draw(lines if few else [line for line in lines if len(line[0]) == 1])
         self.bars.draw([(*_error_bars(each, plot), colours[each.curve.label]) for each in self.drawn if few])
         self.fits.draw([(*_visible(fit.x_values, fit.y_values, plot), theme.text) for fit in fits])
-        paper = _visible(*np.array(plot.published, dtype=float).reshape(-1, 2).T, plot=plot)
+        pairs = np.array(plot.published, dtype=float).reshape(-1, 2)
+        paper = _visible(pairs[:, 0], pairs[:, 1], plot)
         self.published.draw([(*paper, theme.dim)])
         self.doubted.draw(
             [

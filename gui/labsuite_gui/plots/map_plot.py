@@ -40,7 +40,7 @@ class MapPlot(Canvas):
         self._key_view.addItem(self._key)
         self._key_view.setFixedWidth(12)
         self._key_axis: Any = UnitAxis("right", linkView=self._key_view, maxTickLength=4)
-        self._key_axis.setStyle(maxTickLevel=1)
+        self._key_axis.style["maxTickLevel"] = 1
         self._key_axis.setWidth(58)
         self.item.layout.setColumnFixedWidth(3, 8)
         self.item.layout.addItem(self._key_view, 2, 4)
@@ -154,7 +154,7 @@ def _pooled(extreme: np.ufunc, z: Array, cells: Any, axis: int) -> Array:
     """`cells` has the cell at each pixel's edge. It is several times faster than `reduceat`."""
     first, last = cells[:-1], np.maximum(cells[1:] - 1, cells[:-1])
     last[-1] = cells[-1]
-    pooled = z.take(first, axis)
+    pooled: Array = z.take(first, axis)
     for step in range(1, int((last - first).max()) + 1):
         extreme(pooled, z.take(np.minimum(first + step, last), axis), out=pooled)
     return pooled

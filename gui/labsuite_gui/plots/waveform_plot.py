@@ -147,4 +147,4 @@ def _at(waveform: Waveform, indices: NDArray[np.intp]) -> tuple[Array, Array]:
 
 def _describe(waveform: Waveform, analysis: TraceAnalysis | None, *, with_unit: bool) -> str:
     name = f"{waveform.name} ({waveform.unit})" if with_unit else waveform.name
-    return ": ".join(filter(None, (name, analysis and in_brief(analysis))))
+    return ": ".join(filter(None, (name, in_brief(analysis) if analysis else "")))
