@@ -71,7 +71,8 @@ def test_closing_asks_and_the_next_window_warns_until_the_user_says_that_it_is_o
     assert not stranded.close()
     stranded.press(stranded.closing_question.yes)
     stranded.until(lambda: not stranded.isVisible())
-    assert warns(later := open_window())
+    later = open_window()
+    assert warns(later)
     later.press(later.danger.no)
     assert not later.danger.isVisible() and later.close()
 
