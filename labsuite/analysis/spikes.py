@@ -141,7 +141,7 @@ def find_spikes(
     shapes = shapes.only(np.isfinite(shapes.falls))
     if threshold is None and not every:
         remarks += _other_readings(found, turns, shapes, min_height)
-    may_miss = swing < 25 * trace.noise or not (shapes.widths > 2).any()
+    may_miss = sine or swing < 25 * trace.noise or not (shapes.widths > 2).any()
     return Spikes(
         t0 + shapes.falls * dt,
         shapes.indices,

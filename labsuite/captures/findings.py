@@ -90,7 +90,7 @@ def analyze_channel(
     notes = [
         re.sub(r"`(\w+)`", lambda name: "--" + name[1].replace("_", "-"), each) for each in spikes.remarks
     ]
-    ringdown, rings = _rings(waveform, told=(threshold, min_height, polarity) != (None, None, None))
+    ringdown, rings = _rings(waveform, spikes, told=(threshold, min_height, polarity) != (None, None, None))
     if ringdown:
         notes = [
             f"it rings after {len(rings)} kicks, whose mean is given; --polarity counts spikes instead"
@@ -132,14 +132,16 @@ def is_hum(spikes: Spikes) -> bool:
     return any(abs(spikes.frequency.value / mains - 1) < 0.01 for mains in MAINS)
 
 
-def _rings(waveform: Waveform, *, told: bool) -> tuple[Ringdown | None, list[Ringdown]]:
+def _rings(waveform: Waveform, spikes: Spikes, *, told: bool) -> tuple[Ringdown | None, list[Ringdown]]:
     """The ring-down to quote, and every one. A user who has `told` what a spike is wants spikes."""
     values = waveform.values
     steady = np.ptp(values[2 * len(values) // 3 :]) >= 0.97 * np.ptp(values)
     whole = [] if steady else [fit for fit in [fit_ringdown(waveform)] if fit.kind == "ringing"]
     rings = find_ringdowns(waveform)
     if whole and len(rings) < 2:
-        return whole[0], whole
+        # One spike and its undershoot also fit a sine that is damped hard enough.
+        cycles = (whole[0].frequency or Estimate(0)).value / whole[0].decay_rate
+        return None if len(spikes) == 1 and cycles < 0.3 else whole[0], whole
     ring = combined(rings)
     if told or not (ring and ring.frequency and ring.time_constant and ring.amplitude):
         return None, rings

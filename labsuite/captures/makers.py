@@ -15,7 +15,7 @@ from labsuite.errors import InputError
 
 NEEDS_EXTRA = "needs the `formats` extra: pip install 'labsuite[formats]'"
 _MOST_FRAMES = 500  # RigolWFM reads the whole file again for each
-_UNDOCUMENTED = "Rigol does not document this format, and the offset of its levels may be wrong"
+_UNDOCUMENTED = "Rigol does not document this format: its offset and its last samples may be wrong"
 _CURVE = re.compile(rb":CURVE? +(?:#([1-9]))?")
 # Where the vertical and the horizontal unit stand, by version: Tektronix's "Reference Waveform File Format".
 _TEK_UNITS = {b"WFM#001": (186, 498), b"WFM#002": (188, 500), b"WFM#003": (188, 508)}

@@ -20,10 +20,11 @@ STRIPS_A_PICTURE = 16
 def strips(readings: Sequence[Reading]) -> list[Strip]:
     found: list[Strip] = []
     for reading in readings:
-        place = reading.path.name + " (SIMULATED)" * reading.simulated
-        found += [(f"{place}: {each.name}", [each]) for each in reading.findings if each.dt]
+        place = reading.path.name
+        mark = " (SIMULATED)" * reading.simulated
+        found += [(f"{place}: {each.name}{mark}", [each]) for each in reading.findings if each.dt]
         if events := [each for each in reading.findings if not each.dt]:
-            found.append((place, events))
+            found.append((place + mark, events))
     return found
 
 
@@ -38,7 +39,7 @@ def save_strips(shown: Sequence[Strip], path: Path, kind: str) -> None:
             axes = figure.add_subplot(rows, columns, number)
             caption = _draw_trace(axes, findings[0]) if findings[0].dt else _draw_events(axes, findings)
             label_axis(axes.xaxis, "time", "s")
-            axes.set_title(title if len(title) < 50 else f"…{title[-48:]}", size=10)
+            axes.set_title(title if len(title) < 36 else f"…{title[-34:]}", size=10)
             axes.set_title(caption, loc="right", size=9, weight="normal")
         figure.savefig(path, dpi=110, format=kind)
 

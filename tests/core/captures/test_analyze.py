@@ -114,6 +114,13 @@ def test_ring_downs_inside_a_longer_record(kicks):
     assert analyze_channel(Channel("v", trace, 1.0), polarity="up").time_constant is None
 
 
+def test_one_spike_with_an_undershoot_is_no_ring_down():
+    after = np.clip(np.arange(500.0) - 120, 0, None)
+    trace = np.exp(-after / 8) * np.sin(after / 6) + np.random.default_rng(0).normal(0, 0.002, 500)
+    analysis = analyze_channel(Channel("v", trace, 1.0))
+    assert (len(analysis.spikes), analysis.time_constant) == (1, None)
+
+
 def test_drift_is_no_ring_down():
     rng = np.random.default_rng(0)
     for length in [50, 200, 2000] * 15:
