@@ -146,7 +146,8 @@ def steep(values: Array, at: Indices, peaks: Indices, widths: Array, noise: floa
     """Which peaks are not slow swells among spikes, such as crests of hum. `peaks` index `at`."""
     every = np.ones(len(peaks), bool)
     known = widths[np.isfinite(widths)]
-    if not len(known) or (len(known) == len(widths) and known.max() < 4 * known.min()):
+    # A peak that the record cuts has no width. Among very many, it is not worth a pass over the trace.
+    if not len(known) or (len(known) > 0.998 * len(widths) and known.max() < 4 * known.min()):
         return every
     lag = max(1, round(float(np.quantile(known, 0.1)) / 2))
     changes = np.pad(values[lag:] - values[:-lag], (lag // 2, lag - lag // 2))

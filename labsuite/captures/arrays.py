@@ -59,7 +59,7 @@ def read_mat(file: BinaryIO, start: bytes) -> Parts:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        variables = loadmat(file, simplify_cells=True)
+        variables = loadmat(file, simplify_cells=True)  # type: ignore[arg-type]
     return list(_tables({name: value for name, value in variables.items() if name[:2] != "__"}, "", {}))
 
 

@@ -48,7 +48,8 @@ def read_capture(
             with naming(f"capture {path}"):
                 found = _by_signature(file, start, Path(path))
         if found is None:
-            found = [("", parse_table(file, f"capture {path}"))]
+            text: arrays.Parts = [("", parse_table(file, f"capture {path}"))]
+            found = text
     with naming(f"capture {path}"):
         channels = [each for each in found if isinstance(each, Channel)]
         if channels:

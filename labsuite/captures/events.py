@@ -45,6 +45,8 @@ def by_address(
 
 def listed_events(clock: Column, others: list[Column]) -> list[Channel] | None:
     """The events of a table whose rows are events, and not samples."""
+    if others and all(each.unit or (each.values[:1000] % 1).any() for each in others):
+        return None  # the usual case, told without a pass over a long trace
     times = clock.values
     steps = np.diff(np.sort(times))
     if not np.isfinite(times).all():

@@ -64,8 +64,7 @@ def analyze_channel(
     """The range, the spikes and any ring-down of a channel. Every peak of a given `min_height` counts."""
     points = int(np.isfinite(channel.values).sum())
     if channel.events:
-        pattern = firing_pattern(channel.times)
-        return TraceAnalysis(points, None, None, Spikes(channel.times), pattern=pattern)
+        return TraceAnalysis(points, None, None, Spikes(channel.times), pattern=firing_pattern(channel.times))
     if not points:
         return TraceAnalysis(0, None, None, Spikes())
     waveform = channel.evenly_sampled()

@@ -10,6 +10,7 @@ import numpy as np
 from labsuite.analysis.estimates import cells, highest, with_uncertainties
 from labsuite.analysis.fi_curve import fit_fi_curve
 from labsuite.analysis.patterns import Pattern
+from labsuite.captures.channel import Channel
 from labsuite.captures.findings import is_hum
 from labsuite.captures.reading import Finding, Options, Reading, chosen_channels
 from labsuite.captures.series import Setting
@@ -127,7 +128,8 @@ class Captures(Procedure):
         for note in self.notes:
             self.log.info("%s", note, extra={"file_only": True})
         heights = [each.analysis.spike_height or 0 for _, each in self.rows if len(each.analysis.spikes) > 1]
-        usual, loaded = float(np.quantile(heights or [0], 0.75)), (Path(), [])
+        usual = float(np.quantile(heights or [0], 0.75))
+        loaded: tuple[Path, list[Channel]] = Path(), []
         self._doubted: list[int] = []
         for reading, finding in self.steps(self.rows):
             if loaded[0] != reading.path:
