@@ -30,7 +30,10 @@ class Generator(Output):
         """Raise `InputError` if the wave is beyond the bench's limits or the instrument. Nothing is sent."""
         wave = self._within(wave)
         if check_wave := getattr(self._station.driver_class, "check_wave", None):
-            check_wave(self._channel, wave)
+            # A dc wave with two levels stands for a span of them.
+            ends = [replace(wave, low=level, high=level) for level in (wave.low, wave.high)]
+            for each in ends if wave.shape == "dc" else [wave]:
+                check_wave(self._channel, each)
 
     def play(self, wave: Wave) -> None:
         """Set the wave, then turn the output on."""

@@ -9,7 +9,7 @@ import fakes
 import labsuite
 import labsuite_sim
 from fakes import Powered, commands, outputs_on
-from labsuite import Choice, Generator, InputError, Role, Scpi
+from labsuite import Choice, Generator, InputError, Role, Scpi, Wave
 from labsuite.bench.selection import select_bench
 from labsuite.instruments.clock import Clock
 
@@ -75,6 +75,15 @@ def test_a_missing_part_matters_only_where_it_is_needed(monkeypatch):
         run(Powered.execute, Kicks, bench)
     assert commands() == []
     assert run(Powered.execute, bench=bench).status == "finished"
+
+
+def test_a_wave_or_a_span_of_levels_is_checked_against_the_instrument_without_connecting():
+    entry = f'[instruments.scope]\ndriver = "infiniivision"\naddress = "{ADDRESS}"'
+    generator = select_bench(fakes.write_bench(entry)).role(Generator, "scope")
+    generator.check(Wave("dc", 0, 0.1, 0.8))
+    for wave in (Wave("dc", 0, 0.1, 2.8), Wave("square", 1e3, 0, 2.8)):
+        with pytest.raises(InputError, match=r"2\.8"):
+            generator.check(wave)
 
 
 class Dual(labsuite_sim.ScpiDevice):
