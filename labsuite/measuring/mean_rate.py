@@ -28,6 +28,8 @@ _CHEAP, _COARSE = 50_000, 10_000
 _REGULAR = 0.01
 #: The relative error that a count aims for, and the one at which a longer but coarser record is better.
 _WANTED, _POOR = 0.003, 0.02
+#: A brief count has this many samples, but covers these seconds, in case hum moves the rate.
+_BRIEF_COUNT, _MAINS_CYCLES = 150_000, 0.04
 _BLOCKS, _GLIMPSES = 16, 12
 
 
@@ -89,13 +91,20 @@ class RateWatch:
         rate = self._count_spikes(first, window, meanwhile)
         if not rate.changing and _differ(first.frequency, rate.frequency, share=_WANTED):
             self._wary = True
+            rate = rate._replace(changing=rate.variation < _REGULAR)
+        if rate.pattern == "tonic" and firing_pattern(first.spikes.times).name == "adapting":
+            rate = rate._replace(pattern="adapting")
         return rate._replace(thorough=thorough)
+
+    def examine_afresh(self) -> None:
+        """Give the next rate the long record too."""
+        self._examined = 0.0
 
     def _count_spikes(self, train: Train, window: float, meanwhile: Callable[[Train, float], object]) -> Rate:
         longest = min(MOST_POINTS * train.detail / BARELY_RESOLVED / 1.1, max(_LONGEST_WINDOW, window))
         # A clock needs no more than a short count beside the coarse record.
-        duration = min(window, longest if not _is_regular(train) else max(_SHORTEST_WINDOW, longest / 3))
-        duration = min(duration, longest)
+        brief = max(_MAINS_CYCLES, _BRIEF_COUNT * train.detail / BARELY_RESOLVED / 1.1)
+        duration = min(window, longest, brief if _is_regular(train) else math.inf)
         while True:
             covers, seconds = duration >= window, duration
             points = _points(duration, train)

@@ -7,18 +7,16 @@ therefore starts at a nanosecond a sample, and never samples more coarsely than 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from labsuite.analysis.spikes import Spikes, find_spikes
+from labsuite.analysis.spikes import Polarity, Spikes, find_spikes
 from labsuite.errors import NoTriggerError
 from labsuite.instruments.roles import Oscilloscope, Probe, Trigger
 from labsuite.measuring.hum import mains_harmonic
 from labsuite.measuring.scope_scaling import capture_scaled
 from labsuite.values.measured import Array, Estimate, Waveform
-
-Polarity = Literal["up", "down"]
 
 FEWEST_POINTS, MOST_POINTS = 5000, 1_000_000
 #: Samples across a spike below which one could be missed.
@@ -94,7 +92,6 @@ class SpikeScope:
         self._count, self._resolution, self._slowest = count, resolution, 1 / lowest_frequency
         self._duration, self._points = _FIRST_LOOK, FEWEST_POINTS
         self._last = np.full(2, math.nan)
-        self._screen = probes[0].high - probes[0].low
         self._divide = (probes[0].high + probes[0].low) / 2
         self._quiet_band = (math.nan, math.nan)
         self._first_rest: float | None = None
@@ -145,7 +142,7 @@ class SpikeScope:
     def find(self, trace: Waveform) -> Spikes:
         """The spikes in a trace of the output."""
         values = trace.values
-        least = max(_SMALLEST * self._screen, 0.25 * float(np.ptp(values)))
+        least = max(_SMALLEST * self._screen, 4 * trace.scale, 0.25 * float(np.ptp(values)))
         return find_spikes(values, trace.dt, trace.t0, min_height=least, polarity=self.polarity)
 
     def swap_channels(self, one: int, other: int) -> None:
@@ -170,6 +167,11 @@ class SpikeScope:
         # The converter's own noise is about one step, and averages away.
         pickup = max(float(parts.var(axis=1).mean()) - trace.scale**2, 0.0)
         return math.hypot(math.sqrt(pickup), float(parts.mean(axis=1).std()) * min(1.0, 1e3 * within))
+
+    @property
+    def _screen(self) -> float:
+        """It grows with an output that is larger than expected, and so does the scope's noise."""
+        return self.probes[0].high - self.probes[0].low
 
     def _search(self) -> Train:
         searching, seen, explained = self._duration == _FIRST_LOOK, False, False

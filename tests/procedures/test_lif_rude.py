@@ -6,6 +6,7 @@ import pytest
 import labsuite
 import lif_truth
 from labsuite import InputError
+from model_neurons import under_full
 from rude_benches import attempt, judge
 
 QUICK = {"step": "50 mV", "settling": "measured"}
@@ -20,7 +21,7 @@ def verdicts(sim, **parameters):
     ("sim", "pattern"),
     [
         ({"burst_spikes": 40, "burst_duty": 0.1}, "bursting"),
-        ({"adaptation": 0.5, "adaptation_time": 3}, "adapting"),
+        under_full({"adaptation": 0.5, "adaptation_time": 3}, "adapting"),
         ({"output": "inverted", "ammeter": "reversed", "hum": 0.01}, "tonic"),
         ({"meter_drift": 1e-12, "swap_channels": "1,2"}, "tonic"),
     ],
@@ -32,7 +33,7 @@ def test_every_figure_is_made_right(sim, pattern):
     assert run.summary["frequency_max"].uncertainty < 0.02 * run.summary["frequency_max"].value
 
 
-@pytest.mark.parametrize("mains", [50, 60])
+@pytest.mark.parametrize("mains", [50, under_full(60)])
 def test_a_dead_output_with_hum_is_silent(mains):
     run = labsuite.run(
         "lif.sweep", {"step": "200 mV"}, sim={"socket": "dead", "hum": "10 mV", "mains": mains}
@@ -67,7 +68,7 @@ def test_a_run_with_a_chip_in_it_is_no_baseline():
     [
         ({"probe_ratio": 0.1}, "impossible", "spike_height_max"),
         ({"probe_ratio": 10}, "probe", "spike_height_max"),
-        ({"temperature_drift": 0.2}, "unsettled", "frequency"),
+        under_full({"temperature_drift": 0.2}, "unsettled", "frequency"),
         ({"input_device": "nmos"}, "impossible", "input_current"),
     ],
 )

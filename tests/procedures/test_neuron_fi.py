@@ -4,7 +4,7 @@ import pytest
 import labsuite
 from labsuite import InputError
 from labsuite_procedures.neuron.spacing import adaptive
-from model_neurons import Model, above, measure
+from model_neurons import Model, above, measure, under_full
 
 
 def fi(model, **parameters):
@@ -28,11 +28,11 @@ def causes(run):
     ("top", "supply", "width"),
     [
         (2, 3.3, 2e-3),
-        (30, 0.25, 1e-4),
-        (1e3, 1.2, 2e-5),
-        (1e5, 0.5, 1e-7),
+        under_full(30, 0.25, 1e-4),
+        under_full(1e3, 1.2, 2e-5),
+        under_full(1e5, 0.5, 1e-7),
         (1e7, 1.8, 2e-8),
-        (1e7, 3.3, 5e-8),
+        under_full(1e7, 3.3, 5e-8),
     ],
 )
 def test_rate_current_and_energy_are_right_from_1_hz_to_10_mhz(top, supply, width):
@@ -84,12 +84,20 @@ def test_a_negative_supply_and_input_work():
 
 
 @pytest.mark.parametrize("inverted", [False, True])
-@pytest.mark.parametrize("levels", ["0.2, 1, 1.7", "1.7, 1, 0.2"])
+@pytest.mark.parametrize("levels", [under_full("0.2, 1, 1.7"), "1.7, 1, 0.2"])
 def test_silent_and_stuck_are_told_apart_whichever_way_the_spikes_point(inverted, levels):
     run = fi(Model(above(0.4, 1e4), 1e-5, inverted=inverted, stuck_above=1.5), levels=levels)
     patterns = dict(zip(run.points["input_level"], run.points["pattern"], strict=True))
     assert patterns == {0.2: "silent", 1: "tonic", 1.7: "stuck"}
     assert run.summary["spike_width"].value == pytest.approx(1e-5, rel=0.03)
+
+
+def test_an_output_far_above_the_supply_gives_its_rate_and_a_doubt_on_its_height():
+    run, _ = measure(
+        "neuron.fi", Model(above(0.4, 1e3), 1e-4), {"levels": "1.4, 0"}, sim={"probe_ratio": 0.1}
+    )
+    assert_right(run, "frequency", [1e3, 0], 0.005)
+    assert [(doubt.cause, doubt.figures) for doubt in run.doubts] == [("impossible", ("spike_height",))]
 
 
 def test_spikes_wider_than_their_gaps_still_point_up():
@@ -98,7 +106,8 @@ def test_spikes_wider_than_their_gaps_still_point_up():
 
 
 @pytest.mark.parametrize(
-    ("rate", "on", "period"), [(1e5, 4e-4, 4e-3), (1e5, 0.02, 0.03), (2e3, 0.05, 0.4), (1e5, 0.3, 1.1)]
+    ("rate", "on", "period"),
+    [under_full(1e5, 4e-4, 4e-3), under_full(1e5, 0.02, 0.03), (2e3, 0.05, 0.4), under_full(1e5, 0.3, 1.1)],
 )
 def test_bursts_give_their_mean_rate_or_a_doubt(rate, on, period):
     model = Model(above(0, rate), 0.1 / rate, burst_time=on, burst_period=period)
@@ -108,7 +117,7 @@ def test_bursts_give_their_mean_rate_or_a_doubt(rate, on, period):
     assert "bursting" in causes(run) if period > 1 else not run.doubts
 
 
-@pytest.mark.parametrize(("overshoot", "tau"), [(1, 3), (0.05, 0.5), (-0.3, 10)])
+@pytest.mark.parametrize(("overshoot", "tau"), [(1, 3), under_full(0.05, 0.5), under_full(-0.3, 10)])
 def test_it_waits_for_an_adapting_rate(overshoot, tau):
     run = fi(Model(above(0, 2e3), 5e-5, overshoot=overshoot, adaptation_time=tau), levels="0.5, 1")
     assert_right(run, "frequency", [1e3, 2e3], 0.005)
@@ -118,6 +127,7 @@ def test_it_waits_for_an_adapting_rate(overshoot, tau):
 def test_a_rate_that_never_settles_is_doubted():
     run = fi(Model(above(0, 2e3), 5e-5, overshoot=1, adaptation_time=300), levels="0.5, 1", patience="10 s")
     assert run.summary["frequency_max"].doubts[0].cause == "unsettled"
+    assert {row for doubt in run.doubts for row in doubt.rows} == {0, 1}
 
 
 def test_a_neuron_at_50_hz_is_no_hum_and_hum_is_no_neuron():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from labsuite import InputError
-from model_neurons import Model, above, measure
+from model_neurons import Model, above, measure, under_full
 
 
 def assert_figure(run, name, truth, within):
@@ -15,10 +15,14 @@ def assert_figure(run, name, truth, within):
 @pytest.mark.parametrize(
     ("model", "ends", "truth"),
     [
-        (Model(above(0.43, 1e6), 1e-7), ("0 V", "1.8 V"), 0.43),
-        (Model(lambda level: 1e4 * (level < 0.21), 1e-6, 0.25, inverted=True), ("0 V", "250 mV"), 0.21),
+        under_full(Model(above(0.43, 1e6), 1e-7), ("0 V", "1.8 V"), 0.43),
+        under_full(
+            Model(lambda level: 1e4 * (level < 0.21), 1e-6, 0.25, inverted=True), ("0 V", "250 mV"), 0.21
+        ),
         (Model(lambda level: 1e4 * (level > 3.7e-9), 1e-6, input="current"), ("0 A", "1 µA"), 3.7e-9),
-        (Model(lambda level: 1e4 * (level < -2e-7), 1e-6, input="current"), ("-1 µA", "-1 nA"), -2e-7),
+        under_full(
+            Model(lambda level: 1e4 * (level < -2e-7), 1e-6, input="current"), ("-1 µA", "-1 nA"), -2e-7
+        ),
     ],
 )
 def test_the_threshold_is_found_to_a_percent_in_12_settings(model, ends, truth):
@@ -30,7 +34,9 @@ def test_the_threshold_is_found_to_a_percent_in_12_settings(model, ends, truth):
 
 
 def test_hysteresis_gives_two_thresholds():
-    run, _ = measure("neuron.threshold", Model(above(0.8, 1e6), 1e-7, hysteresis=0.3), {"stop": "1.8 V"})
+    run, _ = measure(
+        "neuron.threshold", Model(lambda level: 2e3 * (level > 0.8), 5e-5, hysteresis=0.3), {"stop": "1.8 V"}
+    )
     assert_figure(run, "threshold_up", 0.8, 0.01)
     assert_figure(run, "threshold_down", 0.5, 0.01)
     assert_figure(run, "hysteresis", 0.3, 0.04)
@@ -44,7 +50,7 @@ def test_a_threshold_outside_the_range_is_not_guessed(start, stop, state):
     assert f"is {state} at both" in run.doubts[0].message
 
 
-@pytest.mark.parametrize(("rate", "tau"), [(1e5, 1e-3), (200, 0.05), (2e3, 2.0)])
+@pytest.mark.parametrize(("rate", "tau"), [under_full(1e5, 1e-3), (200, 0.05), under_full(2e3, 2.0)])
 def test_a_step_gives_latency_and_adaptation(rate, tau):
     model = Model(above(0.5, 2 * rate), 0.02 / rate, overshoot=1, adaptation_time=tau)
     run, _ = measure("neuron.step", model, {"stop": "1 V", "input_channel": 3})

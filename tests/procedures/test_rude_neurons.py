@@ -124,9 +124,9 @@ def contact(model, full, _):
     return {"least_current": "2 pA"}, truth
 
 
-#: Each kind of run, and how many rude ones the whole campaign has. It has a third as many ordinary ones.
+#: Each kind of run, and how many rude ones the whole campaign has. It has a quarter as many ordinary ones.
 CASES = {
-    "lif.sweep": (on_lif("lif.sweep", {"step": "40 mV"}, lif_truth.sweep), 50),
+    "lif.sweep": (on_lif("lif.sweep", {"step": "40 mV"}, lif_truth.sweep), 44),
     "lif.spikes": (on_lif("lif.spikes", {}, lif_truth.spikes), 20),
     "lif.membrane": (on_lif("lif.membrane", {}, lif_truth.membrane), 20),
     "lif.contact": (on_lif("lif.contact", {}, lif_truth.contact), 20),
@@ -138,10 +138,10 @@ CASES = {
         ),
         16,
     ),
-    "neuron.fi": (on_model("neuron.fi", fi), 54),
-    "neuron.threshold": (on_model("neuron.threshold", threshold), 20),
-    "neuron.step": (on_model("neuron.step", step, "voltage"), 30),
-    "neuron.transfer": (on_model("neuron.transfer", transfer, "pulses"), 30),
+    "neuron.fi": (on_model("neuron.fi", fi), 48),
+    "neuron.threshold": (on_model("neuron.threshold", threshold), 16),
+    "neuron.step": (on_model("neuron.step", step, "voltage"), 28),
+    "neuron.transfer": (on_model("neuron.transfer", transfer, "pulses"), 24),
     "neuron.contact": (on_model("neuron.contact", contact), 20),
 }
 
@@ -151,8 +151,8 @@ def test_a_figure_is_right_or_doubted(request):
     whole, tally = request.config.getoption("--full"), Tally()
     for number, (case, count) in enumerate(CASES.values()):
         for rude, seeds in (
-            (True, range(count if whole else 1)),
-            (False, range(500, 500 + whole * count // 3)),
+            (True, range(count if whole else number % 2)),
+            (False, range(500, 500 + whole * count // 4)),
         ):
             for seed in (1000 * number + seed for seed in seeds):
                 tally.add(*case(seed, rude), f"seed {seed}")

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pytest
 
 from labsuite import plugins
 from labsuite_drivers.keithley6487 import Keithley6487 as Driver6487
@@ -107,6 +108,13 @@ class Model(Circuit):
         left = np.exp(-ages / self.adaptation_time)
         lived = ages + self.overshoot * self.adaptation_time * (1 - left)
         return rate * lived, rate * (1 + self.overshoot * left)
+
+
+def under_full(*values):
+    """A case that runs only with `--full`."""
+    return pytest.param(
+        *values, marks=pytest.mark.skipif("not config.getoption('--full')", reason="needs --full")
+    )
 
 
 def above(threshold, slope, power=1.0):

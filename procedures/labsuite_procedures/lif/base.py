@@ -19,8 +19,8 @@ from labsuite import (
 from labsuite.toolkit import format_quantity, propagate
 from labsuite_procedures.neuron.base import SAFE_CURRENT, Driven
 from labsuite_procedures.neuron.firing import Firing as AnyFiring
+from labsuite_procedures.neuron.point import Point, is_below_accuracy
 from labsuite_procedures.neuron.shape import ramps
-from labsuite_procedures.neuron.watching import Point, is_below_accuracy
 
 #: The conditions of all that the paper published.
 PAPER = {"supply_voltage": 0.25, "temperature": 300.0, "input_device": "pmos"}
@@ -56,7 +56,7 @@ class Firing(Powered, AnyFiring):
     long_record = Quantity(
         "Long record",
         "s",
-        default="0.4 s",
+        default="0.35 s",
         minimum=0.1,
         maximum=60,
         description="Pauses are found between bursts shorter than this, or than three waits.",

@@ -17,7 +17,7 @@ from labsuite.toolkit import (
 from labsuite_procedures.lif.base import PAPER, Firing, out_of_chip, published
 from labsuite_procedures.lif.postlayout import read_postlayout
 from labsuite_procedures.neuron.curve import COLUMNS, FIGURES, Curve, mean_of_rows
-from labsuite_procedures.neuron.watching import Point
+from labsuite_procedures.neuron.point import Point
 
 _PLATEAU_FROM = 100e-12
 _WELL_ON = 0.175

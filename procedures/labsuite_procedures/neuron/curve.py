@@ -7,8 +7,9 @@ import numpy as np
 from labsuite import Estimate, Figure, Integer, Points
 from labsuite.toolkit import Array, cells, format_quantity, propagate, with_uncertainties
 from labsuite_procedures.neuron.firing import Firing
+from labsuite_procedures.neuron.leakage import suspect_part
+from labsuite_procedures.neuron.point import UNKNOWN, Point
 from labsuite_procedures.neuron.shape import ramps, spike_shape
-from labsuite_procedures.neuron.watching import UNKNOWN, Point
 
 COLUMNS = with_uncertainties(
     "input_current (A)",
@@ -64,10 +65,9 @@ class Curve(Firing):
         if not np.isnan(rates).all():
             self.report("frequency_min", self._rate_at(rows, int(np.nanargmin(rates))))
             self.report("frequency_max", self._rate_at(rows, int(np.nanargmax(rates))))
-        supply = self.applied_supply
-        self.report(
-            "standby_power", propagate(lambda v, i: v * i, supply, self.on_chip(self.standby_current()))
-        )
+        supply, standby = self.applied_supply, self.standby_current()
+        leak = 0.0 if self.baseline else suspect_part(standby, Estimate(0.0), self.supply_voltage)
+        self.report("standby_power", propagate(lambda v, i: v * i, supply, _with_leak(standby, leak)))
         if firing:
             fastest = max(firing, key=lambda point: point.frequency.value)
             self.report("energy_per_spike_min", min(map(self.chip_energy, firing), key=lambda e: e.value))
@@ -76,13 +76,10 @@ class Curve(Firing):
             self.report("spike_width", self.with_drift(mean_of_rows(widths)))
         self._judge_silence(rates)
 
-    def on_chip(self, current: Estimate) -> Estimate:
-        """A supply current, less sure by what may be the board's: three sigmas cover all of it."""
-        shared = {**current.shared, "board leakage": self._leak / 2.5}
-        return Estimate.of(current.value, current.statistical, shared)
-
     def chip_energy(self, point: Point) -> Estimate:
-        return self.with_drift(self.energy(point._replace(supply_current=self.on_chip(point.supply_current))))
+        return self.with_drift(
+            self.energy(point._replace(supply_current=_with_leak(point.supply_current, self._leak)))
+        )
 
     def with_drift(self, figure: Estimate) -> Estimate:
         shared = {**figure.shared, "chip drift": figure.value * self.drift / 2}
@@ -141,3 +138,8 @@ class Curve(Firing):
 
 def mean_of_rows(estimates: list[Estimate]) -> Estimate:
     return propagate(lambda *values: sum(values) / len(values) if values else math.nan, *estimates)
+
+
+def _with_leak(current: Estimate, leak: float) -> Estimate:
+    """A supply current of which `leak` may be the board's. Three sigmas cover all of that."""
+    return Estimate.of(current.value, current.statistical, {**current.shared, "board leakage": leak / 2.5})

@@ -7,7 +7,7 @@ from labsuite import Estimate, File
 from labsuite.toolkit import propagate
 from labsuite_procedures.neuron.idling import Idling
 from labsuite_procedures.neuron.leakage import ohmic_part, read_baseline, suspect_part
-from labsuite_procedures.neuron.watching import Point
+from labsuite_procedures.neuron.point import Point
 
 #: A run that drifts by more than this share is doubted; less widens its figures' uncertainties.
 _MOST_DRIFT = 0.02
@@ -20,7 +20,7 @@ class Firing(Idling):
 
     baseline = File("Empty-socket run", description="Its currents, the board's leakage, are subtracted.")
 
-    #: Whether `idle_candidates` gives a level that is known to be idle.
+    #: Whether the chip is known to idle at its `idle_candidates`, and on a small share of its current.
     KNOWS_IDLE = False
 
     def plan(self, levels: Sequence[float]) -> None:
@@ -72,14 +72,10 @@ class Firing(Idling):
         pad = self.idle_readings["input"]
         pad_leaks = self.idle and self.input_reader and abs(pad.value) > 5 * (pad.uncertainty or 0)
         much_standby = self.suspect_leak() > abs(self.busiest_current().value) / 4
-        if self.idle_is_stale() or pad_leaks or much_standby:
+        may_leak = pad_leaks or much_standby or not self.KNOWS_IDLE
+        if self.idle_is_stale() or may_leak:
             self.visit_idle(coming_back=False)
-        if (
-            self.spike_scope.has_fired
-            and self.idles_quietly
-            and not self._baseline
-            and (pad_leaks or much_standby)
-        ):
+        if self.spike_scope.has_fired and self.idles_quietly and not self._baseline and may_leak:
             self.input.set(self.idle / 2 if self.input.unit == "V" else self.idle)
             self.supply.set(self.supply_voltage / 2)
             half = self.read_steady(self.supply_reader)[0]

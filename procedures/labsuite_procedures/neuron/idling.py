@@ -8,7 +8,8 @@ import numpy as np
 from labsuite import Estimate, OptionalQuantity
 from labsuite.toolkit import Meter, format_quantity, propagate
 from labsuite_procedures.neuron.base import Driven
-from labsuite_procedures.neuron.watching import UNKNOWN, Point, Watched
+from labsuite_procedures.neuron.point import UNKNOWN, Point
+from labsuite_procedures.neuron.watching import Watched
 
 #: Seconds for which a level that is known to be idle is watched for spikes.
 _BRIEFLY = 0.02

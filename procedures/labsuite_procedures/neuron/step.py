@@ -22,7 +22,8 @@ from labsuite import (
 from labsuite.toolkit import Array, cells, column, format_quantity, propagate, with_uncertainties
 from labsuite_procedures.neuron.adaptation import fit_adaptation, rates_between
 from labsuite_procedures.neuron.base import Driven
-from labsuite_procedures.neuron.watching import Point, Watched
+from labsuite_procedures.neuron.point import Point
+from labsuite_procedures.neuron.watching import Watched
 
 _PERIODS, _SHORTEST, _MOST_POINTS = 30, 0.05, 1_000_000
 #: The seconds that may pass between a source's reply and the start of a record that is forced after it.
@@ -100,7 +101,7 @@ class Step(Driven, Watched):
             self._time_the_first_spike(shot, settled)
         # The bench ramps a large step, and some current sources' drivers any.
         ramped = abs(self.stop - self.start) > 1.000001 * self.input.largest_step or self.input.unit == "A"
-        if ramped and len(shot.onsets) > 1 and shot.took > 0.03 * (shot.onsets[1] - shot.onsets[0]):
+        if ramped and shot.took > 0.03 * _first_interval(shot, settled):
             self.doubt(
                 "ramp",
                 f"The source took {format_quantity(shot.took, 's', digits=2)} to make the step. Take a "
@@ -175,7 +176,7 @@ class Step(Driven, Watched):
         unsure, offset = shot.waveforms["output"].dt, 0.0
         if not self.input_channel:
             unsure = shot.took + _COMMAND_DELAY
-            if len(shot.onsets) > 1 and shot.onsets[1] - shot.onsets[0] < 3 * unsure:
+            if _first_interval(shot, settled) < 3 * unsure:
                 self.doubt(
                     "untimed",
                     "The computer cannot time a step this finely. Put the input on a scope channel, and set "
@@ -188,3 +189,9 @@ class Step(Driven, Watched):
             latency = float(shot.onsets[0]) + offset
             error = math.hypot(unsure / 2, shot.waveforms["output"].dt / 2, jitter * latency)
             self.report("latency", Estimate(latency, error))
+
+
+def _first_interval(shot: Shot, settled: Point) -> float:
+    """Or the settled period if that is shorter, as it is when the record began during a ramp."""
+    period = 1 / settled.frequency.value if settled.frequency.value > 0 else math.inf
+    return min([period, *np.diff(shot.onsets[:2]).tolist()])

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from labsuite import Estimate, Figure, InputError, Integer, OptionalQuantity, Plot, Quantity
 from labsuite.toolkit import cells, format_quantity, propagate, with_uncertainties
 from labsuite_procedures.neuron.base import Driven
-from labsuite_procedures.neuron.watching import Point, Watched
+from labsuite_procedures.neuron.point import Point
+from labsuite_procedures.neuron.watching import Watched
 
 #: In a range that starts at 0, the search first looks for the threshold above this share of it.
 _FLOOR = 1 / 2000

@@ -17,7 +17,8 @@ from labsuite import (
     Wave,
 )
 from labsuite.toolkit import cells, column, format_quantity, highest, lowest, propagate, with_uncertainties
-from labsuite_procedures.neuron.watching import Point, Watched
+from labsuite_procedures.neuron.point import Point
+from labsuite_procedures.neuron.watching import Watched
 
 _USUAL_NAMES = ("generator", "input", "scope")
 

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from labsuite import Choice, Estimate, Integer, Oscilloscope, Probe, Quantity, Role
 from labsuite.toolkit import (
     Meter,
-    Rate,
     RateWatch,
     SpikeScope,
     Train,
@@ -17,32 +15,17 @@ from labsuite.toolkit import (
     mains_harmonic,
     propagate,
     read_settled,
-    remaining_change,
 )
 from labsuite_procedures.neuron.base import Powered
 from labsuite_procedures.neuron.mean_current import MeanCurrent
+from labsuite_procedures.neuron.point import UNKNOWN, Point, is_below_accuracy, still_moving, with_residue
 
-UNKNOWN = Estimate(math.nan)
 #: A noisy rate is watched for this many seconds before it counts as steady.
 _NOISY_WATCH = 5.0
+#: The least seconds from a look that showed a trend to the next.
+_AFTER_A_TREND = 2.0
 #: A current that still scatters after this many seconds is left to the comparison of whole looks.
 _CURRENT_TIMEOUT = 1.0
-
-
-class Point(NamedTuple):
-    rate: Rate
-    supply_current: Estimate
-    input_current: Estimate
-    #: When the look began, and whether the currents held still during it.
-    time: float
-    steady: bool = True
-
-    @property
-    def frequency(self) -> Estimate:
-        return self.rate.frequency
-
-    def current_at(self, pin: str) -> Estimate:
-        return self.supply_current if pin == "supply" else self.input_current
 
 
 class Watched(Powered):
@@ -93,7 +76,7 @@ class Watched(Powered):
             count=count,
             long_record=max(self.long_record, 3 * self.least_wait()),
         )
-        self.settling_time, self._patience = 0.0, self.patience
+        self.settling_time, self._restless = 0.0, False
 
     def least_wait(self) -> float:
         return self.dwell
@@ -106,6 +89,7 @@ class Watched(Powered):
                 point = self._settle(as_row)
                 if not overloaded():
                     return point
+            self._rates.examine_afresh()
         return self._settle(as_row)
 
     def recheck_zero(self) -> bool:
@@ -114,26 +98,38 @@ class Watched(Powered):
 
     def _settle(self, as_row: bool, *, rechecked: bool = False) -> Point:
         stepped = self.now()
+        # Once a point has failed to settle, the others would wait in vain.
+        patience = min(self.patience, _NOISY_WATCH) if self._restless else self.patience
         self.sleep(max(self.least_wait(), self.settling_time))
         point = self._look()
-        unsure = point.rate.changing or not point.steady or (self.settling_time and point.frequency.value > 0)
-        moved = False
+        slow = self.settling_time or self._restless
+        unsure = point.rate.changing or not point.steady or (slow and point.frequency.value > 0)
+        moved = confirmed = False
         while unsure or point.rate.thorough:
             waited = point.time - stepped
-            noise = point.frequency.statistical or 0
-            pause = max(waited / 2, _NOISY_WATCH * min(3 * noise / self._allowed(point.frequency), 1.0))
-            self.sleep(max(point.time + min(pause, max(self._patience, _NOISY_WATCH)) - self.now(), 0))
+            allowed = max(self.settling_tolerance * point.frequency.value, 1e-30)
+            noise = np.nan_to_num(3 * (point.frequency.statistical or 0) / allowed)
+            pause = max(
+                waited / 2,
+                _AFTER_A_TREND * (point.rate.changing or self._restless),
+                _NOISY_WATCH * min(float(noise), 1.0),
+            )
+            self.sleep(max(point.time + min(pause, max(patience, _NOISY_WATCH)) - self.now(), 0))
             before, point = point, self._look()
-            if not (moving := self._still_moving(before, point)):
+            moving = still_moving(before, point, self.settling_tolerance)
+            if not moving and before.rate.changing and not confirmed:
+                unsure = confirmed = True  # a change of range may have begun the trend anew
+                continue
+            if not moving:
                 self.settling_time = waited if moved else self.settling_time
-                return _with_residue(before, point, was_moving=bool(self.settling_time))
+                return with_residue(before, point, was_moving=bool(self.settling_time))
             if moving != "rate" and not rechecked and self.recheck_zero():
                 return self._settle(as_row, rechecked=True)
             unsure = moved = True
-            if self.now() - stepped >= self._patience:
-                time = format_quantity(self._patience, "s")
+            if self.now() - stepped >= patience:
+                time = format_quantity(patience, "s")
                 self.distrust("unsettled", [self.next_row] * as_row, what=moving, time=time)
-                self._patience = min(self._patience, _NOISY_WATCH)  # the other points would wait in vain
+                self._restless = True
                 break
         return point
 
@@ -231,40 +227,3 @@ class Watched(Powered):
             meter.keep_range(math.inf if self.spike_scope.has_fired else 0.0)
             current, steady = self.read_steady(meter)
         return self.oriented(meter, "supply", current, self.supply_voltage), steady
-
-    def _allowed(self, estimate: Estimate) -> float:
-        return max(self.settling_tolerance * abs(estimate.value), 1e-30)
-
-    def _still_moving(self, before: Point, after: Point) -> str:
-        """What has yet to settle, if anything."""
-        for name, one, other in (
-            ("rate", before.frequency, after.frequency),
-            ("supply current", before.supply_current, after.supply_current),
-            ("input current", before.input_current, after.input_current),
-        ):
-            left = remaining_change(one, other, after.time - before.time)
-            if left > self._allowed(other) and abs(one.value - other.value) > (other.uncertainty or 0):
-                return name
-        return ""
-
-
-def is_below_accuracy(current: Estimate) -> bool:
-    stated = [shift for name, shift in current.shared.items() if name.endswith(("gain", "offset", "noise"))]
-    return abs(current.value) < 5 * math.hypot(*stated)
-
-
-def _with_residue(before: Point, after: Point, *, was_moving: bool) -> Point:
-    """What may still change counts as uncertainty."""
-    rate = after.frequency
-    left = remaining_change(before.frequency, rate, after.time - before.time)
-    left = max(left, abs(rate.value - before.frequency.value) * was_moving)
-    if not (left > 0 and rate.value > 0):
-        return after
-
-    def widened(estimate: Estimate) -> Estimate:
-        shared = {**estimate.shared, "settling": estimate.value * left / rate.value / 2}
-        return Estimate.of(estimate.value, estimate.statistical, shared)
-
-    return after._replace(
-        rate=after.rate._replace(frequency=widened(rate)), supply_current=widened(after.supply_current)
-    )
