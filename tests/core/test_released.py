@@ -50,6 +50,25 @@ def test_a_run_of_version_1_opens_whole(released, name, status):
         assert (run.summary["unknown"].value, run.verdict) == (None, "pass")
 
 
+def test_a_run_of_version_2_opens_whole(released):
+    run = labsuite.load(released / "run_2.h5")
+    top = run.summary["top"]
+    assert (top.value, top.uncertainty, top.statistical, top.source) == (1, 0.5, 0.3, "an equation")
+    assert [(doubt.cause, doubt.message) for doubt in top.doubts] == [("drift", "Wait.")]
+    assert (top.passed, run.verdict) == (False, "fail")
+
+
+@pytest.mark.parametrize(("name", "tops"), [("nested_2.h5", [1, 2]), ("journal_2.h5", [1, np.nan])])
+def test_a_nested_sweep_of_version_2_opens_whole(released, name, tops):
+    os.utime(released / name, (1e9, 1e9))
+    run = labsuite.load(released / name)
+    data = run.to_xarray()
+    assert (data["level"].values.tolist(), data["y"].values.tolist()) == ([1, 2], [[0, 1], [0, 2]])
+    np.testing.assert_equal(data["summary_top"].values, tops)
+    assert [(doubt.cause, doubt.figures, doubt.rows) for doubt in run.doubts] == [("hum", ("top", "y"), (3,))]
+    assert Plot("x", "y", across=("level",)) in run.plots
+
+
 def test_a_campaign_and_plan_of_version_1_open_and_resume(released, cli):
     campaign = labsuite.load(released / "campaign_1")
     assert (campaign.title, campaign.status, campaign.verdicts) == ("Released", "finished", {"A": "pass"})
