@@ -255,11 +255,10 @@ def _of_run(run: "Run | None") -> dict[str, object]:
 
 def _show_written(run: "Run | None", out: Path | None, pictures: list[Path]) -> None:
     if run:
-        from labsuite.cli.run import _save_plot
-        from labsuite.cli.summary import print_run
+        from labsuite.cli.summary import print_run, save_plot
 
         console().print()
-        print_run(run, _save_plot(run))
+        print_run(run, save_plot(run))
     elif out:
         say(f"Table: {out}")
     for picture in pictures:

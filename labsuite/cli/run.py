@@ -1,6 +1,5 @@
 """`labsuite run`."""
 
-import logging
 import math
 import sys
 from contextlib import redirect_stdout
@@ -11,13 +10,10 @@ import typer
 
 from labsuite.cli import options
 from labsuite.cli.console import JsonFlag, print_json, say
-from labsuite.errors import InputError, LabsuiteError
+from labsuite.errors import LabsuiteError
 
 if TYPE_CHECKING:
     from labsuite.running.request import Request
-    from labsuite.store.reader import Run
-
-log = logging.getLogger(__name__)
 
 
 def run(
@@ -81,7 +77,7 @@ def run(
 
 def _run(request: "Request", as_json: bool) -> int:
     from labsuite.cli.progress import ProgressBar, announce_simulation
-    from labsuite.cli.summary import print_run, run_as_json
+    from labsuite.cli.summary import print_run, run_as_json, save_plot
     from labsuite.running.runner import Runner
 
     with redirect_stdout(sys.stderr if as_json else sys.stdout):  # a user's procedure may print
@@ -92,7 +88,7 @@ def _run(request: "Request", as_json: bool) -> int:
         with bar:
             result = runner.run()
     try:
-        plot = _save_plot(result)
+        plot = save_plot(result)
         if as_json:
             print_json(run_as_json(result) | {"plot": plot and str(plot)})
         else:
@@ -108,17 +104,6 @@ def _run(request: "Request", as_json: bool) -> int:
     if runner.error:
         return runner.error.exit_status if isinstance(runner.error, LabsuiteError) else 3
     return 130 if result.status == "aborted" else int(result.verdict == "fail")
-
-
-def _save_plot(result: "Run") -> Path | None:
-    from labsuite.plots.pictures import save_plots
-
-    path = result.path.with_suffix(".png")
-    try:
-        return path if save_plots(result, path) else None
-    except (OSError, ValueError, OverflowError, InputError) as error:
-        log.warning("no plot was saved as %s: %s", path, getattr(error, "strerror", None) or error)
-        return None
 
 
 def _rehearse(request: "Request", as_json: bool) -> int:

@@ -1,5 +1,6 @@
 """A run's outcome, for people and as JSON."""
 
+import logging
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ from rich.text import Text
 
 from labsuite.campaign.results import Campaign, by_step
 from labsuite.cli.console import console, say, table
+from labsuite.errors import InputError
 from labsuite.plots.curve_data import cell_text
 from labsuite.report.statistics import Spread
 from labsuite.store.reader import Result, Run
 from labsuite.values.units import format_duration, format_quantity
 
+log = logging.getLogger(__name__)
 _MOST_LINES = 12
 _STYLES = {"finished": "green", "pass": "bold green", "failed": "bold red", "fail": "bold red"}
 
@@ -42,6 +45,17 @@ def run_as_json(run: Run) -> dict[str, Any]:
         }
         or None,
     }
+
+
+def save_plot(result: Run) -> Path | None:
+    from labsuite.plots.pictures import save_plots
+
+    path = result.path.with_suffix(".png")
+    try:
+        return path if save_plots(result, path) else None
+    except (OSError, ValueError, OverflowError, InputError) as error:
+        log.warning("no plot was saved as %s: %s", path, getattr(error, "strerror", None) or error)
+        return None
 
 
 def _print_heading(title: str, chip: str | None, result: Run | Campaign) -> None:

@@ -24,7 +24,7 @@ class Spread:
     values: Array
     uncertainties: Array
     #: The chips on which it is doubted. They are left out, unless there are no others.
-    doubted: list[str]
+    doubted: Sequence[str] = ()
 
     @classmethod
     def of(cls, name: str, runs: Sequence[Run]) -> "Spread":

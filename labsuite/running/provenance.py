@@ -12,7 +12,6 @@ from importlib.metadata import version
 from labsuite.running.listener import Listener
 from labsuite.running.procedure import Procedure
 from labsuite.running.procedure_context import Context
-from labsuite.store.cells import plain
 from labsuite.store.columns import storable
 
 _CHATTY = ("pymeasure", "pyvisa", "matplotlib", "filelock", "distributed")
@@ -26,9 +25,6 @@ def timestamp() -> str:
 def versions() -> dict[str, str]:
     packages = ("labsuite", "pymeasure", "pyvisa", "numpy", "scipy", "h5py")
     return {"python": platform.python_version()} | {package: version(package) for package in packages}
-
-
-as_json = plain
 
 
 class _RunLog(logging.Handler):
@@ -59,15 +55,15 @@ def logging_to(context: Context, listener: Listener, procedure_class: type) -> I
         if not logging.getLogger(name).level:
             logging.getLogger(name).setLevel(logging.INFO)
     # A plain procedure may have threads of its own. For one of ours, another thread may be rehearsing it.
-    is_plain = not issubclass(procedure_class, Procedure)
-    handler = _RunLog(context, listener, (module, "root") if is_plain else ())
+    plain = not issubclass(procedure_class, Procedure)
+    handler = _RunLog(context, listener, (module, "root") if plain else ())
     level = logging.root.level
     logging.root.addHandler(handler)
-    if is_plain:  # as PyMeasure's window does, since labs log to the root logger and to their modules' own
+    if plain:  # as PyMeasure's window does, since labs log to the root logger and to their modules' own
         logging.root.setLevel(min(level, logging.INFO))
     try:
         yield
     finally:
         logging.root.removeHandler(handler)
-        if is_plain:
+        if plain:
             logging.root.setLevel(level)

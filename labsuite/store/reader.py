@@ -139,6 +139,10 @@ class Run:
         return list(filter(None, [*objections, *self.sweep.get("problems", ())]))
 
     @property
+    def doubt_count(self) -> int:
+        return len(self.doubts)
+
+    @property
     def warnings(self) -> list[Message]:
         """Those of the log that are not among the doubts."""
         doubts = {doubt.message for doubt in self.doubts}
@@ -232,6 +236,7 @@ class Heading(NamedTuple):
     status: str
     verdict: str | None
     simulated: bool
+    doubt_count: int = 0
 
 
 def is_run_file(path: Path) -> bool:
@@ -246,7 +251,10 @@ def is_run_file(path: Path) -> bool:
 def read_heading(path: Path) -> Heading:
     """Enough to list a run, in a fraction of the time that loading it takes."""
     with suppress(InputError), _opened(path, path) as file:
-        root = _attributes(file) | {"verdict": file.attrs.get("verdict")}
+        root = _attributes(file) | {
+            "verdict": file.attrs.get("verdict"),
+            "doubt_count": len(file.get("doubts", ())),
+        }
         return Heading(*(root[name] for name in Heading._fields))
     run = load_run(path)  # a journal
     return Heading(*(getattr(run, name) for name in Heading._fields))

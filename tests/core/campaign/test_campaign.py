@@ -91,8 +91,9 @@ def test_the_report_is_offline_marked_and_complete(batch):
     page = Page(batch[0] / "report.html")
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert {"SIMULATED.", "2 of 4", "350 kHz", "fitted", "fit to the mean:"} <= set(page.texts)
-    figures = list((batch[0] / "figures").iterdir())
-    assert len(figures) == 2
+    figures = list((batch[0] / "figures").glob("*.svg"))
+    assert len(figures) == 3
+    assert "A typical waveform" in page.texts
     assert all("SIMULATED" in "".join(ElementTree.parse(figure).getroot().itertext()) for figure in figures)
 
 
@@ -287,9 +288,7 @@ def test_a_broken_bench_is_an_error_that_stops_the_campaign(monkeypatch, cli):
 
 def test_a_dry_run_gives_the_bench_time_or_the_violation_and_touches_nothing(batch, cli, monkeypatch):
     cli("bench", "init", "lif")
-    monkeypatch.setattr(
-        "labsuite.bench.station.Station.reserve", lambda station: pytest.fail("a real bench was used")
-    )
+    monkeypatch.setattr("labsuite.bench.locks._path", lambda address: pytest.fail("a real bench was used"))
     answer = json.loads(cli("campaign", plan(), "--bench", "bench.toml", "--dry-run", "--json").stdout)
     one_chip = sum(labsuite.load(path).bench_time for path in batch[0].glob("runs/001_*/*.h5"))
     assert answer["bench_time"] == pytest.approx(4 * one_chip)
