@@ -66,8 +66,7 @@ class Viewer:
         self._window.summary.show_capture(path.name, channels, found)
 
     def show_campaign(self, campaign: Campaign) -> None:
-        self._clear()
-        self._window.show_chips(campaign)
+        self._clear(campaign)
         steps = steps_of(campaign)
         if step := next((each for each in steps if each.runs[0].plots and each.runs[0].row_count), None):
             self._show_step(step, step.foremost_figure)
@@ -75,12 +74,12 @@ class Viewer:
             self._campaign = campaign
             self._focus_on(None)
 
-    def _clear(self) -> None:
+    def _clear(self, chips: Campaign | None = None) -> None:
         self.focus = self._campaign = None
         self._window.plots.clear()
         self._window.table.show_run(None)
-        if not self._step:
-            self._window.show_chips(None)
+        if chips or not self._step:
+            self._window.show_chips(chips)
 
     def _show_step(self, step: Step, figure: str | None, run: Run | None = None) -> None:
         self._campaign = self._window.chips.campaign

@@ -84,7 +84,7 @@ class Workspace(QMainWindow):
             docks[-1].setWidget(panel)
             self.addDockWidget(place, docks[-1])
         docks[-1].setTitleBarWidget(QWidget())  # its tabs are its title
-        self.resizeDocks(docks[:2], [300, 370], Qt.Orientation.Horizontal)
+        self.resizeDocks(docks[:2], [300, 400], Qt.Orientation.Horizontal)
         self.resizeDocks(docks[1:], [410, 230, _LOW], Qt.Orientation.Vertical)
         self._left_dock, self._lower_dock, self._tall = docks[0], docks[-1], False
         self.tabs.currentChanged.connect(self._make_room)

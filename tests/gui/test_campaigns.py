@@ -48,8 +48,10 @@ def test_a_campaign_is_watched_as_it_goes_and_opened_afterwards(at_the_last_chip
     window.until(lambda: report.exists() and "y_max is doubted" in report.read_text(encoding="utf-8"))
     window.until(lambda: column(window.chips, 0) == ["passes", "fails", "unfinished"])
     assert len(window.plots.curves.drawn) == 3 and "lif.contact" not in window.shown_procedures
+    window.tabs.setCurrentWidget(window.chips)
     window.press(window.question.yes)
     window.until_idle()
+    assert window.chips.isVisible()
     assert window.summary.state.text() == "Finished, 1 of 3 chips pass"
 
     window.plots.clear()

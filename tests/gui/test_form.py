@@ -67,3 +67,11 @@ def test_a_path_can_be_browsed_for(window, tmp_path):
     (tmp_path / "table.csv").touch()
     window.choose_in_dialog("table.csv")
     assert window.setup.job().request.parameters == {"postlayout": str(tmp_path / "table.csv")}
+
+
+def test_the_command_passes_on_its_files_and_twin(window, cli, monkeypatch):
+    from labsuite_gui import app
+
+    given = []
+    monkeypatch.setattr(app, "main", lambda files, twin: given.append((list(map(str, files)), twin)))
+    assert cli("gui", "bench.toml", "--twin").exit_code == 0 and given == [(["bench.toml"], True)]

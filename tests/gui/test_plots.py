@@ -34,6 +34,16 @@ def test_a_million_rows_and_a_long_waveform_are_thinned_and_lose_no_narrow_spike
         assert item.opts["pen"].widthF() == 1  # Qt draws a wider one a hundred times slower
 
 
+def test_traces_in_different_units_do_not_share_an_axis(window):
+    traces = Waveform("v", np.arange(9.0), 1e-3), Waveform("stored", 1e-15 * np.arange(9.0), 1e-3, unit="J")
+    window.drop(stored([0], [0], *traces).path)
+    plot = window.plots.waveform
+    assert (plot.axes["left"].unit, plot.lines.items[0].getData()[1].max()) == ("V", 8)
+    plot.unit.setCurrentIndex(1)
+    plot.unit.activated.emit(1)
+    assert plot.axes["left"].unit == "J" and plot.view.viewRange()[1][1] < 1e-14
+
+
 def test_zooming_in_shows_every_point_again(window):
     window.drop(stored(np.arange(100_000), np.arange(100_000) % 7).path)
     curves = window.plots.curves

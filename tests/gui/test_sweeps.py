@@ -130,4 +130,9 @@ def test_pymeasure_s_results_are_listed_and_overlaid_with_a_new_run(open_window)
     window.browser.list.selectAll()
     window.until_idle()
     assert sorted(len(each.x) for each in window.plots.curves.drawn) == [3, 5]
-    assert window.plots.names == ["points = 3", "points = 5"]
+    assert window.plots.names == ["points = 3", "points = 5"] and window.figures()["points"] == "5"
+
+    Path("steps.txt").write_text('- "Points", "[2, 4]"\n')
+    window.setup.forms["Parameters"].set_texts({"sequencer file": "steps.txt"})
+    window.finish()
+    assert [len(each.x) for each in window.plots.curves.drawn] == [2, 4]

@@ -122,7 +122,7 @@ class BenchEditor(QWidget):
             self._show_current()
         self._bench, problem = self._checked()
         self._complete = not problem
-        self._say(problem, "bad")
+        self._say(problem, "bad" if all(self.draft.entry(each).get("driver") for each in names) else "accent")
         self.wiring.setHtml(
             wiring_html(self._definitions, self._bench, DARK if self._window.settings.dark else LIGHT)
         )

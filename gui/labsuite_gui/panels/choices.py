@@ -25,7 +25,7 @@ from labsuite_gui.sweeps import split
 
 Texts = Mapping[str, Mapping[str, str]]
 TABS = ("Parameters", "Limits", "Simulation")
-_SEED = "seed"
+_SEED, _SEQUENCE = "seed", "sequencer file"
 
 
 class _LimitField(Field[Limit | None]):
@@ -53,6 +53,11 @@ class Choice:
         forms = dict(self.forms)
         if not self.is_plan:
             forms["Parameters"] = self.definitions[0].on(bench).parameters
+        if not self.is_plan and self.definitions[0].is_plain:
+            sequence = File(
+                "Sequencer file", description="Saved by PyMeasure's sequencer; it becomes a nested sweep."
+            )
+            forms["Parameters"] = {**forms["Parameters"], _SEQUENCE: sequence}
         if choice.file:
             circuit = bench.simulation.PARAMETERS if bench and bench.simulation else {}
             forms["Simulation"] = {**circuit, _SEED: forms["Simulation"][_SEED]}
@@ -71,6 +76,7 @@ class Choice:
             return Job(Path(self.name).name, campaign, out, resume="resume" in parameters)
         limits = {name: text for name, text in texts["Limits"].items() if text.strip()}
         fixed, over = split(self.forms["Parameters"], parameters)
+        sequence = File(_SEQUENCE).convert(fixed.pop(_SEQUENCE, None))
         request = Request(
             self.name,
             fixed,
@@ -82,6 +88,7 @@ class Choice:
             folder=folder,
             twin=bench.twin,
             over=over,
+            sequence=sequence,
         )
         settings = [f"chip {chip}"] * bool(chip) + [
             f"{name} = {text}" for name, text in {**parameters, **sim}.items()

@@ -37,6 +37,10 @@ class Form(QScrollArea):
 
     def build(self, fields: Mapping[str, Field[Any]], *, sweeps: bool = False) -> None:
         """With `sweeps`, a field for a number takes a list or a range."""
+        # What must be filled in comes first, where it is seen.
+        fields = dict(
+            sorted(fields.items(), key=lambda each: each[1].optional or each[1].default is not None)
+        )
         self.fields, self._sweeps = fields, sweeps
         self.editors: dict[str, Editor] = {}
         #: Under each field: what is wrong with it, or what it sweeps.
@@ -147,6 +151,8 @@ class Form(QScrollArea):
             if isinstance(editor := self.editors[name], Entry):  # a long text gets a line of its own
                 is_long = editor.fontMetrics().horizontalAdvance(editor.text()) > _NARROW
                 editor.setMinimumWidth(_TITLE_WIDTH if is_long else _NARROW)
+                if (title := self._rows[name][0]).minimumWidth() >= _TITLE_WIDTH:
+                    title.setFixedWidth(_TITLE_WIDTH + _NARROW * is_long)
             self.problems[name].setText(remarks.get(name, ""))
             set_tone(self.problems[name], "bad" if name in self._wrong else "accent")
             set_tone(self.editors[name], "bad" if name in self._wrong else "")

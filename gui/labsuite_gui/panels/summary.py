@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from labsuite import Campaign, Run
-from labsuite.frontend import Channel, Doubt, Result, Spread, TraceAnalysis, cell_text
+from labsuite.frontend import Channel, Doubt, Result, Spread, TraceAnalysis, cell_text, format_value
 from labsuite.toolkit import format_quantity
 from labsuite_gui.campaign_steps import Step, steps_of
 from labsuite_gui.doubts import causes
@@ -106,6 +106,8 @@ class SummaryPanel(QWidget):
             for name, result in () if run.over else run.summary.items():
                 self._add_figure(name, result)
         self._add_inner_sweeps(run)
+        if isinstance(run, Run):
+            self._add_settings(run)
         self._remark([(_doubt_text(doubt), "warn") for doubt in run.doubts])
 
     def show_campaign(self, campaign: Campaign, *, running: bool = False) -> None:
@@ -190,6 +192,18 @@ class SummaryPanel(QWidget):
         if result.doubts and (item := self.figures.item(row, 1)):
             item.setText(f"{item.text()}\n{causes(result.doubts[:2])}")
             self.figures.setRowHeight(row, 2 * self.fontMetrics().lineSpacing() + 6)
+
+    def _add_settings(self, run: Run) -> None:
+        """A PyMeasure procedure has no figures, and its metadata and parameters take their place."""
+        for heading, values, units in (
+            ("Metadata", run.metadata, run.bench.get("metadata_units", {})),
+            ("Parameters", {} if run.summary or run.over else run.parameters, run.parameter_units),
+        ):
+            if values:
+                self.add_heading(heading)
+            for name, value in values.items():
+                text = format_value(value, units.get(name, ""))
+                self.add_fact(name, text if len(text) < 30 else f"{text[:28]}…", tip=text[:2000])
 
     def _add_inner_sweeps(self, run: Shown) -> None:
         table, units = run.sweep, run.sweep_units

@@ -72,7 +72,7 @@ class PlotArea(QSplitter):
     ) -> None:
         """Overlay the curves, beside the histogram of figure `spread_of`. `focus_on` then draws them."""
         self.runs, self.names, self.focus = list(runs), list(names), None
-        self._shows_spread = bool(spread_of)
+        self._shows_spread, self.raster.span = bool(spread_of), None
         self.histogram.show_spread(
             [run for run in runs if isinstance(run, Run) and spread_of], spread_of or ""
         )
@@ -204,6 +204,10 @@ class PlotArea(QSplitter):
             about = _row_caption(run, chosen) if waveforms else f"no waveform at hand for point {chosen + 1}"
             caption = "; ".join(filter(None, (self._name(run), about)))
             caption = caption if self._name(run) else caption[0].upper() + caption[1:]
+            if waveforms and any(isinstance(view, Raster) and view.stacked for view in run.plots):
+                first = waveforms[0]
+                self.raster.span = first.t0, first.t0 + first.dt * len(first.samples)
+                self.raster.redraw()
             doubted = causes([each for each in doubts_on(run, run.units) if falls_on(each, chosen)])
             self.waveform.show_waveforms(waveforms, caption, run.simulated, doubted)
 

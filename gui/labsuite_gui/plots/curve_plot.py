@@ -100,7 +100,10 @@ class CurvePlot(Canvas):
         if len(legend) > _LEGEND_ENTRIES:
             legend = [legend[0], ("…", theme.text), legend[-1]]
         legend = [(f"{legend_title(plot)}:", theme.dim)] * bool(legend and legend_title(plot)) + legend
-        legend += [(f"╌ {text}", theme.text) for text in dict.fromkeys(fit.label for fit in fits)][:3]
+        legend += [
+            (f"╌ {text}".replace("/", "/\N{WORD JOINER}"), theme.text)
+            for text in dict.fromkeys(fit.label for fit in fits)
+        ][:3]
         legend += [("□ published", theme.dim)] * bool(plot.published)
         shown = plot.y if plot.summary else title_of(plot.y)  # a figure keeps its one name
         self.set_axes(

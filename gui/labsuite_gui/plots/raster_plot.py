@@ -26,6 +26,8 @@ class RasterPlot(Canvas):
         self.events = Events(np.empty(0), np.empty(0, np.uint32))
         self._about = (0, False, "")
         self._bands: tuple[tuple[int, int, str], ...] = ()
+        #: The times of the waveforms under it, where the two are to line up.
+        self.span: tuple[float, float] | None = None
         self.ticks = Lines(self.item, pairs=True)
         self.image: Any = pg.ImageItem(axisOrder="row-major")
         self.item.addItem(self.image, ignoreBounds=True)
@@ -61,9 +63,8 @@ class RasterPlot(Canvas):
         self.set_caption(f"{shown}{total:,} events", simulated, f"{lost:,} lost" * bool(lost))
         self.set_axes(("Time", "Address"), ("s", ""))
         if self.holds_data(len(times) > 0):
-            self.follow(
-                (times.min(), times.max()), (float(addresses.min()) - 0.5, float(addresses.max()) + 0.5), 0.01
-            )
+            lines = float(addresses.min()) - 0.5, float(addresses.max()) + 0.5
+            self.follow(self.span or (times.min(), times.max()), lines, 0 if self.span else 0.01)
         self.cursors.refresh()
         (left, right), (bottom, top) = self.view.viewRange()
         if not self.following:

@@ -10,6 +10,8 @@ import pyqtgraph as pg
 from labsuite.frontend import si_prefix
 from labsuite.toolkit import format_quantity
 
+_CHARACTER_PIXELS = 7
+
 
 class UnitAxis(pg.AxisItem):
     """Each tick carries its own prefix and unit, so that no scale factor can be missed or be wrong."""
@@ -36,6 +38,16 @@ class UnitAxis(pg.AxisItem):
             return [""] * len(values)
         if self.logMode:
             return [format_quantity(10.0 ** min(value, 300), self.unit, digits=6) for value in values]
+        return self._uncrowded(self._linear_texts(values, spacing), spacing)
+
+    def _uncrowded(self, texts: list[str], spacing: float) -> list[str]:
+        """pyqtgraph draws every major label, even on top of its neighbour."""
+        room = self.geometry().width() * spacing / (abs(self.range[1] - self.range[0]) or 1)
+        needed = _CHARACTER_PIXELS * (max(map(len, texts), default=0) + 1)
+        every = math.ceil(needed / room) if self.orientation == "bottom" and room > 0 else 1
+        return [text * (index % every == 0) for index, text in enumerate(texts)]
+
+    def _linear_texts(self, values: Sequence[float], spacing: float) -> list[str]:
         divisor, unit = si_prefix(0.8 * max(map(abs, self.range)), self.unit)
         return [
             f"{round(value / spacing) * spacing / divisor:.12g} {unit * (abs(value) > spacing / 2)}".strip()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QSpinBox, QWidget
+from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QSpinBox, QWidget
 
 from labsuite import Waveform
 from labsuite.frontend import Channel, TraceAnalysis, analyze_channel, envelope_indices
@@ -17,6 +17,7 @@ from labsuite_gui.plots.lines import Lines
 from labsuite_gui.trace_facts import holds_spikes, in_brief
 
 _MOST_MARKS, _FEWEST_STEPS = 400, 24
+_NEVER_SPIKES = ("J", "Hz", "K", "s")
 
 
 class _PointBox(QSpinBox):
@@ -44,10 +45,14 @@ class WaveformPlot(Canvas):
         self.point = _PointBox(prefix="Point ", minimum=1)
         self.point.setKeyboardTracking(False)
         self.point.setToolTip("The point whose waveforms are shown; or click one on the curve")
-        self.controls = controls
+        self.unit = QComboBox()
+        self.unit.setToolTip("Traces in different units cannot share an axis")
+        self.unit.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.unit.activated.connect(self.show_all)
         layout = QHBoxLayout(controls)
         layout.setContentsMargins(6, 3, 6, 3)
         layout.addWidget(self.point)
+        layout.addWidget(self.unit)
         layout.addWidget(self.mark_spikes, 1)
 
     def show_waveforms(
@@ -78,9 +83,20 @@ class WaveformPlot(Canvas):
         self.waveforms, self.analyses, self._about = waveforms, analyses, (caption, simulated, "")
         self.redraw()
 
+    @property
+    def _traces(self) -> list[Waveform]:
+        """Those in the chosen unit."""
+        units = list(dict.fromkeys(waveform.unit for waveform in self.waveforms))
+        if units and units != [self.unit.itemData(index) for index in range(self.unit.count())]:
+            self.unit.clear()
+            for unit in units:
+                self.unit.addItem(f"Traces in {unit}" if unit else "Traces without a unit", unit)
+        self.unit.setVisible(len(units) > 1)
+        return [waveform for waveform in self.waveforms if waveform.unit == self.unit.currentData()]
+
     def sample_near(self, place: float) -> Sample:
         """On the first trace."""
-        if not self.waveforms or not len((trace := self.waveforms[0]).samples):
+        if not (traces := self._traces) or not len((trace := traces[0]).samples):
             return super().sample_near(place)
         index = min(max(round((place - trace.t0) / trace.dt), 0), len(trace.samples) - 1)
         time = trace.t0 + index * trace.dt
@@ -91,13 +107,15 @@ class WaveformPlot(Canvas):
         self.redraw()
 
     def redraw(self) -> None:
-        waveforms = self.waveforms
+        waveforms = self._traces
         colours = [self.theme.curves[index % len(self.theme.curves)] for index in range(len(waveforms))]
         lines = [
             (*self._in_view(waveform), colour) for waveform, colour in zip(waveforms, colours, strict=True)
         ]
         self.lines.draw(lines)
-        found = dict(zip(waveforms, self.analyses, strict=False)) if self.mark_spikes.isChecked() else {}
+        unit = waveforms[0].unit if waveforms else ""
+        marked = self.mark_spikes.isChecked() and unit not in _NEVER_SPIKES
+        found = dict(zip(self.waveforms, self.analyses, strict=False)) if marked else {}
         self.marks.draw(
             [
                 (*self._peaks(each, found[each].spikes), colour)
@@ -105,12 +123,11 @@ class WaveformPlot(Canvas):
                 if each in found and holds_spikes(found[each])
             ]
         )
-        units = {waveform.unit for waveform in waveforms}
         legend = [
-            ("— " + _describe(each, found.get(each), with_unit=len(units) > 1), colour)
+            ("— " + _describe(each, found.get(each)), colour)
             for each, colour in zip(waveforms[:8], colours, strict=False)
         ]
-        self.set_axes(("", ""), ("s", next(iter(units)) if len(units) == 1 else ""))
+        self.set_axes(("", ""), ("s", unit))
         clipped = ", ".join(waveform.name for waveform in waveforms if waveform.clipped)
         caption, simulated, doubts = self._about
         warnings = (doubts and f"doubted: {doubts}", clipped and f"clipped: {clipped}")
@@ -145,6 +162,5 @@ def _at(waveform: Waveform, indices: NDArray[np.intp]) -> tuple[Array, Array]:
     return waveform.t0 + waveform.dt * indices[known], values[known]
 
 
-def _describe(waveform: Waveform, analysis: TraceAnalysis | None, *, with_unit: bool) -> str:
-    name = f"{waveform.name} ({waveform.unit})" if with_unit else waveform.name
-    return ": ".join(filter(None, (name, in_brief(analysis) if analysis else "")))
+def _describe(waveform: Waveform, analysis: TraceAnalysis | None) -> str:
+    return ": ".join(filter(None, (waveform.name, in_brief(analysis) if analysis else "")))
