@@ -22,4 +22,4 @@ class BenchChoice(NamedTuple):
 
     def select(self) -> Bench:
         """Not yet connected."""
-        return select_bench(self.name or "", twin=self.twin, stand_in=self.simulation if self.twin else None)
+        return select_bench(self.name or "", twin=self.twin)

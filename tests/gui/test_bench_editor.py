@@ -131,6 +131,15 @@ def test_properties_are_picked_from_lists_in_the_editor_and_in_a_form(window):
     assert field.text() == "input.current, supply.current, smu.ChB.current"
 
 
+def test_a_file_without_a_twin_never_runs_for_real_when_its_twin_is_asked_for(window):
+    Path("bench.toml").write_text(COMMENTED.partition("[twin]")[0])
+    window.bench.twin.setChecked(True)
+    window.drop(Path("bench.toml"))
+    assert "has no [twin]" in window.bench.instruments.toPlainText()
+    window.finish("lif.contact")
+    assert window.jobs.jobs[-1].status == "refused"
+
+
 def test_the_twin_runs_in_place_of_the_file_s_instruments(window):
     Path("bench.toml").write_text(COMMENTED)
     window.bench.twin.setChecked(True)

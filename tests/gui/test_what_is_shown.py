@@ -128,6 +128,7 @@ def test_a_doubt_stands_beside_its_figure_and_its_row_live_and_afterwards(window
     check()
     assert window.figures() == {"y_max": "⚠ 12.00 ± 0.25 A\nhum", "x_max": "6 V"}
     assert window.summary.state.text() == "Finished, 1 doubt"
+    assert window.browser.list.topLevelItem(0).text(3) == "finished, 1 doubt, simulated"
 
 
 def test_a_long_list_is_not_cut_off(window):

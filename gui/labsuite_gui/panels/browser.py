@@ -99,7 +99,9 @@ class Browser(QWidget):
         items = []
         for path, run, notes in found:
             if (key := str(path.absolute())) not in self._listed:
-                outcome = outcome_text(run.status, run.verdict) + ", simulated" * run.simulated
+                outcome = (
+                    outcome_text(run.status, run.verdict, run.doubt_count) + ", simulated" * run.simulated
+                )
                 started = run.start_time[:19].replace("T", " ")
                 item = QTreeWidgetItem(
                     [started, Path(run.procedure).name, run.chip or "", outcome, "", path.name]
