@@ -60,7 +60,7 @@ def draw_fits(axes: Axes, plot: Plot, fits: Sequence[Fit]) -> None:
 def finish_plot(axes: Axes, plot: Plot, units: Mapping[str, str], hidden: int) -> None:
     """Published points, scales, labels and legend. `hidden` counts the points that a log axis cannot show."""
     if plot.published:
-        look: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none", "color": "black", "zorder": 4}
+        look: dict[str, Any] = {"markersize": 5, "markerfacecolor": "none", "color": "black", "zorder": 4}
         axes.plot(*zip(*plot.published, strict=True), "D", label="published", **look)
     if np.isfinite(axes.dataLim.x0):
         axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")

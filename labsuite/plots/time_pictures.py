@@ -42,6 +42,7 @@ def draw_traces(strips: Sequence[Axes], run: Run, view: Traces) -> None:
         if index < len(panels) - 1:  # each panel has its own time scale, so its ticks carry the unit
             axes.set_xlabel("")
         if len(panels) > 1:
+            axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axes.xaxis.set_major_formatter(
                 FuncFormatter(lambda value, _: format_quantity(round(value, 15), "s"))
             )

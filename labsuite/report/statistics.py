@@ -47,10 +47,11 @@ class Spread:
 
     @property
     def deviation(self) -> float | None:
-        """The standard deviation over chips or, for one chip, its measurement's uncertainty."""
-        if len(self.values) > 1:
-            return float(self.values.std(ddof=1))
-        return float(self.uncertainties[0]) if len(self.values) else None
+        """The standard deviation over chips or, where that is larger, the uncertainty of a measurement."""
+        if not len(self.values):
+            return None
+        spread = self.values.std(ddof=1) if len(self.values) > 1 else 0.0
+        return float(max(spread, np.median(self.uncertainties)))
 
     def outliers(self) -> list[tuple[str, float]]:
         if len(self.values) < FEWEST_FOR_OUTLIERS:

@@ -9,7 +9,26 @@ from labsuite.errors import InputError
 
 _PREFIXES = {-18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 _EXPONENTS = {prefix: exponent for exponent, prefix in _PREFIXES.items()} | {"u": -6, "Meg": 6, "meg": 6}
-_PREFIXABLE = {"V", "A", "s", "Hz", "F", "H", "J", "W", "S", "Ω", "ohm", "m", "Hz/A", "A/V", "B", "B/s"}
+_PREFIXABLE = {
+    "V",
+    "A",
+    "s",
+    "Hz",
+    "F",
+    "H",
+    "J",
+    "W",
+    "S",
+    "Ω",
+    "ohm",
+    "m",
+    "Hz/A",
+    "A/V",
+    "V/s",
+    "A/s",
+    "B",
+    "B/s",
+}
 _SPELLINGS = str.maketrans({"μ": "µ", "−": "-", "Ω": "Ω"})
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(.*)", re.DOTALL)
 # pint evaluates expressions; only a plain product or ratio of units may reach it.
