@@ -132,7 +132,7 @@ class Bench:
             for adapter in self.file.adapters:
                 self._locks.enter_context(reserve(adapter, self.clock))
             if guarded and self.file.guardian:
-                self.guardian = Guardian(self)
+                self._start_guardian()
         problems = [problem for stations in self.by_address() for problem in self.open(stations)]
         left_on = self.power.take_down(on_arrival=True)
         if problems:
@@ -143,6 +143,13 @@ class Bench:
             raise type(problems[0])(causes) from problems[0]
         if self.guardian:
             self.guardian.wait_until_ready()
+
+    def _start_guardian(self) -> None:
+        for station in self.stations.values():
+            if station.driver_class.__module__ == "__main__":
+                log.warning("the guardian cannot turn %s off: put its driver in a module", station.name)
+        links = [first.entry.address for first, *_ in self.by_address()] + self.file.adapters
+        self.guardian = Guardian(self.name, self.text, links, self.result, self.clock.now())
 
     def by_address(self) -> list[list[Station]]:
         """The instruments, with the channels of one box together."""

@@ -5,9 +5,9 @@ import logging
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from labsuite.bench import guardian_process
 from labsuite.bench.locks import guardian_lock
@@ -15,37 +15,30 @@ from labsuite.errors import BenchError, describe
 from labsuite.instruments.watchdog import within
 from labsuite.store.last_words import guardian_mark
 
-if TYPE_CHECKING:
-    from labsuite.bench.bench import Bench
-
 log = logging.getLogger(__name__)
 _START_UP = 20.0
 _WAY_OUT = "To go on without one, put `guardian = false` at the top of the bench file"
 
 
 class Guardian:
-    """Making one starts it."""
+    """Making one starts it. `text` is the bench file, `links` what to lock, and `now` the bench's time."""
 
-    def __init__(self, bench: "Bench") -> None:
+    def __init__(self, name: str, text: str, links: Sequence[str], result: Path | None, now: float) -> None:
         self._told: set[tuple[str, str | None]] = set()
         self._lost = False
-        for station in bench.stations.values():
-            if station.driver_class.__module__ == "__main__":
-                log.warning("the guardian cannot turn %s off: put its driver in a module", station.name)
         try:
             self._process = _start(
                 [sys.executable, "-P", guardian_process.__file__, guardian_mark(os.getpid())]
             )
         except OSError as error:
             raise BenchError(f"cannot start the guardian: {describe(error)}. {_WAY_OUT}") from None
-        addresses = [first.entry.address for first, *_ in bench.by_address()]
         self._tell(
             {
-                "name": bench.name,
-                "file": bench.text,
-                "locks": [guardian_lock(address) for address in addresses + bench.file.adapters],
-                "result": bench.result and str(bench.result.absolute()),
-                "time": bench.clock.now(),
+                "name": name,
+                "file": text,
+                "locks": [guardian_lock(address) for address in links],
+                "result": result and str(result.absolute()),
+                "time": now,
                 "path": [str(Path(entry).absolute()) for entry in sys.path],
             }
         )

@@ -4,9 +4,11 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from labsuite.bench.file import BenchFile
 from labsuite.bench.generator import Generator
+from labsuite.bench.guardian import Guardian
 from labsuite.bench.output import Output
 from labsuite.bench.properties import Properties
 from labsuite.bench.sources import CurrentSource, Source, VoltageSource
@@ -15,14 +17,21 @@ from labsuite.errors import BenchError, NoAnswerError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.roles import Oscilloscope, lacking
 
-if TYPE_CHECKING:
-    from labsuite.bench.bench import Bench
-
 log = logging.getLogger(__name__)
 
 
+class Powered(Protocol):
+    """What it asks of its bench."""
+
+    file: BenchFile
+    clock: Clock
+    stations: dict[str, Station]
+    guardian: Guardian | None
+    on_output: Callable[[str, str], None]
+
+
 class Power:
-    def __init__(self, bench: "Bench") -> None:
+    def __init__(self, bench: Powered) -> None:
         self._bench = bench
         #: Each instrument's guards, in the order of power-up.
         self.outputs: dict[str, list[Output]] = {}

@@ -5,16 +5,15 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
+from labsuite.bench.file import InstrumentEntry
 from labsuite.bench.property_names import is_setting, is_swing, unit_of
 from labsuite.errors import BenchError, InputError, LabsuiteError, NoAnswerError, describe
 from labsuite.instruments.members import can_read, can_set, locate, members
 from labsuite.instruments.visa_link import LINK_ERRORS, explain
+from labsuite.values.limits import Limit
 from labsuite.values.units import parse_quantity
-
-if TYPE_CHECKING:
-    from labsuite.bench.station import Station
 
 _SWITCH = re.compile(
     r"(^|\.)((source|output|rf|ch\d?)_)?(enabled?|output|on|start|operate)(_?(\d|source|output|state))?$"
@@ -22,8 +21,25 @@ _SWITCH = re.compile(
 _STATES = {"0": False, "off": False, "false": False, "1": True, "on": True, "true": True}
 
 
+class Switched(Protocol):
+    """What it asks of its station."""
+
+    name: str
+    entry: InstrumentEntry
+    driver_class: Any
+
+    @property
+    def driver(self) -> Any: ...
+
+    def limit(self, name: str) -> Limit: ...
+
+    def check_setting(self, name: str, value: float) -> None: ...
+
+    def ask_identity(self) -> str: ...
+
+
 class Switches:
-    def __init__(self, station: "Station") -> None:
+    def __init__(self, station: Switched) -> None:
         self._station = station
         self.on, self.off = (
             {name: self._checked(name, value) for name, value in table.items()}

@@ -3,6 +3,7 @@
 import logging
 import os
 import random
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -60,8 +61,8 @@ def check_faults(
     With `bench`, it runs on that simulated bench, or on that bench file's twin.
 
     A repeated reading has other noise, so data is right if it lies within the scatter of runs without a
-    fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared,
-    and an uncertainty may be from half to ten times the usual one.
+    fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared.
+    An uncertainty may grow tenfold, and fall below half only if it covers its value's change at four sigma.
     """
     # pytest keeps each logged error, and through its traceback the run's waveforms: megabytes a fault.
     uncaptured = mock.patch.object(logging.root, "handlers", [logging.NullHandler()])
@@ -175,11 +176,17 @@ def _wrong_data(got: Mapping[str, Array], clean: Sequence[Mapping[str, Array]], 
         # Five runs span 2.3 sigma on average, and under 0.4 sigma about once in 1,400 times.
         allowed = 12 * np.ma.ptp(runs, axis=0) + 0.01 * np.ma.abs(runs).max(axis=0)
         close = np.ma.filled(np.ma.abs(runs.mean(axis=0) - values) <= allowed, False)
-        if name.endswith(("_uncertainty", "_statistical")):
-            # A fault takes time, and an allowance for drift follows the time between readings.
-            usual = runs.mean(axis=0)
-            close |= np.ma.filled((usual / 2 <= values) & (values <= 10 * usual), False)
+        if (of := re.sub("_(uncertainty|statistical)$", "", name)) != name and of in got:
+            close |= _fair_uncertainty(values, np.ma.filled(runs.mean(axis=0), np.nan), of, got, clean[0])
         wrong = ~np.where(np.isfinite(values), close, np.ma.getmaskarray(runs).any(axis=0))
         if wrong.any():
             problems.append(f"{name} is {values[wrong][0]:.6g}, not {expected[wrong.argmax()]:.6g}")
     return problems
+
+
+def _fair_uncertainty(
+    stated: Array, usual: Array, of: str, got: Mapping[str, Array], clean: Mapping[str, Array]
+) -> Any:
+    """A fault takes time: an allowance for drift grows with it, or shrinks if it prompts another look."""
+    covers = np.abs(got[of] - clean[of][: len(stated)]) <= 4 * got.get(f"{of}_uncertainty", stated)
+    return (stated > 0) & (stated <= 10 * usual) & ((stated >= usual / 2) | covers)
