@@ -61,4 +61,6 @@ class Lines:
             connect[np.cumsum(lengths) - 1] = False
         style = Qt.PenStyle.DashLine if self._dashed else Qt.PenStyle.SolidLine
         pen = pg.mkPen(colour, width=1.5 if fine else 1, style=style)
+        # In a thin path Qt drops steps of less than a pixel, which leaves holes in a flat, noisy trace.
+        item.setSegmentedLineMode("off" if fine or self._dashed else "on")
         item.setData(x, y, pen=pen, connect=connect, antialias=fine, skipFiniteCheck=True)

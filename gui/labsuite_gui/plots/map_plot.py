@@ -39,8 +39,9 @@ class MapPlot(Canvas):
         self._key_view: Any = pg.ViewBox(enableMouse=False, enableMenu=False)
         self._key_view.addItem(self._key)
         self._key_view.setFixedWidth(12)
-        self._key_axis: Any = UnitAxis("right", linkView=self._key_view, maxTickLength=4)
-        self._key_axis.style["maxTickLevel"] = 1
+        key_axis: Any = UnitAxis("right", linkView=self._key_view, maxTickLength=4)
+        key_axis.setStyle(maxTickLevel=1)
+        self._key_axis: Any = key_axis
         self._key_axis.setWidth(58)
         self.item.layout.setColumnFixedWidth(3, 8)
         self.item.layout.addItem(self._key_view, 2, 4)
