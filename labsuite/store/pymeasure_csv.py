@@ -1,6 +1,7 @@
 """Reads PyMeasure's CSV results as if they were ours. It imports nothing that the file names."""
 
 import codecs
+import csv
 import io
 import logging
 import re
@@ -35,10 +36,14 @@ def is_pymeasure_csv(path: Path) -> bool:
 def as_hdf5(path: Path) -> IO[bytes]:
     """A copy in memory. The file itself is never changed."""
     lines = re.split(r"\r\n|\r|\n", read_text(path, what="PyMeasure result", limit=1 << 32).lstrip())
-    start = next((n for n, line in enumerate(lines) if line.strip() and not line.startswith("#")), None)
+    # A spreadsheet pads every line to one length, and quotes some cells.
+    lines = [line.rstrip(",") for line in lines]
+    start = next(
+        (n for n, line in enumerate(lines) if line.strip() and not line.lstrip('"').startswith("#")), None
+    )
     if start is None:
         raise InputError(f"{path} has PyMeasure's header, but no line of column names")
-    labels = [label.strip() for label in lines[start].split(",")]
+    labels = [label.strip() for label in _fields(lines[start])]
     if len(labels) == 1 and re.search("[;\t]", labels[0]):
         raise InputError(f"{path} is not divided by commas, as PyMeasure writes it; was it saved by Excel?")
     labels = [label + "_" * labels[:place].count(label) for place, label in enumerate(labels)]
@@ -54,7 +59,7 @@ def _opening(path: Path, header: Sequence[str], units: dict[str, str]) -> Note:
     sections: dict[str, dict[str, tuple[Any, str]]] = {"Parameters:": {}, "Metadata:": {}}
     section = sections["Parameters:"]
     for line in header[1:]:
-        text = line[1:].strip()
+        text = (",".join(_fields(line)) if line.startswith('"') else line)[1:].strip()
         name, colon, value = (text + " ").partition(": ")
         if text in sections:
             section = sections[text]
@@ -124,16 +129,22 @@ def _rows(path: Path, lines: list[str], first: int, names: list[str]) -> Iterato
         if goes_on and pending.count("[") > pending.count("]"):
             continue  # numpy breaks a long array over lines
         text, pending = pending, ""
-        if text.strip() and not text.startswith("#"):
+        if text.strip() and not re.match(r"#(?![A-Z/0]+[!?]?(,|$))", text):  # #N/A is a cell, not a comment
             cells = _split(text, len(names))
             if len(cells) > len(names):
                 raise InputError(f"{path}, line {number}: {len(cells)} values for {len(names)} columns")
             yield {"type": "row", "cells": dict(zip(names, map(_cell, cells), strict=False))}, {}
 
 
+def _fields(line: str) -> list[str]:
+    with suppress(csv.Error):
+        return next(csv.reader([line], strict=True))
+    return line.split(",")
+
+
 def _split(line: str, count: int) -> list[str]:
     """PyMeasure quotes nothing, so the commas of a list or a sentence look like those between cells."""
-    if len(parts := line.split(",")) <= count:
+    if len(parts := _fields(line)) <= count:
         return parts
     cells: list[str] = []
     for part in parts:

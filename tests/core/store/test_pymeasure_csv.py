@@ -68,6 +68,14 @@ def test_lists_sentences_and_broken_arrays_keep_their_cells():
     assert run.points["c"].tolist() == ["fine, thanks", "#3", ""]
 
 
+def test_a_file_that_a_spreadsheet_has_saved_again_reads_the_same():
+    header = '#Procedure: <a.B>,,\n"#\tBias: 1,2",,\n#\tGain: 3 V,,\n"a (V)","b",\n'
+    Path("a.csv").write_text(f'{header}#N/A,"x,y",\n,,\n2,z,\n')
+    run = labsuite.load("a.csv")
+    assert (run.parameters, run.units) == ({"Bias": "1,2", "Gain": 3}, {"a": "V", "b": ""})
+    assert (run.points["a"].tolist(), run.points["b"].tolist()) == (["#N/A", "2"], ["x,y", "z"])
+
+
 def test_a_row_with_too_many_values_is_named():
     Path("a.csv").write_text(f"{HEADER}a,b\n1,2\n1,5,2,5\n")
     with pytest.raises(InputError, match="line 7: 4 values for 2 columns"):
