@@ -37,7 +37,7 @@ ROUNDS, ORDINARY_ROUNDS = 18, 5
 
 
 def run_case(tally, name, seed, *, rude=True):
-    sim, chip = draw(seed, FLAWS) if rude else {}, f"c{seed}" if seed % 3 else None
+    sim, chip = draw(seed, FLAWS) if rude else {}, f"c{seed}" if seed % 4 else None
     run, bench = attempt(name, CASES[name], sim=sim, chip=chip, seed=seed)
     truth = (raf_truth if name.startswith("raf") else adiabatic_truth).truth(run, bench)
     tally.add(run, truth, sim, f"seed {seed}")

@@ -104,4 +104,6 @@ def _fit(
         rest, math.hypot(errors[2], noise), {name: shift / 2 for name, shift in swing.items()}
     )
     misfit = math.sqrt(max(variance - 4 * noise**2, 0)) / abs(height)
-    return Estimate(rate, float(errors[1])), resting, decay(fit.x), misfit
+    # The converter's rounding bends the curve smoothly, so the fit takes it up and leaves no scatter.
+    bend = 2 * rate * noise / abs(height) / math.expm1(-rate * clocks[-1]) ** 2
+    return Estimate.of(rate, float(errors[1]), {"scope linearity": bend}), resting, decay(fit.x), misfit

@@ -27,6 +27,8 @@ class Hookup:
     middle: float
     lag: float
     unexplained: str
+    #: How well the scope knows the input's zero.
+    input_error: float
 
     def at_pin(self, amplitude: Estimate, frequency: float) -> Estimate:
         """An amplitude, ahead of the probe's pole."""
@@ -70,6 +72,7 @@ def find_hookup(scope: Oscilloscope, generator: Generator, kick: float, vdd: Est
         lag,
         f"The scope shows u and v at rest at {levels}, not at half the supply, so their size may be wrong. "
         "Check the probes' ratio and load" * unexplained,
+        (rests[places[INPUT]].uncertainty or 0) / gains[INPUT],
     )
 
 
@@ -93,7 +96,8 @@ def _shows(sine: Estimate) -> bool:
 def _places(sines: dict[int, Estimate], rests: dict[int, Estimate]) -> dict[int, int]:
     """The input and u follow the sine; u and v rest above ground. A signal keeps its channel if it can."""
     moving = [at for at in CHANNELS if _shows(sines[at])]
-    grounded = [at for at in CHANNELS if rests[at].value < max(each.value for each in rests.values()) / 25]
+    least = max(each.value for each in rests.values()) / 25
+    grounded = [at for at in CHANNELS if rests[at].value - 2.5 * (rests[at].uncertainty or 0) < least]
     inputs = [at for at in moving if at in grounded or rests[at].value < sines[at].value]
     if not inputs:
         raise BenchError(

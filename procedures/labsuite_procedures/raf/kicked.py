@@ -93,6 +93,7 @@ class Kicked(Tuned):
             return stated
         checked = self.bias.estimate(self.lowest_bias).shared
         shown = math.hypot(self._offset.value, self._offset.uncertainty or 0)
+        shown *= bias / (bias + max(self._offset.value, 0))  # the ring is that of the larger current
         shared = {n: shown if n.endswith(" offset") and n in checked else s for n, s in stated.shared.items()}
         return Estimate.of(bias, stated.statistical, shared)
 
@@ -153,13 +154,14 @@ class Kicked(Tuned):
         return True
 
     def _clear_kick(self) -> float:
-        """The trigger lies halfway up the kick, and interference must not reach it."""
+        """The trigger lies halfway up the kick, clear of interference and of the scope's offset."""
         quiet = self.hookup.quiet[INPUT]
-        needed = min(3 * min(sum(tone.amplitude for tone in quiet.tones), quiet.peak), self.supply_voltage)
+        tones = min(sum(tone.amplitude for tone in quiet.tones), quiet.peak)
+        needed = min(3 * tones + 8 * self.hookup.input_error, self.supply_voltage)
         if needed <= self.kick or not allows(self.input, Wave("dc", 0, needed, needed)):
             return self.kick
         self.log.warning(
-            "The kick is raised to %s, clear of the hum and pickup.", format_quantity(needed, "V", digits=2)
+            "The kick is raised to %s, so that it triggers the scope.", format_quantity(needed, "V", digits=2)
         )
         return needed
 

@@ -1,6 +1,7 @@
 """Fig. 4 of the paper."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,7 +74,14 @@ class Ringdown(Kicked):
         reach = 0.015 + max(hookup.quiet[channel].peak for channel in own.values())
         middles = {"v": hookup.middle, "input": 0.0}
         probes = [Probe(name, own[name], middle - reach, middle + reach) for name, middle in middles.items()]
-        traces, _ = capture_scaled(hookup.scope, probes, max(time_constant, 0.1), points=5000, zoom=False)
+        duration, gains = max(time_constant, 0.1), hookup.scope.gains
+        traces, probes = capture_scaled(hookup.scope, probes, duration, points=5000, zoom=False)
+        # A scope may need a wider screen to reach v's level, and is noisier on it.
+        like_v = gains[INPUT] / gains[V]
+        if abs((wider := traces["v"].scale / traces["input"].scale / like_v) - 1) > 0.1:
+            probes[1] = replace(probes[1], low=wider * probes[1].low, high=wider * probes[1].high)
+            traces, _ = capture_scaled(hookup.scope, probes, duration, points=5000, zoom=False)
+        matched = abs(traces["v"].scale / traces["input"].scale / like_v - 1) < 0.2
         variances = []
         for name, trace in traces.items():
             values, tones = (
@@ -84,9 +92,11 @@ class Ringdown(Kicked):
                 tones -= tones.mean(axis=0)
                 values = values - tones @ fit_basis(tones, values)[0]
             variances.append(float(np.var(values)))
-        total, floor = variances
-        error = math.hypot(total, floor) * math.sqrt(2 / len(traces["v"].samples))
-        if traces["v"].clipped or total - floor < 6 * error:
+        total, floor = variances = [variances[0], variances[1] * like_v**2]
+        error, code = math.hypot(total, floor) * math.sqrt(2 / len(traces["v"].samples)), traces["v"].scale
+        if floor < code**2 / 4:  # too little noise on the input to show the converter's rounding
+            error = math.hypot(error, code**2 / 12)
+        if traces["v"].clipped or not matched or total - floor < 6 * error:
             message = "The noise of v is lost in the scope's own. Use 1:1 probes, and shield them"
             self.doubt("below_accuracy", message, ["noise"])
             return None
