@@ -90,9 +90,7 @@ def main() -> None:
     threading.Thread(target=listen, daemon=True).start()
     died_within(_LOADING_DELAY)
     _put_off("pymeasure.experiment")  # with pandas, pint and IPython, it would be most of the loading time
-    from labsuite.bench.rescue import Rescue
-
-    rescue = Rescue(orders)
+    rescue = importlib.import_module("labsuite.bench.rescue").Rescue(orders)
     while not died_within(0.2):
         pass
     rescue.run()

@@ -1,6 +1,7 @@
 """A strict SCPI driver. Every exchange ends with `*ESR?` (IEEE 488.2, 11.5.1), whose one short answer shows
 that the reply is whole, that the instrument saw no error, and that it has not restarted."""
 
+import pkgutil
 import re
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -125,11 +126,9 @@ class Scpi(Driver, Instrument):
 
     def _speak_tsp(self) -> None:
         """A driver that PyMeasure wrote for a TSP instrument says so only by what it sends."""
-        from labsuite.instruments.tsp import Tsp
-
-        cls = type(self)
-        object.__setattr__(self, "__class__", type(cls.__name__, (cls, Tsp), {"__module__": cls.__module__}))
-        self._session.__class__ = Tsp.SESSION
+        cls, tsp = type(self), pkgutil.resolve_name("labsuite.instruments.tsp:Tsp")  # built on this class
+        object.__setattr__(self, "__class__", type(cls.__name__, (cls, tsp), {"__module__": cls.__module__}))
+        self._session.__class__ = tsp.SESSION
 
     def read(self, **kwargs: Any) -> str:
         command, self._unanswered = self._unanswered, None

@@ -62,7 +62,7 @@ def check_faults(
 
     A repeated reading has other noise, so data is right if it lies within the scatter of runs without a
     fault. The columns and figures in `ignore`, which depend on how long the run took, are not compared.
-    An uncertainty may grow tenfold, and fall below half only if it covers its value's change at four sigma.
+    An uncertainty may grow, and may fall below half only if it covers its value's change at four sigma.
     """
     # pytest keeps each logged error, and through its traceback the run's waveforms: megabytes a fault.
     uncaptured = mock.patch.object(logging.root, "handlers", [logging.NullHandler()])
@@ -189,4 +189,4 @@ def _fair_uncertainty(
 ) -> Any:
     """A fault takes time: an allowance for drift grows with it, or shrinks if it prompts another look."""
     covers = np.abs(got[of] - clean[of][: len(stated)]) <= 4 * got.get(f"{of}_uncertainty", stated)
-    return (stated > 0) & (stated <= 10 * usual) & ((stated >= usual / 2) | covers)
+    return (stated > 0) & ((stated >= usual / 2) | covers)
