@@ -96,12 +96,18 @@ class SpikeScope:
         self._quiet_band = (math.nan, math.nan)
         self._first_rest: float | None = None
         self.has_fired = False
+        #: Set where silence has been proved before, so that the next record need not wait for a spike.
+        self.expects_silence = False
         #: Which way the spikes point, once some have been seen.
         self.polarity = self._stated_polarity = polarity
         #: The last record in which the neuron was silent.
         self.quiet: Train | None = None
 
     def record(self) -> Train:
+        if self.expects_silence:
+            self.expects_silence = False
+            if self._is_as_before(rest := self._look_at_rest()) and len(rest.spikes) < 2:
+                return _without_rate(rest, silent=True)
         train = self._search()
         if (np.abs(np.log(_timing(train) / self._last)) > math.log(_JUMP)).any():
             # On the old timebase, a much faster train can pass for a slow one with wide spikes.

@@ -53,6 +53,7 @@ class Firing(Idling):
     def measure_at(self, level: float) -> Point:
         """Step to `level`, and keep the waveforms and any doubts for the next row."""
         self.input.set(level)
+        self.spike_scope.expects_silence = level == self.idle and self.proved_silent()
         point = self.settle()
         self.judge_input()
         point = self._less_baseline(self.with_idle_readings(point), level)

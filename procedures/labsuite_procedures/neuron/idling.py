@@ -37,7 +37,7 @@ class Idling(Driven, Watched):
 
     def find_idle(self, candidates: Sequence[float], *, guessed: bool) -> None:
         """Take the first at which the neuron is silent, or else the slowest."""
-        self._checked, self._fastest = 0, 0.0
+        self._checked, self._fastest, self._guessed = 0, 0.0, guessed
         self._input_reference: tuple[float, float] | None = None
         rates = {}
         for level in candidates:
@@ -54,6 +54,10 @@ class Idling(Driven, Watched):
     def idles_quietly(self) -> bool:
         """Whether it fires there so seldom that its supply current is little more than standby."""
         return self.idle_rate.value <= _NEARLY_SILENT * self._fastest
+
+    def proved_silent(self) -> bool:
+        """Whether the idle level was watched in full, and any firing there now would show at once."""
+        return self._guessed and not self.idle_rate.value and not 0 < self._fastest < 1e3
 
     def readers(self) -> dict[str, Meter]:
         meters = {"supply": self.supply_reader, "input": self.input_reader}
