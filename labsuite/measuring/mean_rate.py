@@ -121,27 +121,32 @@ class RateWatch:
             duration = min(duration, max(2 * seconds, 1.01 * _PATIENT))
         if rate.pattern == "bursting":
             self._window, self.pauses = max(self._window, duration), True
-        if error <= _POOR and not covers:
+        # Random intervals scatter as much in a coarse record; only pauses gain from a longer one.
+        good = error <= (_POOR if rate.pattern == "bursting" else 5 * _POOR)
+        if good and not covers:
             overview = self._scope.watch(window, 5 * _COARSE, partial(meanwhile, train, window))
             if _is_even(overview, train, rate.frequency) or self._never_pauses(rate, window):
                 return rate
-        elif error <= _POOR or duration >= _LONGEST_WINDOW:
+        elif good or duration >= _LONGEST_WINDOW:
             return rate
         return self._by_time_in_spikes(train, max(window, 4 * duration), meanwhile)
 
     def _counted(self, trace: Waveform, train: Train) -> Rate:
+        # The detector follows spikes that shrink or ride on hum, but may take a dense burst for one spike.
         spikes = self._scope.find(trace)
-        if len(spikes) < 2 or not spikes.frequency:
+        times, frequency = spikes.times, spikes.frequency
+        if len(crossings := _crossings(trace, train)) > 1.01 * len(times) + 2:
+            times, frequency = crossings, firing_pattern(crossings).mean_rate
+        if len(times) < 2 or not frequency:
             return Rate(Estimate(train.frequency.value, train.frequency.value), "irregular", train)
-        pattern = firing_pattern(spikes.times)
-        frequency, changing = spikes.frequency, pattern.name == "adapting"
-        if len(spikes) > 4 * _BLOCKS or pattern.name == "bursting":
-            frequency, changing = _block_rate(spikes.times, trace)
-        length, gap = trace.dt * len(trace.samples), float(np.diff(spikes.times).max())
-        if trace.t0 + length - spikes.times[-1] > 3 * gap:  # it stopped
-            return Rate(Estimate(len(spikes) / length, len(spikes) / length), "bursting", train, len(spikes))
-        variation = spikes.variation or 0.0
-        return Rate(_timed(frequency, trace), pattern.name, train, len(spikes), variation, gap, changing)
+        pattern, intervals = firing_pattern(times), np.diff(times)
+        length, changing = trace.dt * len(trace.samples), pattern.name == "adapting"
+        if trace.t0 + length - times[-1] > 3 * intervals.max():  # it stopped
+            return Rate(Estimate(len(times) / length, len(times) / length), "bursting", train, len(times))
+        if len(times) > 4 * _BLOCKS or pattern.name == "bursting":
+            frequency, changing = _block_rate(times, trace)
+        timed, gap = _timed(frequency, trace), float(intervals.max())
+        return Rate(timed, pattern.name, train, len(times), pattern.isi_cv or 0.0, gap, changing)
 
     def _never_pauses(self, rate: Rate, window: float) -> bool:
         """A coarse record that keeps step with the spikes misleads. Glimpses at odd moments cannot."""
@@ -149,7 +154,7 @@ class RateWatch:
         points = _points(duration, rate.train)
         for index in range(_GLIMPSES):
             self._sleep(window / _GLIMPSES * (0.5 + index * 0.618 % 1))
-            if len(self._scope.find(self._scope.glimpse(duration, points))) < 2:
+            if len(_crossings(self._scope.glimpse(duration, points), rate.train)) < 2:
                 return False
         return True
 
@@ -182,8 +187,8 @@ def _block_rate(times: Array, trace: Waveform) -> tuple[Estimate, bool]:
     # A part that lies within a burst has no pause to begin after.
     if (long := gaps[cuts - 1] > gaps.max() / 4).sum() > 3:
         cuts = cuts[long]
-    if len(cuts) < 4:
-        length = trace.dt * len(trace.samples)
+    length = trace.dt * len(trace.samples)
+    if len(cuts) < 4 or trace.t0 + length - times[-1] > 3 * gaps.max():  # too few, or it stopped
         return Estimate(len(times) / length, len(times) / length / 2), False
     counts, lengths = np.diff(cuts), np.diff(times[cuts])
     rate = float(counts.sum() / lengths.sum())
@@ -199,6 +204,14 @@ def _block_rate(times: Array, trace: Waveform) -> tuple[Estimate, bool]:
 
 def _in_spike(trace: Waveform, train: Train) -> NDArray[np.bool_]:
     return np.asarray(train.sign * trace.values > train.sign * train.half_height)
+
+
+def _crossings(trace: Waveform, train: Train) -> Array:
+    """When the trace comes back from well above half the spikes' height to well below."""
+    beyond = train.sign * (trace.values - train.half_height) / np.median(train.spikes.heights)
+    decided = np.flatnonzero(np.abs(beyond) > 0.15)
+    above = beyond[decided] > 0
+    return np.asarray(trace.t0 + trace.dt * decided[1:][above[:-1] & ~above[1:]], dtype=np.float64)
 
 
 def _is_even(overview: Waveform, train: Train, frequency: Estimate | None = None) -> bool:

@@ -77,6 +77,12 @@ def test_what_cannot_be_made_right_is_doubted(sim, cause, figure):
     assert any(doubt.cause == cause and figure in doubt.figures for doubt in run.doubts)
 
 
+def test_dense_bursts_are_not_counted_as_single_spikes():
+    sim = {"burst_spikes": 145, "burst_duty": 0.75, "output": "inverted"}
+    run, bench = attempt("lif.sweep", {"stop": 0, "settling": "measured"}, sim=sim, chip="4008", seed=4008)
+    assert run.points["frequency"][0] == pytest.approx(lif_truth.Chip(run, bench).rates[0], rel=0.002)
+
+
 def test_the_paper_is_compared_only_under_its_conditions():
     run = labsuite.run("lif.sweep", {"stop": 0, "supply_voltage": "230 mV"})
     assert {figure.published for figure in run.summary.values()} == {None}

@@ -124,6 +124,29 @@ def test_it_waits_for_an_adapting_rate(overshoot, tau):
     assert (set(run.points["pattern"]), run.doubts) == ({"adapting"}, [])
 
 
+class Poisson(Model):
+    """Random intervals, none shorter than a twentieth of their mean."""
+
+    TIMES = np.cumsum(np.random.default_rng(1).exponential(1, 400_000) + 0.05) / 1.05
+
+    def _phase(self, drives, times):
+        turns = self._rate(drives) * np.maximum(times - drives.since, 0)
+        count = np.searchsorted(self.TIMES, turns)
+        return count + np.clip(turns - self.TIMES[count - 1], 0, 0.99), self._rate(drives)
+
+    def landmarks(self, node, drives, start, stop):
+        rate = self._rate(drives) or 1.0
+        first = np.searchsorted(self.TIMES, rate * (start - drives.since))
+        return drives.since + self.TIMES[first : first + 3] / rate + self.width / 2
+
+
+@pytest.mark.parametrize("rate", [under_full(1e3)])
+def test_a_poisson_train_is_irregular_and_gives_its_mean(rate):
+    run = fi(Poisson(above(0, rate), 1e-5), levels="1 V")
+    assert_right(run, "frequency", [rate], 0.06)
+    assert (list(run.points["pattern"]), run.doubts) == (["irregular"], [])
+
+
 def test_a_rate_that_never_settles_is_doubted():
     run = fi(Model(above(0, 2e3), 5e-5, overshoot=1, adaptation_time=300), levels="0.5, 1", patience="10 s")
     assert run.summary["frequency_max"].doubts[0].cause == "unsettled"

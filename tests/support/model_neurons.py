@@ -74,7 +74,11 @@ class Model(Circuit):
         if node != "output":
             return super().voltage(node, drives, times)
         phase, rate = self._phase(drives, times)
-        high = (phase >= 1) & (phase % 1 < self.width * rate) | (self.level(drives) > self.stuck_above)
+        within = phase % 1 < self.width * rate
+        if self.burst_time < self.burst_period and (steady := self._rate(drives)):  # a pause cuts no spike
+            bursts, into = np.divmod(np.floor(phase) / steady, self.burst_time)
+            within = times - drives.since - (bursts * self.burst_period + into) < self.width
+        high = (phase >= 1) & within | (self.level(drives) > self.stuck_above)
         return drives["supply"].level * (high != self.inverted)
 
     def landmarks(self, node, drives, start, stop):

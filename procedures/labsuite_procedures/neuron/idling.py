@@ -13,7 +13,7 @@ from labsuite_procedures.neuron.watching import Watched
 
 #: Seconds for which a level that is known to be idle is watched for spikes.
 _BRIEFLY = 0.02
-#: Seconds between the first two idle readings.
+#: The least seconds between the first two idle readings.
 _APART = 1.0
 #: An idle rate below this share of the highest is allowed for.
 _NEARLY_SILENT = 0.05
@@ -38,6 +38,7 @@ class Idling(Driven, Watched):
     def find_idle(self, candidates: Sequence[float], *, guessed: bool) -> None:
         """Take the first at which the neuron is silent, or else the slowest."""
         self._checked, self._fastest, self._guessed = 0, 0.0, guessed
+        self._began = self.now()
         self._input_reference: tuple[float, float] | None = None
         rates = {}
         for level in candidates:
@@ -84,7 +85,7 @@ class Idling(Driven, Watched):
         revisers = {pin: meter.reviser() for pin, meter in self.readers().items()}
         self.visit_idle()
         if not self.measured and self._idle_is_due(point):  # a drift takes two readings
-            self.sleep(_APART)
+            self.sleep(max(_APART, (self.now() - self._began) / 4))
             self.visit_idle()
         currents = {pin: revise(point.current_at(pin)) for pin, revise in revisers.items()}
         return point._replace(

@@ -41,7 +41,10 @@ class MeanCurrent:
         elif pauses or (train.spikes.variation or 0) > _REGULAR:
             count = max(count, _SCATTERED // 3)
         else:
-            return self._read(seconds, count, dither, 0.0)[0]
+            # Each reading may catch one spike more or fewer, and a few readings need not show it.
+            mean = self._read(seconds, count, dither, 0.0)[0]
+            scatter = math.hypot(mean.statistical or 0, 0.3 * mean.value / per_reading)
+            return Estimate.of(mean.value, scatter, mean.shared)
         # A reading that falls in a pause must not choose the range, so only a whole series may lower it.
         while True:
             mean, peak = self._read(seconds, count, dither, math.inf)

@@ -1,5 +1,7 @@
 """The width and the height of spikes, with all that the scope leaves unsure."""
 
+import math
+
 import numpy as np
 
 from labsuite import Estimate, Waveform
@@ -44,7 +46,7 @@ def loading(train: Train) -> float:
     moments = spikes.times[:-1][:50, np.newaxis] + delays
     tail = train.sign * np.interp(moments, trace.times, trace.values).mean(axis=0)
     tail = np.minimum.accumulate(tail - tail.min()) / np.median(spikes.heights)
-    early, late = np.interp([-0.2, -0.2 / np.e], -tail, delays)
+    early, late = np.interp([-0.2, -0.2 / math.e], -tail, delays)
     return float((late - early) / train.width) ** 2
 
 

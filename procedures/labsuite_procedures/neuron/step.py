@@ -1,6 +1,7 @@
 """What a neuron does after a step of its input."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class Step(Driven, Watched):
     }
     PLOTS = [
         Plot("time", "frequency", title="Rate after the step", log_x=True),
-        Traces(("output",), title="Output"),
+        Traces(("first_spikes",), title="The first spikes"),
     ]
 
     def check(self) -> None:
@@ -93,10 +94,12 @@ class Step(Driven, Watched):
 
         shot = self._shoot(settled, on_output=was_silent)
         self.keep(*shot.waveforms.values())
+        if len(shot.onsets):
+            self.keep(_beginning(shot))
         self._follow(shot, settled)
         self._settled = settled.frequency
         if not len(shot.onsets):
-            self.log.warning("The neuron did not fire after the step")
+            self.doubt("silent", "The neuron did not fire after the step. Check stop, and output_channel")
         elif was_silent:
             self._time_the_first_spike(shot, settled)
         # The bench ramps a large step, and some current sources' drivers any.
@@ -195,3 +198,12 @@ def _first_interval(shot: Shot, settled: Point) -> float:
     """Or the settled period if that is shorter, as it is when the record began during a ramp."""
     period = 1 / settled.frequency.value if settled.frequency.value > 0 else math.inf
     return min([period, *np.diff(shot.onsets[:2]).tolist()])
+
+
+def _beginning(shot: Shot) -> Waveform:
+    """The part of the record that a plot can resolve."""
+    output, end = shot.waveforms["output"], 1.2 * float(shot.onsets[:8][-1])
+    first, last = np.searchsorted(output.times, [-0.1 * end, end if len(shot.onsets) > 1 else math.inf])
+    return replace(
+        output, name="first_spikes", samples=output.samples[first:last], t0=float(output.times[first])
+    )
