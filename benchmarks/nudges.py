@@ -66,7 +66,9 @@ def nudges(window: Window) -> None:
                 rested = time.perf_counter() + pauses.uniform(0, longest)
                 until(lambda rested=rested: time.perf_counter() > rested)
                 start = time.perf_counter()
-                QTest.keyClick(rows["input"].dials["voltage"], pauses.choice([Qt.Key.Key_Up, Qt.Key.Key_Down]))
+                QTest.keyClick(
+                    rows["input"].dials["voltage"], pauses.choice([Qt.Key.Key_Up, Qt.Key.Key_Down])
+                )
                 until(lambda: window.bring_up.screen.after_order == desk.given)
                 end = time.perf_counter()
                 theirs = np.diff(np.clip(spans, start, end)).sum()
