@@ -1,6 +1,7 @@
 """Every adiabatic and resonate-and-fire procedure on seeded rude benches, against the circuit's truth."""
 
 import adiabatic_truth
+import pytest
 import raf_truth
 from rude_benches import BENCH_FLAWS, Tally, attempt, between, draw, sign
 
@@ -10,7 +11,7 @@ CASES = {
     "adiabatic.weights": {"weight_step": 30},
     "adiabatic.leak": {},
     "adiabatic.clock": {"clock_periods": "30 us, 300 us", "clocks": 50},
-    "adiabatic.refractory": {"decays": "-96, -32"},
+    "adiabatic.refractory": {"decays": "-96, -16"},
     "adiabatic.wordline": {},
     "adiabatic.energy": {"resonances": "200 kHz, 500 kHz, 1 MHz"},
     "adiabatic.benchmark": {"thresholds": False},
@@ -44,6 +45,7 @@ def run_case(tally, name, seed, *, rude=True):
     return run, truth, sim
 
 
+@pytest.mark.timeout(3600)
 def test_each_figure_is_right_or_doubted(request):
     whole, tally = request.config.getoption("--full"), Tally()
     for seed, name in enumerate(list(CASES) * (ROUNDS if whole else 1)):

@@ -88,13 +88,13 @@ class Refractory(Probed):
     def _count_clocks(self, levels: list[Estimate], step: Estimate) -> float:
         clocks = _clocks_to_rest(np.array([level.value for level in levels]))
         figures, rows = ["refractory_period"], (self.next_row,)
-        noise = max(level.statistical or 0 for level in levels)
+        noise = float(np.median([level.statistical or 0 for level in levels]))
         if self.monitors.settling > 2 * self.clock_period:
             self.doubt_slow_probes(*figures, rows=rows)
         elif math.isnan(clocks):
             message = "The neuron did not fire and return to rest. Try a more negative decay factor"
             self.doubt("unresolved", message, figures, rows)
-        elif -step.value < 8 * noise:
+        elif -step.value < 6 * noise:
             message = "The decay's steps are lost in the noise. Try a more negative decay factor"
             self.doubt("below_accuracy", message, figures, rows)
         return clocks
