@@ -38,7 +38,7 @@ class Idling(Driven, Watched):
     def find_idle(self, candidates: Sequence[float], *, guessed: bool) -> None:
         """Take the first at which the neuron is silent, or else the slowest."""
         self._checked, self._fastest, self._guessed = 0, 0.0, guessed
-        self._began = self.now()
+        self._began, self._input_size = self.now(), 0.0
         self._input_reference: tuple[float, float] | None = None
         rates = {}
         for level in candidates:
@@ -71,6 +71,8 @@ class Idling(Driven, Watched):
         if meter:  # a pin takes more current as its voltage rises
             level, raw = self._input_reference or (self.input.level, meter.direction * current.value)
             self._input_reference = (level, raw)
+            if self.input.level != self.idle:
+                self._input_size = abs(current.value)
             current = self.oriented(meter, "input", current, self.input.level - level, meter.direction * raw)
         return current, steady
 
@@ -107,8 +109,10 @@ class Idling(Driven, Watched):
         """Read both pins at the idle level, and doubt the rows since the last time if a zero has jumped."""
         if not self.readers():
             return
-        for meter in self.readers().values():
-            meter.keep_range(math.inf if coming_back else 0.0)
+        for pin, meter in self.readers().items():
+            # An input may take more at idle, and its ammeter must then find a range afresh.
+            least = math.inf if pin == "supply" else self._input_size
+            meter.keep_range(least if coming_back else 0.0)
         self.input.set(self.idle)
         supply = self.read_steady(self.supply_reader)[0]
         if self.supply_reader:
