@@ -1,4 +1,4 @@
-"""A window in bring-up on bench.toml with both sources on, for a test to kill. It prints its count of rows."""
+"""A window in bring-up on bench.toml with both sources on, for a test to kill. It prints its row count."""
 
 from pathlib import Path
 
