@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pyvisa
@@ -47,6 +48,11 @@ class PrologixBus:
         self._adapter = adapter
         self._lock = threading.Lock()
         self._handles: dict[str, Any] = {}
+
+    @cached_property
+    def _manager(self) -> Any:
+        """Kept, since PyVISA forgets a manager that nobody holds, and its open sessions with it."""
+        return pyvisa.ResourceManager("@py")
 
     def write(self, talker: Talker, data: bytes) -> Any:
         talker.talking = False
@@ -104,12 +110,12 @@ class PrologixBus:
         handles, self._handles = self._handles, {}
         for handle in reversed(handles.values()):
             with suppress(Exception):
-                pyvisa.ResourceManager("@py").visalib.close(handle)
+                self._manager.visalib.close(handle)
         self._lock.release()
 
     @contextmanager
     def _reaching(self, talker: Talker) -> Iterator[tuple[Any, Any, Any]]:
-        manager = pyvisa.ResourceManager("@py")
+        manager = self._manager
         with self._lock:
             for address in (self._adapter, talker.address):
                 if address not in self._handles:

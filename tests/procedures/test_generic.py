@@ -1,4 +1,4 @@
-from itertools import groupby
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -156,12 +156,13 @@ def test_bad_input_is_refused_before_anything_starts(procedure, parameters, erro
 
 
 def test_a_list_of_values_over_a_held_level_keeps_the_outputs_up():
-    request = Request("generic.sweep", {"values": "5mV, 0.1..0.2:2"}, over={"hold.supply": "230mV,250mV"})
+    # With no current read, no ammeter needs the outputs down to change its range.
+    parameters = {"values": "5mV, 0.1..0.2:2", "read": "input.source_voltage"}
+    request = Request("generic.sweep", parameters, over={"hold.supply": "230mV,250mV"})
     runner = Runner(request)
     assert runner.run().points["input_voltage"].tolist() == [0.005, 0.1, 0.2] * 2
     supply = [drive.on for pin, drive in runner.bench.simulation.wiring.history if pin == "supply"]
-    assert [on for on, _ in groupby(supply)][-2:] == [True, False]
-    assert [on for on, _ in groupby(supply)].count(True) == 1
+    assert list(pairwise([False, *supply])).count((False, True)) == 1
 
 
 def test_the_monitor_keeps_its_pace():

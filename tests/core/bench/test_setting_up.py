@@ -1,5 +1,6 @@
 """`bench init` with addresses, and instruments behind a Prologix adapter."""
 
+import gc
 import re
 import socketserver
 import threading
@@ -81,6 +82,7 @@ class Prologix(socketserver.StreamRequestHandler):
 
     def handle(self):
         settings = {b"read_tmo_ms": b"500"}
+        gc.collect()  # which must not take the client's VISA library
         for line in self.rfile:
             name, _, value = line.strip()[2:].partition(b" ")
             link = self.server.links.get(f"GPIB0::{settings.get(b'addr', b'').decode()}::INSTR")
@@ -96,7 +98,8 @@ class Prologix(socketserver.StreamRequestHandler):
                 self.wfile.write(link.take(len(link.arrived)))
 
 
-def test_two_meters_behind_a_prologix_adapter_with_readings_slower_than_its_default():
+def test_two_meters_behind_a_prologix_adapter_with_readings_slower_than_its_default(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # for locks apart from those of a real GPIB0
     direct = labsuite.run("generic.sweep", SWEEP)
     twin = select_bench("lif").simulation
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Prologix) as server:
