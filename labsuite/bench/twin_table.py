@@ -39,7 +39,7 @@ class TwinTable(Table):
         """TOML reads `scope.2 = "out"`, without quotes, as a table within a table."""
         if not (isinstance(table, dict) and isinstance(table.get("pins"), dict)):
             return table
-        pins = {}
+        pins: dict[str, object] = {}
         for name, value in table["pins"].items():
             pins |= {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
         return {**table, "pins": pins}

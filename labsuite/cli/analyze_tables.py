@@ -23,7 +23,7 @@ _MOST_ROWS = 200
 
 
 def _pair(name: str, figure: Estimate | None) -> dict[str, float | None]:
-    return {name: figure and figure.value, f"{name}_uncertainty": figure and figure.uncertainty}  # type: ignore[dict-item]
+    return {name: figure and figure.value, f"{name}_uncertainty": figure and figure.uncertainty}
 
 
 def figures(finding: Finding) -> dict[str, object]:

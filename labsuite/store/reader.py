@@ -251,7 +251,7 @@ def is_run_file(path: Path) -> bool:
 def read_heading(path: Path) -> Heading:
     """Enough to list a run, in a fraction of the time that loading it takes."""
     with suppress(InputError), _opened(path, path) as file:
-        root = _attributes(file) | {
+        root: dict[str, Any] = _attributes(file) | {
             "verdict": file.attrs.get("verdict"),
             "doubt_count": len(file.get("doubts", ())),
         }

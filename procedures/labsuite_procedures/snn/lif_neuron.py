@@ -29,7 +29,8 @@ class LifNeuron:
     def energy(self, spikes: Array, window: float) -> Array:
         """What its supply gives in a window with that many spikes; past the sweep, each costs the same."""
         rate, top = spikes / window, self.frequencies[-1]
-        return window * np.interp(rate, self.frequencies, self.powers) * np.maximum(rate / top, 1)
+        power: Array = np.interp(rate, self.frequencies, self.powers) * np.maximum(rate / top, 1)
+        return window * power
 
 
 def _standby_power(sweep: Run, frequencies: Array, powers: Array) -> float:
