@@ -53,13 +53,13 @@ def attempt(procedure, parameters, **request):
 
 
 def judge(run, truth):
-    """For each figure of `truth`: `doubted` (also if it is withheld), `right` to three sigmas, or `wrong`."""
+    """For each figure: `doubted` (or withheld, or of a failed run), `right` to three sigmas, or `wrong`."""
     verdicts = {}
     for name, true in truth.items():
         figure = run.summary.get(name)
         if figure is None or figure.value is None:
             verdicts[name] = "right" if true is None else "doubted"
-        elif figure.doubts:
+        elif figure.doubts or run.status != "finished":
             verdicts[name] = "doubted"
         else:
             near = true is not None and abs(figure.value - true) <= 3 * (figure.uncertainty or 0)

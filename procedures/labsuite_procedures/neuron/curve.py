@@ -109,7 +109,7 @@ class Curve(Firing):
         ohmic, busiest = self.supply_leak, self.busiest_current()
         suspect = self.suspect_leak()
         self._leak = max(ohmic, suspect)
-        if ohmic > abs(self.idle_current().value) / 2 and ohmic > 0.05 * abs(busiest.value):
+        if ohmic > 0.75 * abs(self.idle_current().value) and ohmic > 0.05 * abs(busiest.value):
             self.distrust("supply leak", current=format_quantity(ohmic, "A", digits=2))
         elif self.spike_scope.has_fired and suspect > 0.25 * abs(busiest.value):
             self.mostly_standby(format_quantity(suspect, "A", digits=2))
