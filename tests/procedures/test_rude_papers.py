@@ -1,7 +1,8 @@
 """Every adiabatic and resonate-and-fire procedure on seeded rude benches, against the circuit's truth."""
 
-import adiabatic_truth
 import pytest
+
+import adiabatic_truth
 import raf_truth
 from rude_benches import BENCH_FLAWS, Tally, attempt, between, draw, sign
 
