@@ -33,7 +33,7 @@ class IdleReadings:
         """How far the idle current has moved since a clock time, which may lie before the first reading."""
         times, currents = np.array([(time, reading.value) for time, reading in self._idle]).T
         slope = float(np.polyfit(times - times[0], currents, 1)[0])
-        return abs(slope) * (times[-1] - since)
+        return abs(slope) * (float(times[-1]) - since)
 
     def excess(self, rest: Callable[[], object], settling: float) -> Estimate:
         """Read the busy chip, call `rest` to make it idle, wait, and read again."""

@@ -100,6 +100,11 @@ class Decay(Kicked):
         if several_biases := len(set(self.bias_currents)) > 1:
             terms.append(math.pi * np.array([frequency.value for frequency in frequencies]))
         errors = np.array([(rate.uncertainty or 0) + 1e-3 * rate.value for rate in rates])
+        if len(rates) < min(len(points["time_constant"]), len(terms) + 3):
+            message = "Too few of the settings ring to check the fit of the decay rates. See the rows' doubts"
+            self.doubt(
+                "unresolved", message, ["capacitor_ratio_u", "capacitor_ratio_v", "quality_factor_max"]
+            )
         if weights := fit_terms(terms, rates, errors):
             for state, weight in zip("uv", weights, strict=False):
                 ratio = in_proportion(weight, self._clock_error, -1)

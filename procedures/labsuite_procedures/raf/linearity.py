@@ -108,7 +108,9 @@ class Linearity(Kicked):
             )
         if fit := self._fit_curve(largest):
             intercept, bend = fit
-            self.report("gm_variation", propagate(_loss, swing, bend))
+            # The scope's gain may cancel here, but the series for the loss is good only to about 1 %.
+            loss = propagate(_loss, swing, bend)
+            self.report("gm_variation", with_error(loss, "series", 0.01 * loss.value))
             self.report("saturation_voltage", self.with_drift(power_of(bend, -0.5)))
             line = np.linspace(0, largest.value)
             curve = intercept - np.array([_loss(each, bend.value) for each in line])
