@@ -9,7 +9,7 @@ import labsuite
 from labsuite.bench.selection import simulation_class
 
 NETLIST = Path(__file__).parents[3] / "examples" / "netlist" / "bench.toml"
-SWEEP = {"step": "50 mV", "settling": "measured"}
+SWEEP = {"step": "100 mV", "settling": "measured"}
 
 
 def measured(procedure, parameters, **how):
