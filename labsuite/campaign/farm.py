@@ -86,7 +86,7 @@ def cluster(address: str, parcel: Parcel) -> Iterator[Submit]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install labsuite with its `cluster` extra") from None
+        raise InputError('--scheduler needs Dask; in labsuite\'s folder: pip install ".[cluster]"') from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

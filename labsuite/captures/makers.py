@@ -13,7 +13,7 @@ import numpy as np
 from labsuite.captures.channel import MAX_CHANNELS, Channel, refuse_unless_time
 from labsuite.errors import InputError
 
-NEEDS_EXTRA = "needs the `formats` extra: pip install 'labsuite[formats]'"
+NEEDS_EXTRA = 'needs the `formats` extra; in labsuite\'s folder: pip install ".[formats]"'
 _MOST_FRAMES = 500  # RigolWFM reads the whole file again for each
 _UNDOCUMENTED = "Rigol does not document this format: its offset and its last samples may be wrong"
 _CURVE = re.compile(rb":CURVE? +(?:#([1-9]))?")

@@ -18,7 +18,7 @@ _KINDS: tuple[plugins.Kind, ...] = ("procedures", "drivers", "benches", "plans")
 
 def list_plugins(
     name: Annotated[
-        str | None, typer.Argument(help="A procedure, driver, bench or plan to describe.")
+        str | None, typer.Argument(help="A procedure, driver, bench or plan, or a bench file with a twin.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -26,12 +26,7 @@ def list_plugins(
     if name is None:
         _list_all(as_json)
         return
-    kind = next(
-        (kind for kind in _KINDS if name in plugins.names(kind)), "procedures" if ".py" in name else None
-    )
-    if kind is None:
-        raise unknown("name", name, [each for kind in _KINDS for each in plugins.names(kind)])
-    details = _procedure(name) if kind == "procedures" else _other(kind, plugins.load(kind, name))
+    details = _details(name)
     if as_json:
         print_json({"name": name} | details)
         return
@@ -49,6 +44,20 @@ def list_plugins(
                 if heading == "description"
                 else f"\n{heading.capitalize().replace('_', ' ')}:\n{content}"
             )
+
+
+def _details(name: str) -> dict[str, Any]:
+    kind = next((kind for kind in _KINDS if name in plugins.names(kind)), None)
+    if kind is None and name.endswith(".toml"):
+        from labsuite.bench.selection import simulation_class
+
+        parameters = _fields(simulation_class(name).PARAMETERS)
+        return {"description": "The circuit parameters of its twin.", "parameters": parameters}
+    if kind == "procedures" or (kind is None and (".py" in name or ":" in name)):
+        return _procedure(name)
+    if kind is None:
+        raise unknown("name", name, [each for kind in _KINDS for each in plugins.names(kind)])
+    return _other(kind, plugins.load(kind, name))
 
 
 def _list_all(as_json: bool) -> None:

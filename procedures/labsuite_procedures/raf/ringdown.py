@@ -29,7 +29,11 @@ class Ringdown(Kicked):
         "frequency": Figure("Hz", "Frequency of the ring"),
         "time_constant": Figure("s", "Time for the ring to fall to 1/e"),
         "phase_shift": Figure(
-            "rad", "How far u leads v; the model is built to give 90°", published=math.pi / 2, basis="fitted"
+            "rad",
+            "How far u leads v; the model is built to give 90°",
+            published=math.pi / 2,
+            basis="fitted",
+            source="built into the model",
         ),
         "amplitude": Figure("V", "Amplitude of v after the kick: the kick times the input's coupling"),
         "noise": Figure("V", "Rms noise of v at rest, without the oscilloscope's own"),

@@ -46,10 +46,10 @@ def test_two_parameters_of_the_model_are_recovered(cli):
 @pytest.mark.timeout(1500)
 def test_two_parameters_of_a_netlist_are_recovered(cli, request):
     if not request.config.getoption("--full"):
-        pytest.skip("it takes some eighty solutions; run with --full")
+        pytest.skip("it takes some ninety solutions; run with --full")
     known = simulation_class(NETLIST).PARAMETERS
     truth = {"c_mem": 1.4 * known["c_mem"].default, "r_leak": 0.6 * known["r_leak"].default}
-    parameters = {"supply_voltage": 1.2, "levels": "5 nA, 15 nA, 100 nA"}
+    parameters = {"supply_voltage": 1.2, "levels": "100 nA, 10 nA, 3 nA"}
     path = measured("neuron.fi", parameters, bench=NETLIST, twin=True, sim=truth)
     assert_recovered(fitted(cli, path, "--bench", NETLIST, "--vary", "c_mem,r_leak"), truth)
 
@@ -82,3 +82,11 @@ def test_a_model_that_cannot_fit_is_doubted(cli):
 def test_a_bad_choice_of_parameters_is_refused(cli, vary, message):
     result = cli("calibrate", measured("generic.sweep", {"points": 2}), "--vary", vary)
     assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+def test_the_parameters_of_a_file_s_twin_are_listed(cli):
+    cli("bench", "init", "lif")
+    with Path("bench.toml").open("a", encoding="utf-8") as file:
+        file.write('[twin]\ncircuit = "lif"\n')
+    listed = json.loads(cli("list", "bench.toml", "--json").stdout)["parameters"]
+    assert "c_mem" in [each["name"] for each in listed]
