@@ -55,6 +55,7 @@ def draw_traces(strips: Sequence[Axes], run: Run, view: Traces) -> None:
         if index == 0:
             axes.set_title(view.title or "Waveforms")
         if any(waveform.clipped for waveform in waveforms) or (index == 0 and len(waveforms) > 1):
+            axes.set_ylim(top=axes.get_ylim()[1] + 0.15 * np.ptp(axes.get_ylim()) * (not view.stacked))
             axes.legend(loc="upper right", ncols=min(len(waveforms), 4))
 
 

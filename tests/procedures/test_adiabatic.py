@@ -115,6 +115,7 @@ def test_a_minimum_beyond_the_sweep_gets_no_frequency():
 
 def test_the_benchmark_shows_four_classes_whose_membranes_cross_the_threshold_at_their_events():
     result = run("benchmark")
+    assert result.warnings == []
     counts = [result.summary[f"spikes_{weight}"].value for weight in (32, 64, 128, 256)]
     assert counts == sorted(counts)
     assert 1 <= counts[0] < counts[-1]

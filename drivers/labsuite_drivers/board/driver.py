@@ -43,6 +43,8 @@ class AerBoard(Driver):
 
     identity = "AER board"
     simulator = "labsuite_sim.board.device:SimulatedBoard"
+    #: Set while a procedure only plays spikes, so that a full FIFO is no cause for a warning.
+    ignores_events = False
 
     def __init__(self, link: Link, clock: Clock) -> None:
         self.clock = clock
@@ -140,7 +142,7 @@ class AerBoard(Driver):
 
     def collect(self, until: float = 0.0) -> Events:
         self._wait(until)
-        if not self._warned and any(self._recording.lost.values()):
+        if not (self._warned or self.ignores_events) and any(self._recording.lost.values()):
             self._warned = True
             log.warning("the board is losing events, by %.3g s into the recording", self.elapsed())
         return self._recording.take()
@@ -217,7 +219,7 @@ class AerBoard(Driver):
 
     def _warn_of_totals(self) -> None:
         lost = self._recording.lost
-        if lost["fifo"]:
+        if lost["fifo"] and not self.ignores_events:
             log.warning(
                 "%d events were lost in the board's FIFO: they came faster than the link", lost["fifo"]
             )

@@ -1,6 +1,7 @@
 """The energy of spikes, from the supply current while the board loops them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from labsuite import Estimate
 from labsuite.toolkit import propagate
@@ -18,10 +19,14 @@ def loop_energy(
     """The dynamic energy of one `period` of `spikes` on word-line 0, with a clock spike every `clock`."""
     array.reset()
     array.set_clock(clock)
-    array.board.start(spikes, [0] * len(spikes), period=period if len(spikes) else None)
-    array.board.collect(until=max(_SETTLING, _SETTLING_SPIKES * clock / 2))
+    board: Any = array.board
+    board.ignores_events = True
+    try:
+        board.start(spikes, [0] * len(spikes), period=period if len(spikes) else None)
+        board.collect(until=max(_SETTLING, _SETTLING_SPIKES * clock / 2))
+        excess = idle.excess(board.stop, _SETTLING)
+    finally:
+        board.ignores_events = False
     # The energy goes as the square of the supply, so the supply's error counts twice.
     set_to = vdd.value
-    return propagate(
-        lambda current, v: current * v**2 / set_to * period, idle.excess(array.board.stop, _SETTLING), vdd
-    )
+    return propagate(lambda current, v: current * v**2 / set_to * period, excess, vdd)
