@@ -12,9 +12,9 @@ from typing import Self
 import psutil
 
 #: Seconds from the start to the first page; a campaign that is over sooner needs only the last one.
-_FIRST_AFTER = 20.0
+_FIRST_AFTER = 30.0
 #: The rest between pages, in times that the last one took.
-_REST = 4.0
+_REST = 10.0
 
 
 class LiveReport:
