@@ -153,7 +153,7 @@ def test_a_missing_extra_is_named(monkeypatch):
     for module in ("openpyxl", "RigolWFM"):
         monkeypatch.setitem(sys.modules, module, None)
     for data in (book, b"\x0f\x0f:WFM#003" + bytes(900), b"#9000001000WAVEDESC" + bytes(900)):
-        with pytest.raises(InputError, match=r"labsuite\[formats\]"):
+        with pytest.raises(InputError, match=r'pip install "\.\[formats\]"'):
             read(data)
 
 
