@@ -16,7 +16,6 @@ from labsuite.errors import InputError, LabsuiteError, describe
 from labsuite.running.plain_parameters import strict
 from labsuite.running.procedure import Procedure, Role
 from labsuite.running.user_code import is_in_file, user_class
-from labsuite.running.user_code import procedures_in as procedures_in
 from labsuite.store.columns import column_units
 from labsuite.values.parameters import Field
 from labsuite.values.presentation import Figure, Map, Plot, View

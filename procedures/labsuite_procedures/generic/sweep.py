@@ -3,9 +3,8 @@
 import re
 from typing import Self
 
-import numpy as np
-
 from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Points, Quantities, Quantity, Text
+from labsuite.toolkit import spaced
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names, label, quantity
 
 
@@ -59,8 +58,7 @@ class Sweep(General):
         start, stop = quantity(self.start, unit, "start"), quantity(self.stop, unit, "stop")
         if self.spacing == "log" and not (min(start, stop) > 0 or max(start, stop) < 0):
             raise InputError("a log sweep needs a start and a stop of the same sign, and neither zero")
-        spaced = np.geomspace if self.spacing == "log" else np.linspace
-        return [float(f"{value:.14g}") for value in spaced(start, stop, self.points)]
+        return spaced(start, stop, self.points, log=self.spacing == "log")
 
     def continues(self, previous: Self) -> bool:
         return (self._stepped, set(self._held)) == (previous._stepped, set(previous._held))
