@@ -22,6 +22,11 @@ from .captures.table import read_table as read_table
 from .errors import Aborted as Aborted
 from .errors import describe as describe
 from .errors import unknown as unknown
+from .instruments.abilities import ChecksWaves as ChecksWaves
+from .instruments.abilities import CountsOverloads as CountsOverloads
+from .instruments.abilities import IgnoresEvents as IgnoresEvents
+from .instruments.abilities import KeepsRange as KeepsRange
+from .instruments.abilities import ToleratesCompliance as ToleratesCompliance
 from .instruments.clock import Clock as Clock
 from .instruments.driver import Transport as Transport
 from .instruments.roles import GeneratorDriver as GeneratorDriver

@@ -30,9 +30,7 @@ class RangedAmmeter(Scpi, ABC):
     An overloaded range starves the chip, so it looks for one whenever an output of the bench has changed.
     """
 
-    #: How often it has found its range overloaded, other than just after a change of an output.
     overloads = 0
-    #: Set by a procedure that watches `overloads` and measures again, so that no doubt is needed.
     expects_overloads = False
     _range: Range
     _nplc = 1.0

@@ -20,7 +20,6 @@ class RangedSource(Scpi, ABC):
     LARGEST_STEP: ClassVar[float] = math.inf
 
     sources: Literal["voltage", "current"]
-    #: Set by a procedure whose chip may hold a current source in compliance, and that asks `in_compliance`.
     tolerates_compliance = False
     _source_range: Range
     _level = 0.0

@@ -6,6 +6,7 @@ from dataclasses import replace
 from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
+from labsuite.instruments.abilities import ChecksWaves
 from labsuite.instruments.roles import GeneratorDriver, Wave
 from labsuite.values.measured import Estimate
 from labsuite.values.units import format_quantity
@@ -29,11 +30,11 @@ class Generator(Output):
     def check(self, wave: Wave) -> None:
         """Raise `InputError` if the wave is beyond the bench's limits or the instrument. Nothing is sent."""
         wave = self._within(wave)
-        if check_wave := getattr(self._station.driver_class, "check_wave", None):
+        if issubclass(driver_class := self._station.driver_class, ChecksWaves):
             # A dc wave with two levels stands for a span of them.
             ends = [replace(wave, low=level, high=level) for level in (wave.low, wave.high)]
             for each in ends if wave.shape == "dc" else [wave]:
-                check_wave(self._channel, each)
+                driver_class.check_wave(self._channel, each)
 
     def play(self, wave: Wave) -> None:
         """Set the wave, then turn the output on."""

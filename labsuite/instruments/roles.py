@@ -3,6 +3,7 @@
 A procedure calls meters directly. It reaches what can drive a pin only through a guard in `labsuite.bench`.
 """
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
@@ -118,5 +119,6 @@ class Oscilloscope(Protocol):
 
 
 def lacking(driver_class: type, protocol: type) -> list[str]:
-    """The members of a role's protocol that the driver does not have."""
-    return [name for name in dir(protocol) if name[0] != "_" and not hasattr(driver_class, name)]
+    """The members of a protocol that the driver does not have."""
+    names = sorted({*dir(protocol), *inspect.get_annotations(protocol)})
+    return [name for name in names if name[0] != "_" and not hasattr(driver_class, name)]

@@ -43,7 +43,6 @@ class AerBoard(Driver):
 
     identity = "AER board"
     simulator = "labsuite_sim.board.device:SimulatedBoard"
-    #: Set while a procedure only plays spikes, so that a full FIFO is no cause for a warning.
     ignores_events = False
 
     def __init__(self, link: Link, clock: Clock) -> None:
