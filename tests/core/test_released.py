@@ -12,11 +12,13 @@ from labsuite import Plot, Raster, Traces
 from labsuite.bench.selection import select_bench
 from released_interface import interface
 
+RELEASED = Path(__file__).with_name("released")
+
 
 @pytest.fixture
 def released():
     """A copy, since opening a journal converts it."""
-    return Path(shutil.copytree(Path(__file__).with_name("released"), "released"))
+    return Path(shutil.copytree(RELEASED, "released"))
 
 
 @pytest.mark.parametrize(("name", "status"), [("run_1.h5", "finished"), ("journal_1.h5", "interrupted")])
@@ -84,10 +86,17 @@ def test_a_bench_file_of_version_1_is_read(released):
     )
 
 
-def test_no_released_name_is_gone(released):
-    def names(lines):
-        return {
-            (line.partition(":")[0], word) for line in lines for word in ["", *line.partition(":")[2].split()]
-        }
+def names(lines):
+    return {
+        (line.partition(":")[0], word) for line in lines for word in ["", *line.partition(":")[2].split()]
+    }
 
-    assert names((released / "interface.txt").read_text().splitlines()) - names(interface()) == set()
+
+@pytest.fixture(scope="module")
+def present_names():
+    return names(interface(inherited=True))
+
+
+@pytest.mark.parametrize("listing", sorted(RELEASED.glob("interface*.txt")), ids=lambda path: path.stem)
+def test_no_released_name_is_gone(listing, present_names):
+    assert sorted(names(listing.read_text().splitlines()) - present_names) == []

@@ -71,9 +71,36 @@ class InfiniiVision(FrontPanel):
     def preamble(self) -> str:
         return ",".join(self._preamble().values())
 
-    @lookups(":WAVeform:{}?", PREAMBLE[3:])
     def preamble_field(self, name: str) -> str:
         return self._preamble()[name]
+
+    @command(":WAVeform:COUNt?")
+    def get_count(self) -> str:
+        return self.preamble_field("COUNt")
+
+    @command(":WAVeform:XINCrement?")
+    def x_increment(self) -> str:
+        return self.preamble_field("XINCrement")
+
+    @command(":WAVeform:XORigin?")
+    def x_origin(self) -> str:
+        return self.preamble_field("XORigin")
+
+    @command(":WAVeform:XREFerence?")
+    def x_reference(self) -> str:
+        return self.preamble_field("XREFerence")
+
+    @command(":WAVeform:YINCrement?")
+    def y_increment(self) -> str:
+        return self.preamble_field("YINCrement")
+
+    @command(":WAVeform:YORigin?")
+    def y_origin(self) -> str:
+        return self.preamble_field("YORigin")
+
+    @command(":WAVeform:YREFerence?")
+    def y_reference(self) -> str:
+        return self.preamble_field("YREFerence")
 
     @command(":WAVeform:DATA?")
     def data(self) -> bytes:
@@ -102,13 +129,31 @@ class InfiniiVision(FrontPanel):
     @lookups(":MEASure:{}?", MEASUREMENTS)
     def measurement(self, name: str, *arguments: str) -> float:
         self.show_measurement(name, *arguments)
+        methods = {"VMAX": self.highest, "VMIN": self.lowest, "VPP": self.peak_to_peak}
+        if method := (methods | {"FREQuency": self.cycle_frequency}).get(name):  # a subclass may replace it
+            return method(self.measured)
         kind = "deviation" if name == "VRMS" and "AC" in map(str.upper, arguments) else MEASUREMENTS[name]
-        result = self.measure(kind, int(self.measured[-1]))
-        return NO_RESULT if math.isnan(result) else result
+        return self._result(kind, self.measured)
+
+    def highest(self, source: str = "CHAN1") -> float:
+        return self._result("maximum", source)
+
+    def lowest(self, source: str = "CHAN1") -> float:
+        return self._result("minimum", source)
+
+    def peak_to_peak(self, source: str = "CHAN1") -> float:
+        return self._result("span", source)
+
+    def cycle_frequency(self, source: str = "CHAN1") -> float:
+        return self._result("frequency", source)
 
     @command(":MEASure:CLEar")
     def clear_measurements(self) -> None:
         """They show only on the screen."""
+
+    def _result(self, kind: str, source: str) -> float:
+        result = self.measure(kind, int(choice(source, *CHANNELS)[-1]))
+        return NO_RESULT if math.isnan(result) else result
 
     def _shown(self) -> Record:
         record = self.current_record()

@@ -15,7 +15,7 @@ ELEMENTS = ("READing", "UNITs", "TIME", "STATus", "VSOurce")
 
 
 @dataclass(frozen=True)
-class Reading:
+class StoredReading:
     current: float
     time: float
     status: int
@@ -34,6 +34,7 @@ class Keithley6487(Input6487):
     autozero = Setting(":SYSTem:AZERo[:STATe]", True)
     mains = Setting(":SYSTem:LFRequency", 60, 50, 60)
     finds_mains = Setting(":SYSTem:LFRequency:AUTO[:STATe]", True)
+    display = Setting(":DISPlay[:ENABle]", True)
     digits = Setting(":DISPlay:DIGits", 6, 4, 7)
     nplc = Setting(f"{SENSE}:NPLCycles", 6.0, 0.01, 60)
     damping = Setting(f"{SENSE}:DAMPing[:STATe]", True)
@@ -75,14 +76,14 @@ class Keithley6487(Input6487):
         super().__init__(wiring, pin)
 
     def power_on(self) -> None:
-        self.buffer: list[Reading] = []
+        self.buffer: list[StoredReading] = []
         self._epoch = self.clock.now()
         super().power_on()
 
     def reset(self) -> None:
         super().reset()
         self.elements = ["READ", "UNIT", "TIME", "STAT"]
-        self.readings: list[Reading] = []
+        self.readings: list[StoredReading] = []
         self.mains = 50 if self.wiring.mains < 55 else 60
 
     def receive(self, data: bytes) -> None:
@@ -114,6 +115,22 @@ class Keithley6487(Input6487):
     @command(":ABORt", ":TRIGger:CLEar")
     def accept(self) -> None:
         """Readings are over before the next command."""
+
+    @command(":STATus:QUEue[:NEXT]?")
+    def next_in_queue(self) -> str:
+        return self.next_error()
+
+    @command(":SYSTem:ERRor:COUNt?")
+    def count_errors(self) -> int:
+        return self._count_errors()
+
+    @command(":SYSTem:ERRor:ALL?")
+    def all_errors(self) -> str:
+        return self._all_errors()
+
+    @command(":STATus:QUEue:CLEar", ":SYSTem:CLEar")
+    def clear_errors(self) -> None:
+        self._clear_errors()
 
     @command(":FORMat:ELEMents")
     def set_elements(self, first: str, *others: str) -> None:
@@ -182,9 +199,9 @@ class Keithley6487(Input6487):
         times = np.array([reading.time for reading in self.buffer])
         stamps = times - times[:1] if self.stamp_format == "ABS" else np.diff(times, prepend=times[:1])
         pairs = zip(self.buffer, stamps, strict=True)
-        return self._format([Reading(r.current, stamp, r.status, r.source) for r, stamp in pairs])
+        return self._format([StoredReading(r.current, stamp, r.status, r.source) for r, stamp in pairs])
 
-    def _measure(self) -> Reading:
+    def _measure(self) -> StoredReading:
         self.step_sweep()
         conversions = self.average_count if self.averaging else 1
         aperture = conversions * self.nplc / self.mains
@@ -200,9 +217,9 @@ class Keithley6487(Input6487):
         filtered = self.averaging or self.median
         status = overflow | filtered << 1 | self.zero_check << 9 | self.zero_correct << 10
         time = (self.clock.now() - self._epoch) % 100_000
-        return Reading(OVERFLOW if overflow else current, time, status, source)
+        return StoredReading(OVERFLOW if overflow else current, time, status, source)
 
-    def _format(self, readings: list[Reading]) -> bytes:
+    def _format(self, readings: list[StoredReading]) -> bytes:
         if not readings:
             raise ScpiError(-230)
         names = [name for name in self.elements if name != "UNIT"]
