@@ -31,6 +31,7 @@ from .instruments.clock import Clock as Clock
 from .instruments.driver import Transport as Transport
 from .instruments.roles import GeneratorDriver as GeneratorDriver
 from .instruments.roles import SourceDriver as SourceDriver
+from .instruments.scpi import Tsp as Tsp
 from .instruments.simulation import Hookup as Hookup
 from .instruments.simulation import Simulation as Simulation
 from .instruments.simulation import Twin as Twin
@@ -38,7 +39,6 @@ from .instruments.strict_properties import NO_READING as NO_READING
 from .instruments.strict_properties import parse_number as parse_number
 from .instruments.strict_properties import parse_numbers as parse_numbers
 from .instruments.terse_scpi import TerseScpi as TerseScpi
-from .instruments.tsp import Tsp as Tsp
 from .measuring.hum import mains_harmonic as mains_harmonic
 from .measuring.mean_rate import Rate as Rate
 from .measuring.mean_rate import RateWatch as RateWatch

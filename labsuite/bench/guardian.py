@@ -9,14 +9,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from labsuite.bench import guardian_process
 from labsuite.bench.locks import guardian_lock
 from labsuite.errors import BenchError, describe
 from labsuite.instruments.watchdog import within
 from labsuite.store.last_words import guardian_mark
 
 log = logging.getLogger(__name__)
+_SCRIPT = Path(__file__).absolute().with_name("guardian_process.py")
+#: Seconds that it may take to start. A virus scanner can hold up a new process for that long.
 _START_UP = 20.0
+#: Seconds that it may take to end before it is killed. It has nothing to save, so it usually ends at once.
+_SHUT_DOWN = 2.0
 _WAY_OUT = "To go on without one, put `guardian = false` at the top of the bench file"
 
 
@@ -27,9 +30,7 @@ class Guardian:
         self._told: set[tuple[str, str | None]] = set()
         self._lost = False
         try:
-            self._process = _start(
-                [sys.executable, "-P", guardian_process.__file__, guardian_mark(os.getpid())]
-            )
+            self._process = _start([sys.executable, "-P", str(_SCRIPT), guardian_mark(os.getpid())])
         except OSError as error:
             raise BenchError(f"cannot start the guardian: {describe(error)}. {_WAY_OUT}") from None
         self._tell(
@@ -63,7 +64,7 @@ class Guardian:
         """Returns once it has ended."""
         self._tell("stand down")
         try:
-            self._process.wait(2)
+            self._process.wait(_SHUT_DOWN)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()

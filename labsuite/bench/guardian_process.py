@@ -1,6 +1,6 @@
 """The guardian's own process: it waits for the program that started it to die, and then rescues the bench.
 
-It is run as a script, and starts with the standard library alone, so that a short run pays little for it.
+It is a script, which no module imports. It loads the suite late, so that a short run pays little for it.
 Its standard input brings the orders, one JSON object a line; the end of that input is the sign of death.
 """
 
@@ -14,28 +14,8 @@ import time
 
 #: After this many seconds it loads the suite, so as to be ready.
 _LOADING_DELAY = 1.0
-
-
-def try_lock(path: str) -> int | None:
-    """A descriptor that holds the file's lock until it is closed, or None if another process holds it."""
-    try:
-        descriptor = os.open(path, os.O_RDWR | getattr(os, "O_NOFOLLOW", 0))
-    except FileNotFoundError:  # Linux refuses O_CREAT on another user's file in a shared folder
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0))
-        os.chmod(path, 0o666)  # noqa: PTH101 - pathlib is slow to import
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        os.close(descriptor)
-        return None
-    return descriptor
+#: Seconds between checks that the program is alive. It is small beside the time that a ramp down takes.
+_PARENT_CHECK_INTERVAL = 0.2
 
 
 def _put_off(package: str) -> None:
@@ -65,10 +45,14 @@ def main() -> None:
     # On Windows a read that waits on the standard input would block the loading of libraries.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     orders = json.loads(lines.readline() or "null")
-    if not orders or not all(try_lock(path) is not None for path in orders["locks"]):
+    if not orders:
+        return
+    sys.path[:] = orders["path"]
+    from labsuite.bench.file_lock import try_lock
+
+    if not all(try_lock(path) is not None for path in orders["locks"]):
         return
     orders["started"], orders["driven"] = time.monotonic() - orders["time"], []
-    sys.path[:] = orders["path"]
     try:
         os.write(1, b"ready\n")
     except OSError:  # it died before it could turn anything on
@@ -90,8 +74,10 @@ def main() -> None:
     threading.Thread(target=listen, daemon=True).start()
     died_within(_LOADING_DELAY)
     _put_off("pymeasure.experiment")  # with pandas, pint and IPython, it would be most of the loading time
-    rescue = importlib.import_module("labsuite.bench.rescue").Rescue(orders)
-    while not died_within(0.2):
+    from labsuite.bench.rescue import Rescue
+
+    rescue = Rescue(orders)
+    while not died_within(_PARENT_CHECK_INTERVAL):
         pass
     rescue.run()
     os._exit(0)  # a link may be stuck

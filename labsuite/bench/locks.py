@@ -11,12 +11,14 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from labsuite.bench.file import canonical
-from labsuite.bench.guardian_process import try_lock
+from labsuite.bench.file_lock import try_lock
 from labsuite.errors import BenchError
 from labsuite.instruments.clock import Clock
 from labsuite.store.last_words import LONGEST_RESCUE
 
 log = logging.getLogger(__name__)
+#: Seconds between tries of a guardian's lock. It is short enough that an abort seems immediate.
+_RETRY_INTERVAL = 0.05
 
 
 def guardian_lock(address: str) -> str:
@@ -48,7 +50,7 @@ def _await_guardian(address: str, clock: Clock) -> bool:
             log.warning("waiting for the guardian of a run that died to make %s safe", address)
             said = True
         clock.raise_if_aborted()
-        time.sleep(0.05)
+        time.sleep(_RETRY_INTERVAL)
     os.close(descriptor)
     return True
 

@@ -18,10 +18,13 @@ from labsuite.instruments.clock import Clock
 from labsuite.instruments.roles import Oscilloscope, lacking
 
 log = logging.getLogger(__name__)
+#: Tries to turn an output off. The first pass repeats only for one that is on, because the others wait.
+#: The second pass has the full timeout, and repeats once in case the link had to be reopened.
+_TRIES_IF_ON, _TRIES_IN_SECOND_PASS = 3, 2
 
 
-class Powered(Protocol):
-    """What it asks of its bench."""
+class PowerOwner(Protocol):
+    """What `Power` needs from its bench."""
 
     file: BenchFile
     clock: Clock
@@ -31,7 +34,7 @@ class Powered(Protocol):
 
 
 class Power:
-    def __init__(self, bench: Powered) -> None:
+    def __init__(self, bench: PowerOwner) -> None:
         self._bench = bench
         #: Each instrument's guards, in the order of power-up.
         self.outputs: dict[str, list[Output]] = {}
@@ -170,7 +173,7 @@ class Power:
                         if output._found_on():
                             log.warning("%s was left on; turning it off", output._name)
                             found_on.append(output._name)
-                attempts = (3 if output._on else 1) if hurried else 2
+                attempts = (_TRIES_IF_ON if output._on else 1) if hurried else _TRIES_IN_SECOND_PASS
                 attempt(partial(output._force_off, attempts, persist=hurried))
             if not station.plain:
                 attempt(station.driver.make_safe)

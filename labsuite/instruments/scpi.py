@@ -1,7 +1,6 @@
 """A strict SCPI driver. Every exchange ends with `*ESR?` (IEEE 488.2, 11.5.1), whose one short answer shows
 that the reply is whole, that the instrument saw no error, and that it has not restarted."""
 
-import pkgutil
 import re
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -15,12 +14,14 @@ from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Driver, Transport
 from labsuite.instruments.scpi_session import Session
 from labsuite.instruments.strict_properties import make_strict, strict_values
+from labsuite.instruments.tsp_session import TspSession
 from labsuite.instruments.visa_link import LINK_OPTIONS, Link, is_serial, visa_attributes
 from labsuite.instruments.watched_transport import WatchedTransport
 from labsuite.values.parameters import Field, resolve
 
 T = TypeVar("T")
 _LUA = re.compile(r"\s*(print\w*\s*\(|[a-z]\w*(\.\w+|\[\d+\])+\s*[=(])")
+_ASSIGNMENTS = re.compile(r"(\s*[\w.]+\s*=\s*[\w.+-]+)+\s*")
 
 
 def _is_query(command: str) -> bool:
@@ -126,9 +127,9 @@ class Scpi(Driver, Instrument):
 
     def _speak_tsp(self) -> None:
         """A driver that PyMeasure wrote for a TSP instrument says so only by what it sends."""
-        cls, tsp = type(self), pkgutil.resolve_name("labsuite.instruments.tsp:Tsp")  # built on this class
-        object.__setattr__(self, "__class__", type(cls.__name__, (cls, tsp), {"__module__": cls.__module__}))
-        self._session.__class__ = tsp.SESSION
+        cls = type(self)
+        object.__setattr__(self, "__class__", type(cls.__name__, (cls, Tsp), {"__module__": cls.__module__}))
+        self._session.__class__ = Tsp.SESSION
 
     def read(self, **kwargs: Any) -> str:
         command, self._unanswered = self._unanswered, None
@@ -223,3 +224,41 @@ class Scpi(Driver, Instrument):
 
         self._session.clear_status()
         self._session.attempt(command, exchange, repeat)
+
+
+class Tsp(Scpi):
+    """`Scpi` for a TSP instrument: `class Model(Tsp, Instrument)`. A line that prints is a query."""
+
+    SESSION = TspSession
+
+    def write(self, command: str, *, repeat: bool | None = None, **kwargs: Any) -> None:
+        if not re.search(r"\bprint\w*\s*\(", command):
+            super().write(command, repeat=bool(_ASSIGNMENTS.fullmatch(command)) if repeat is None else repeat)
+            return
+        if self._unanswered:
+            self.read()
+        self._unanswered = command
+
+    def query(
+        self, command: str, parse: Callable[[str], T], *, duration: float = 0.0, repeat: bool | None = None
+    ) -> T:
+        """A line that fails prints nothing, so its error is found only after the timeout."""
+
+        def exchange() -> T:
+            link = self._session.link
+            with link.waiting_longer(duration) if link and duration else nullcontext():
+                self._session.send(command)
+                reply = self._session.receive()
+            self._session.send("*ESR?")
+            self._session.judge(command, self._session.receive())
+            return parse(reply)
+
+        if repeat is None:  # a call may step or clear something
+            repeat = command.count("(") <= 1
+        self._session.clear_status()
+        return self._session.attempt(command, exchange, repeat)
+
+    @property
+    def next_error(self) -> list[Any]:
+        code, text, *_ = self.ask("print(errorqueue.next())").split("\t")
+        return [int(float(code)), text]

@@ -94,7 +94,7 @@ class Source(Driver):
         self._send("output", on)
 
 
-class Powered(Procedure):
+class SupplyAndInput(Procedure):
     DATA_COLUMNS = ("step",)
     level = Quantity("Level", "V", default=0.2)
     supply = Role(VoltageSource, "to VDD")
@@ -111,7 +111,7 @@ class Powered(Procedure):
         self.emit("results", {"step": 0})
 
 
-class Endless(Powered):
+class Endless(SupplyAndInput):
     def execute(self):
         super().execute()
         Path("running").touch()

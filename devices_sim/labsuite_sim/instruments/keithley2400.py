@@ -3,7 +3,7 @@
 import statistics
 from typing import Any
 
-from labsuite_sim.instruments.smu.channel import NOT_A_NUMBER, Channel, Reading
+from labsuite_sim.instruments.smu.channel import NOT_A_NUMBER, Channel, SmuReading
 from labsuite_sim.instruments.smu.data_sheets import KEITHLEY_2400, Quantity
 from labsuite_sim.instruments.smu.scpi import (
     FUNCTIONS,
@@ -88,7 +88,7 @@ class Keithley2400(SweptSmu):
     def reset(self) -> None:
         super().reset()
         self.elements = list(_ELEMENTS)
-        self.buffer: list[Reading] = []
+        self.buffer: list[SmuReading] = []
         self.channel().points = 2500
         self._epoch = self.clock.now()
 
@@ -234,12 +234,12 @@ class Keithley2400(SweptSmu):
         full = len(self.buffer) >= self.buffer_size and self.event_mask & _BUFFER_FULL
         return super().status_byte() | (1 | 64 * (self._enables["service"] & 1) if full else 0)
 
-    def _format(self, readings: list[Reading]) -> str:
+    def _format(self, readings: list[SmuReading]) -> str:
         if not readings:
             raise ScpiError(-230)
         return self.numbers(self._element(reading, name) for reading in readings for name in self.elements)
 
-    def _element(self, reading: Reading, name: str) -> float:
+    def _element(self, reading: SmuReading, name: str) -> float:
         channel, measured = self.channel(), self.functions[1]
         if name == "TIME":
             return reading.time - self._epoch

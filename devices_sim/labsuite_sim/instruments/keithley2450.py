@@ -3,7 +3,7 @@
 import statistics
 from typing import Any
 
-from labsuite_sim.instruments.smu.channel import Channel, Reading
+from labsuite_sim.instruments.smu.channel import Channel, SmuReading
 from labsuite_sim.instruments.smu.data_sheets import KEITHLEY_2450, Quantity
 from labsuite_sim.instruments.smu.scpi import (
     MOST_READINGS,
@@ -75,7 +75,7 @@ class Keithley2450(ScpiSmu):
     def reset(self) -> None:
         super().reset()
         self.measured = "CURR"
-        self.buffers: dict[str, list[Reading]] = {_BUFFER: [], "defbuffer2": []}
+        self.buffers: dict[str, list[SmuReading]] = {_BUFFER: [], "defbuffer2": []}
         self._sizes = dict.fromkeys(self.buffers, 100_000)
         self._sweep: tuple[int, str] | None = None
 
@@ -225,7 +225,7 @@ class Keithley2450(ScpiSmu):
             raise ScpiError(-224)
         return name
 
-    def _store(self, buffer: str, readings: list[Reading]) -> None:
+    def _store(self, buffer: str, readings: list[SmuReading]) -> None:
         name = self._named(buffer)
         self.buffers[name] += readings
         del self.buffers[name][: -self._sizes[name]]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from labsuite.toolkit import unknown
-from labsuite_sim.instruments.smu.channel import NOT_A_NUMBER, Channel, Reading
+from labsuite_sim.instruments.smu.channel import NOT_A_NUMBER, Channel, SmuReading
 from labsuite_sim.instruments.smu.data_sheets import KEYSIGHT_B2900
 from labsuite_sim.instruments.smu.scpi import (
     FUNCTIONS,
@@ -181,7 +181,7 @@ class KeysightB2900(SweptSmu):
         channel = self.channel(index)
         if not -len(channel.readings) <= place < len(channel.readings):
             return NOT_A_NUMBER
-        reading: Reading = channel.readings[place]
+        reading: SmuReading = channel.readings[place]
         if name in _ELEMENTS[:3]:
             return value_of(reading, name) if asked or name in self.functions[index] else NOT_A_NUMBER
         status = (channel.function == "current") | reading.limited << 1

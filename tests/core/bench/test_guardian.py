@@ -19,7 +19,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 HELD = """
 import os, time, fakes, labsuite
 
-class Held(fakes.Powered):
+class Held(fakes.SupplyAndInput):
     def execute(self):
         super().execute()
         if {forks} and not os.fork():
@@ -112,7 +112,7 @@ def test_it_ramps_a_plain_instrument_down():
 def test_it_is_gone_after_a_clean_end_and_after_a_failed_one():
     seen = []
 
-    class Fails(fakes.Powered):
+    class Fails(fakes.SupplyAndInput):
         def execute(self):
             seen.extend(guardians_of(os.getpid()))
             raise ValueError("oops")
@@ -125,5 +125,5 @@ def test_it_is_gone_after_a_clean_end_and_after_a_failed_one():
 def test_nothing_turns_on_if_it_cannot_start(monkeypatch):
     monkeypatch.setattr(sys, "executable", "no-such-python")
     with pytest.raises(labsuite.BenchError, match=r"cannot start the guardian.*guardian = false"):
-        labsuite.run(fakes.Powered, bench=fakes.write_bench())
+        labsuite.run(fakes.SupplyAndInput, bench=fakes.write_bench())
     assert commands() == []

@@ -8,7 +8,7 @@ from pymeasure.instruments import Instrument
 import fakes
 import labsuite
 import labsuite_sim
-from fakes import Powered, commands, outputs_on
+from fakes import SupplyAndInput, commands, outputs_on
 from labsuite import Choice, Generator, InputError, Role, Scpi, Wave
 from labsuite.bench.selection import select_bench
 from labsuite.instruments.clock import Clock
@@ -16,7 +16,7 @@ from labsuite.instruments.clock import Clock
 ADDRESS = "GPIB0::5::INSTR"
 
 
-def run(execute, base=Powered, bench=fakes.BENCH, **how):
+def run(execute, base=SupplyAndInput, bench=fakes.BENCH, **how):
     return labsuite.run(type("Test", (base,), {"execute": execute}), bench=fakes.write_bench(bench), **how)
 
 
@@ -66,15 +66,15 @@ class Unlicensed(fakes.Source):
 
 
 def test_a_missing_part_matters_only_where_it_is_needed(monkeypatch):
-    class Kicks(Powered):
+    class Kicks(SupplyAndInput):
         kick = Role(Generator, "", instrument="scope")
 
     monkeypatch.setattr(fakes, "Unlicensed", Unlicensed, raising=False)
     bench = fakes.BENCH + '[instruments.scope]\ndriver = "fakes.Unlicensed"\naddress = "{folder}/scope"'
     with pytest.raises(InputError, match="scope cannot play the role Generator: its generator is not lic"):
-        run(Powered.execute, Kicks, bench)
+        run(SupplyAndInput.execute, Kicks, bench)
     assert commands() == []
-    assert run(Powered.execute, bench=bench).status == "finished"
+    assert run(SupplyAndInput.execute, bench=bench).status == "finished"
 
 
 def test_a_wave_or_a_span_of_levels_is_checked_against_the_instrument_without_connecting():
@@ -145,7 +145,7 @@ def test_two_channels_share_one_link_and_replay(dual):
     device = dual[0].devices[ADDRESS]
     assert (device.on_1, device.on_2) == (False, False)
     replayed = labsuite.run(
-        type("Test", (Powered,), {"execute": execute, "BENCH": "lif"}), replay="traffic.jsonl"
+        type("Test", (SupplyAndInput,), {"execute": execute, "BENCH": "lif"}), replay="traffic.jsonl"
     )
     assert replayed.points["step"] == pytest.approx([0.05])
 

@@ -4,7 +4,7 @@ import pytest
 
 import fakes
 import labsuite
-from fakes import PLAIN, Powered, commands, outputs_on
+from fakes import PLAIN, SupplyAndInput, commands, outputs_on
 from labsuite import BenchError, InputError, Procedure, Properties, Role
 from labsuite.bench.selection import select_bench
 from labsuite.errors import LimitError, UnsafeError
@@ -27,7 +27,7 @@ DOWN = [
 ]
 
 
-def run(execute=None, base=Powered, **parameters):
+def run(execute=None, base=SupplyAndInput, **parameters):
     procedure = type("Test", (base,), {"execute": execute} if execute else {})
     return labsuite.run(procedure, parameters, bench=fakes.write_bench(), out="run.h5")
 
@@ -58,7 +58,7 @@ def test_a_rounding_error_is_no_violation_and_is_not_sent():
 
 
 def test_the_input_cannot_come_up_before_the_supply():
-    class Hasty(Powered):
+    class Hasty(SupplyAndInput):
         def startup(self):
             self.input.on(0.1, compliance=1e-6)
 
@@ -73,7 +73,7 @@ def test_turning_the_supply_off_takes_the_input_down_first():
 
 
 def test_a_shutdown_that_raises_leaves_nothing_on():
-    class Careless(Powered):
+    class Careless(SupplyAndInput):
         def shutdown(self):
             raise RuntimeError("oops")
 
@@ -130,7 +130,7 @@ def test_a_second_run_leaves_a_bench_in_use_alone():
 
 
 def test_a_role_that_the_bench_cannot_play_is_named():
-    class NeedsScope(Powered):
+    class NeedsScope(SupplyAndInput):
         scope = Role(labsuite.Oscilloscope, "", instrument="input")
 
     with pytest.raises(InputError, match="input cannot play the role Oscilloscope"):

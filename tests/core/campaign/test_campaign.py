@@ -229,7 +229,7 @@ name = "hot"
 sim = {{ temperature = 350 }}
 prompt = "Heat it."
 [[steps]]
-procedure = '{fakes.__file__}:Powered'
+procedure = '{fakes.__file__}:SupplyAndInput'
 """
 
 

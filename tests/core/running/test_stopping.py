@@ -14,7 +14,7 @@ from pymeasure.experiment import Procedure as PyMeasureProcedure
 import fakes
 import lab_procedures
 import labsuite
-from fakes import Powered, outputs_on
+from fakes import SupplyAndInput, outputs_on
 from labsuite.running.listener import Listener
 from labsuite.running.request import Request
 from labsuite.running.runner import Runner
@@ -74,7 +74,7 @@ def test_without_a_guardian_the_next_connection_after_a_kill_makes_the_bench_saf
 
 
 def test_an_abort_during_start_up_skips_the_measurement():
-    class Aborts(Powered):
+    class Aborts(SupplyAndInput):
         def startup(self):
             super().startup()
             runner.abort()
@@ -131,7 +131,7 @@ def test_a_pymeasure_procedures_instruments_are_shut_down_only_if_its_shutdown_r
 
 
 def test_declining_a_question_aborts_the_run(monkeypatch):
-    class Asks(Powered):
+    class Asks(SupplyAndInput):
         def execute(self):
             self.ask("Is the lid closed?")
             super().execute()
@@ -143,7 +143,7 @@ def test_declining_a_question_aborts_the_run(monkeypatch):
 
 @pytest.mark.parametrize(("answers", "status"), [(["wait", "y"], "finished"), ([], "aborted")])
 def test_only_a_clear_answer_confirms(monkeypatch, answers, status):
-    class Asks(Powered):
+    class Asks(SupplyAndInput):
         def execute(self):
             self.ask("Is the lid closed?")
 

@@ -181,7 +181,7 @@ def test_a_second_run_of_the_same_name_is_refused():
     store([{"x": 1}], out="run.h5")
     before = Path("run.h5").read_bytes()
     with pytest.raises(InputError, match="never overwrites"):
-        labsuite.run(fakes.Powered, bench=fakes.write_bench(), out="run.h5")
+        labsuite.run(fakes.SupplyAndInput, bench=fakes.write_bench(), out="run.h5")
     assert (Path("run.h5").read_bytes(), fakes.commands()) == (before, [])
 
 
@@ -227,7 +227,7 @@ def refuse_writes(monkeypatch):
 def test_a_read_only_folder_is_refused_before_any_output(monkeypatch):
     refuse_writes(monkeypatch)
     with pytest.raises(InputError, match=r"cannot create .*Read-only"):
-        labsuite.run(fakes.Powered, bench=fakes.write_bench())
+        labsuite.run(fakes.SupplyAndInput, bench=fakes.write_bench())
     assert fakes.commands() == []
 
 
@@ -241,7 +241,7 @@ def test_a_killed_run_in_a_read_only_folder_is_read_all_the_same(monkeypatch):
 FILLS_THE_DISK = """
 import resource, fakes
 
-class Fills(fakes.Powered):
+class Fills(fakes.SupplyAndInput):
     def execute(self):
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
         for step in range(10_000):

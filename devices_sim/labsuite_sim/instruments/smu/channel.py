@@ -39,7 +39,7 @@ class Side:
     listed: list[float] = field(default_factory=list)
 
 
-class Reading(NamedTuple):
+class SmuReading(NamedTuple):
     voltage: float
     current: float
     time: float
@@ -84,7 +84,7 @@ class Channel:
         #: Settings that are only read back.
         self.kept: dict[tuple[str, Quantity], object] = {}
         #: Those of the last triggered run.
-        self.readings: list[Reading] = []
+        self.readings: list[SmuReading] = []
 
     @property
     def limited_quantity(self) -> Quantity:
@@ -148,7 +148,7 @@ class Channel:
         injected = "compliance" in self.device.conditions
         return self.on and (injected or self.wiring.delivered(self.pin, now, now).limited)
 
-    def measure(self) -> Reading:
+    def measure(self) -> SmuReading:
         clock, aperture = self.device.clock, self.nplc / self.wiring.mains
         # Autozero converts the zero and the reference as well as the input.
         clock.spend(self.delay + 5e-4 + 2 * aperture * self.autozero)
@@ -163,9 +163,9 @@ class Channel:
             if self.wiring.flaws.ammeter == "reversed":  # this one is inside, and cannot be
                 amperes = -amperes
         read = self._convert("voltage", volts), self._convert("current", amperes)
-        return Reading(*read, clock.now(), limited and self.on, self.sides[self.function].level)
+        return SmuReading(*read, clock.now(), limited and self.on, self.sides[self.function].level)
 
-    def run(self, count: int) -> list[Reading]:
+    def run(self, count: int) -> list[SmuReading]:
         """That many readings, each at the next level of a sweep or list."""
         side = self.sides[self.function]
         fixed = [side.level if side.triggered is None else side.triggered]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
-from labsuite_sim.instruments.smu.channel import Channel, Reading, pin_of
+from labsuite_sim.instruments.smu.channel import Channel, SmuReading, pin_of
 from labsuite_sim.instruments.smu.data_sheets import DataSheet, Quantity
 from labsuite_sim.scpi.commands import ChannelSetting, Handler, Setting, command
 from labsuite_sim.scpi.device import ScpiDevice
@@ -89,7 +89,7 @@ def function_named(text: str) -> str:
     return choice(text.strip("'\"").upper().removesuffix(":DC"), *FUNCTIONS)
 
 
-def value_of(reading: Reading, function: str) -> float:
+def value_of(reading: SmuReading, function: str) -> float:
     return {"VOLT": reading.voltage, "CURR": reading.current, "RES": reading.resistance}[function]
 
 

@@ -1,18 +1,9 @@
-"""A strict driver for Keithley's TSP, in which a message is a line of Lua and only `print` replies."""
+"""The exchanges of Keithley's TSP, in which a message is a line of Lua and only `print` replies."""
 
-import re
-from collections.abc import Callable
-from contextlib import nullcontext
-from typing import Any, TypeVar
-
-from labsuite.instruments.scpi import Scpi
 from labsuite.instruments.scpi_session import Session
 from labsuite.instruments.strict_properties import parse_number
 
-T = TypeVar("T")
-
 _PROMPTS = ("TSP>", "TSP?", ">>>>")
-_ASSIGNMENTS = re.compile(r"(\s*[\w.]+\s*=\s*[\w.+-]+)+\s*")
 
 
 class TspSession(Session):
@@ -54,41 +45,3 @@ class TspSession(Session):
                 break
             errors.append(f'{parse_number(code):.0f},"{text}"')
         return errors
-
-
-class Tsp(Scpi):
-    """`Scpi` for a TSP instrument: `class Model(Tsp, Instrument)`. A line that prints is a query."""
-
-    SESSION = TspSession
-
-    def write(self, command: str, *, repeat: bool | None = None, **kwargs: Any) -> None:
-        if not re.search(r"\bprint\w*\s*\(", command):
-            super().write(command, repeat=bool(_ASSIGNMENTS.fullmatch(command)) if repeat is None else repeat)
-            return
-        if self._unanswered:
-            self.read()
-        self._unanswered = command
-
-    def query(
-        self, command: str, parse: Callable[[str], T], *, duration: float = 0.0, repeat: bool | None = None
-    ) -> T:
-        """A line that fails prints nothing, so its error is found only after the timeout."""
-
-        def exchange() -> T:
-            link = self._session.link
-            with link.waiting_longer(duration) if link and duration else nullcontext():
-                self._session.send(command)
-                reply = self._session.receive()
-            self._session.send("*ESR?")
-            self._session.judge(command, self._session.receive())
-            return parse(reply)
-
-        if repeat is None:  # a call may step or clear something
-            repeat = command.count("(") <= 1
-        self._session.clear_status()
-        return self._session.attempt(command, exchange, repeat)
-
-    @property
-    def next_error(self) -> list[Any]:
-        code, text, *_ = self.ask("print(errorqueue.next())").split("\t")
-        return [int(float(code)), text]
