@@ -1,6 +1,7 @@
-"""One file, read and analysed as the user's options say. Only a sketch of each trace is kept."""
+"""Files, read and analysed as the user's options say. Only a sketch of each trace is kept."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,16 +9,20 @@ import numpy as np
 
 from labsuite.analysis.envelope import envelope_indices
 from labsuite.analysis.spikes import Polarity
-from labsuite.captures.capture import read_capture
+from labsuite.captures.capture import check_timing, read_capture
 from labsuite.captures.channel import Channel
 from labsuite.captures.findings import TraceAnalysis, analyze_channel
+from labsuite.captures.series import Setting
 from labsuite.captures.table import naming
-from labsuite.errors import InputError
+from labsuite.errors import InputError, LabsuiteError
 from labsuite.values.measured import Array
 
 #: A number, and the unit that it was given in, if any.
 Level = tuple[float, str]
+#: A picture is about this many pixels wide, so a finer sketch would not show.
 _SKETCH_BINS = 1500
+#: A message names at most this many files, channels or choices, so that it stays within a line or two.
+_MOST_FILES, _MOST_CHANNELS, _MOST_CHOICES = 3, 4, 12
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,15 @@ class Options:
     threshold: Level | None = None
     min_height: Level | None = None
     polarity: Polarity | None = None
+
+    def __post_init__(self) -> None:
+        check_timing(self.dt, self.time_unit)
+        if self.start is not None and self.end is not None and self.start >= self.end:
+            raise InputError("--from must come before --to")
+        if self.min_height and self.min_height[0] < 0:
+            raise InputError(
+                "--min-height must not be negative; --polarity down finds spikes that point down"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +63,7 @@ class Finding:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class AnalyzedFile:
     path: Path
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -77,11 +91,13 @@ def _named(channels: list[Channel], name: str) -> list[Channel]:
     numbered = any(re.fullmatch(r"(ch|address)?[0-9]+(\[.*)?", plain(each.name)) for each in channels)
     if name.isdecimal() and 0 < int(name) <= len(channels) and not numbered:
         return [channels[int(name) - 1]]
-    listed = ", ".join(repr(each.name) for each in channels[:12]) + ", ..." * (len(channels) > 12)
+    listed = ", ".join(repr(each.name) for each in channels[:_MOST_CHOICES]) + ", ..." * (
+        len(channels) > _MOST_CHOICES
+    )
     raise InputError(f"it has no channel {name!r}, only {listed}")
 
 
-def read_and_analyze(path: Path, options: Options) -> Reading:
+def read_and_analyze(path: Path, options: Options) -> AnalyzedFile:
     channels = chosen_channels(path, options)
     notes = [note for channel in channels for note in channel.notes]
     if any(channel.uneven_times is not None and not channel.events for channel in channels):
@@ -97,9 +113,41 @@ def read_and_analyze(path: Path, options: Options) -> Reading:
     for option, level in (("--threshold", options.threshold), ("--min-height", options.min_height)):
         if level and level[1] and all(each.unit not in ("", level[1]) for each in channels):
             raise InputError(f"{option} is in {level[1]}, and no channel of {path} is")
-    return Reading(
+    return AnalyzedFile(
         path, findings, [*dict.fromkeys(notes), *_channel_notes(findings)], any(c.simulated for c in channels)
     )
+
+
+def analyze_or_skip(path: Path, options: Options) -> AnalyzedFile:
+    """For one of several files: a bad one keeps its error, so that the rest can go on."""
+    try:
+        return read_and_analyze(path, options)
+    except LabsuiteError as error:
+        return AnalyzedFile(path, error=str(error))
+
+
+def sorted_by(settings: Sequence[Setting], analyzed: Sequence[AnalyzedFile]) -> list[AnalyzedFile]:
+    """The first setting changes fastest, and files without a value come last."""
+    return sorted(
+        analyzed,
+        key=lambda each: [
+            (each.path not in s.values, s.values.get(each.path, 0)) for s in reversed(settings)
+        ],
+    )
+
+
+def file_notes(analyzed: Sequence[AnalyzedFile], *, single: bool) -> list[str]:
+    """A note that holds for many files is given once."""
+    files: dict[str, list[str]] = {}
+    for file in analyzed:
+        for note in file.notes:
+            files.setdefault(note, []).append(file.path.name)
+    if single:
+        return list(files)
+    return [
+        f"{', '.join(names) if len(names) <= _MOST_FILES else f'{len(names)} files'}: {note}"
+        for note, names in files.items()
+    ]
 
 
 def _level(option: str, level: Level | None, channel: Channel, notes: list[str]) -> float | None:
@@ -135,6 +183,6 @@ def _channel_notes(findings: list[Finding]) -> list[str]:
         for note in finding.analysis.notes:
             names.setdefault(note, []).append(finding.name)
     return [
-        f"{', '.join(own) if len(own) < 5 else f'{own[0]} and {len(own) - 1} more'}: {note}"
+        f"{', '.join(own) if len(own) <= _MOST_CHANNELS else f'{own[0]} and {len(own) - 1} more'}: {note}"
         for note, own in names.items()
     ]

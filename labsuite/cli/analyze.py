@@ -8,16 +8,14 @@ import typer
 from typer.core import TyperCommand
 
 from labsuite.cli.console import JsonFlag, console, print_json, say
-from labsuite.errors import InputError, LabsuiteError
+from labsuite.errors import InputError
 from labsuite.values.units import guess_quantity, parse_quantity
 
 if TYPE_CHECKING:
-    from labsuite.captures.reading import Level, Options, Reading
-    from labsuite.captures.series import Setting
+    from labsuite.captures.reading import AnalyzedFile, Level, Options
     from labsuite.store.reader import Run
 
 _PICTURES = (".png", ".svg", ".pdf")
-_MOST_PICTURES = 20
 
 
 class Polarity(StrEnum):
@@ -72,10 +70,10 @@ def analyze(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the spikes, their pattern and any ring-down in saved captures; make an f-I curve of a folder."""
-    from labsuite.captures.capture import check_timing
-    from labsuite.captures.reading import Options
+    from labsuite.captures.reading import Options, file_notes, sorted_by
     from labsuite.captures.series import capture_files, settings_in_names, settings_in_table
     from labsuite.cli import analyze_tables as tables
+    from labsuite.export import findings
 
     options = Options(
         _seconds("--dt", dt),
@@ -87,11 +85,6 @@ def analyze(
         _level("--min-height", min_height),
         None if polarity is None else "up" if polarity is Polarity.up else "down",
     )
-    check_timing(options.dt, time_unit)
-    if options.start is not None and options.end is not None and options.start >= options.end:
-        raise InputError("--from must come before --to")
-    if options.min_height and options.min_height[0] < 0:
-        raise InputError("--min-height must not be negative; --polarity down finds spikes that point down")
     if out and out.suffix.lower() in _PICTURES:
         plot, out = plot or str(out), None
     if plot and not plot.lower().endswith(_PICTURES):
@@ -101,25 +94,18 @@ def analyze(
     files = capture_files(paths, but=[values] if values else [])
     settings, unknown = settings_in_table(values, files) if values else (settings_in_names(files), [])
     single = files == paths[:1]
-    readings = _read(files, options, single=single)
-    if settings:
-        readings.sort(
-            key=lambda each: [
-                (each.path not in s.values, s.values.get(each.path, 0)) for s in reversed(settings)
-            ]
-        )
-    notes = _notes(readings, single=single) + [
+    analyzed = sorted_by(settings, _read(files, options, single=single))
+    notes = file_notes(analyzed, single=single) + [
         f"{values} names {name!r}, which is not among the files" for name in unknown
     ]
 
     run = None
     if out and out.suffix.lower() == ".csv":
-        from labsuite.export.target import replacing
-
-        with replacing(out) as draft:
-            tables.save_csv(readings, settings, draft)
+        findings.save_csv(analyzed, settings, out)
     elif out:
-        run = _save_run(readings, settings, options, notes, out)
+        from labsuite.export.findings_run import save_run
+
+        run = save_run(analyzed, settings, options, notes, out)
     elif settings and not single:
         notes.append(
             "--out result.h5 saves these as a result file, with the curve, its fit and the waveforms"
@@ -127,24 +113,24 @@ def analyze(
     pictures = (
         []
         if plot is None
-        else _save_pictures(readings, Path(plot or f"{paths[0].resolve().stem}_spikes.png"), notes)
+        else findings.save_pictures(analyzed, Path(plot or f"{paths[0].resolve().stem}_spikes.png"), notes)
     )
 
     if as_json:
         written = {"out": out and str(out), "plot": str(pictures[0]) if pictures else None}
         print_json(
             _of_run(run)
-            | tables.as_json(readings, settings, single=single)
+            | findings.as_json(analyzed, settings, single=single)
             | written
             | {"notes": notes}
             | ({"file": str(out)} if run and not single else {})
         )
     else:
-        tables.print_one(readings[0]) if single else tables.print_many(readings, settings)
+        tables.print_one(analyzed[0]) if single else tables.print_many(analyzed, settings)
         for note in notes:
             say(f"note: {note}", "yellow")
         _show_written(run, out, pictures)
-    if any(reading.error and reading.path in paths for reading in readings):
+    if any(file.error and file.path in paths for file in analyzed):
         raise typer.Exit(InputError.exit_status)
 
 
@@ -164,85 +150,23 @@ def _level(option: str, text: str | None) -> "Level | None":
     return guess_quantity(text)
 
 
-def _read(files: list[Path], options: "Options", *, single: bool) -> list["Reading"]:
+def _read(files: list[Path], options: "Options", *, single: bool) -> list["AnalyzedFile"]:
     """Of several files, a bad one is named and the rest go on."""
     from rich.progress import track
 
-    from labsuite.captures.reading import Reading, read_and_analyze
+    from labsuite.captures.reading import analyze_or_skip, read_and_analyze
 
     if single:
         return [read_and_analyze(files[0], options)]
-    readings, terminal = [], console(stderr=True)
-    for path in track(files, f"{len(files):,} files", console=terminal, transient=terminal.is_terminal):
-        try:
-            readings.append(read_and_analyze(path, options))
-        except LabsuiteError as error:
-            readings.append(Reading(path, error=str(error)))
-    failed = [reading.error for reading in readings if reading.error]
+    terminal = console(stderr=True)
+    tracked = track(files, f"{len(files):,} files", console=terminal, transient=terminal.is_terminal)
+    analyzed = [analyze_or_skip(path, options) for path in tracked]
+    failed = [file.error for file in analyzed if file.error]
     for message in failed:
         say(f"skipped: {message}", "red", stderr=True)
     if len(failed) == len(files):
         raise InputError(f"none of the {len(files):,} files could be read" if len(files) > 1 else failed[0])
-    return readings
-
-
-def _notes(readings: list["Reading"], *, single: bool) -> list[str]:
-    """A note that holds for many files is given once."""
-    files: dict[str, list[str]] = {}
-    for reading in readings:
-        for note in reading.notes:
-            files.setdefault(note, []).append(reading.path.name)
-    if single:
-        return list(files)
-    return [
-        f"{', '.join(names) if len(names) < 4 else f'{len(names)} files'}: {note}"
-        for note, names in files.items()
-    ]
-
-
-def _save_run(
-    readings: list["Reading"], settings: list["Setting"], options: "Options", notes: list[str], out: Path
-) -> "Run":
-    from labsuite.cli.analyze_result import Captures, choose_rows
-    from labsuite.running.request import Request
-    from labsuite.running.runner import Runner
-
-    rows, own = choose_rows(readings, settings)
-    notes += own
-    given = ", ".join(f"{name} = {value}" for name, value in vars(options).items() if value not in (None, ()))
-    logged = [
-        *notes,
-        *(f"skipped: {each.error}" for each in readings if each.error),
-        f"options: {given or 'none'}",
-    ]
-    members = {
-        "rows": rows,
-        "settings": settings,
-        "options": options,
-        "notes": logged,
-        "__doc__": Captures.__doc__,
-    }
-    runner = Runner(Request(type("analyze", (Captures,), members), out=out))
-    run = runner.run()
-    if runner.error:
-        raise runner.error
-    if run.status == "aborted":
-        raise KeyboardInterrupt
-    return run
-
-
-def _save_pictures(readings: list["Reading"], path: Path, notes: list[str]) -> list[Path]:
-    from labsuite.export.target import replacing
-    from labsuite.plots.capture_picture import STRIPS_A_PICTURE, save_strips, strips
-
-    every, saved = strips(readings), []
-    if len(every) > (most := STRIPS_A_PICTURE * _MOST_PICTURES):
-        notes.append(f"only the first {most} of {len(every):,} traces are drawn; --channel picks some")
-    for page, first in enumerate(range(0, min(len(every), most), STRIPS_A_PICTURE), 1):
-        saved.append(path.with_stem(f"{path.stem}_{page}") if page > 1 else path)
-        with replacing(saved[-1]) as draft:
-            save_strips(every[first : first + STRIPS_A_PICTURE], draft, path.suffix[1:].lower())
-    return saved
+    return analyzed
 
 
 def _of_run(run: "Run | None") -> dict[str, object]:

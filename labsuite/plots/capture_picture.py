@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labsuite.captures.reading import Finding, Reading
+from labsuite.captures.reading import AnalyzedFile, Finding
 from labsuite.plots.curve_data import COLOURS
 from labsuite.plots.look import label_axis, style
 from labsuite.values.units import format_quantity
@@ -17,13 +17,13 @@ Strip = tuple[str, list[Finding]]
 STRIPS_A_PICTURE = 16
 
 
-def strips(readings: Sequence[Reading]) -> list[Strip]:
+def strips(analyzed: Sequence[AnalyzedFile]) -> list[Strip]:
     found: list[Strip] = []
-    for reading in readings:
-        place = reading.path.name
-        mark = " (SIMULATED)" * reading.simulated
-        found += [(f"{place}: {each.name}{mark}", [each]) for each in reading.findings if each.dt]
-        if events := [each for each in reading.findings if not each.dt]:
+    for file in analyzed:
+        place = file.path.name
+        mark = " (SIMULATED)" * file.simulated
+        found += [(f"{place}: {each.name}{mark}", [each]) for each in file.findings if each.dt]
+        if events := [each for each in file.findings if not each.dt]:
             found.append((place + mark, events))
     return found
 

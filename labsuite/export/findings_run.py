@@ -12,17 +12,28 @@ from labsuite.analysis.fi_curve import fit_fi_curve
 from labsuite.analysis.patterns import Pattern
 from labsuite.captures.channel import Channel
 from labsuite.captures.findings import is_hum
-from labsuite.captures.reading import Finding, Options, Reading, chosen_channels
+from labsuite.captures.reading import AnalyzedFile, Finding, Options, chosen_channels
 from labsuite.captures.series import Setting
-from labsuite.cli.analyze_tables import RATES
 from labsuite.errors import InputError
+from labsuite.export.findings import RATES
 from labsuite.running.procedure import Procedure
+from labsuite.running.request import Request
+from labsuite.running.runner import Runner
+from labsuite.store.reader import Run
 from labsuite.values.measured import Estimate, Events, Fit, Points
 from labsuite.values.presentation import Figure, Plot, Traces, View
 
-Row = tuple[Reading, Finding]
+Row = tuple[AnalyzedFile, Finding]
 #: Peaks this much lower than the other files' spikes are probably no spikes.
 _FAINT = 0.25
+#: The usual height of a spike is this quantile over the files, so that many silent files do not lower it.
+_USUAL_QUANTILE = 0.75
+#: Rates within this share count as the same, so that a clock's jitter does not look like a changing rate.
+_SAME_RATE = 0.02
+#: Values that span more than this ratio get a logarithmic axis, or the small ones would lie on each other.
+_WIDE_SPAN = 50
+#: A relative misfit beyond this is more than the scatter of measured rates, so the model is wrong.
+_POOR_FIT = 0.1
 _FIT = {
     "threshold_current": Figure("A", "Current at which the fitted curve starts"),
     "refractory_time": Figure("s", "Shortest period of the fitted curve"),
@@ -31,12 +42,37 @@ _FIT = {
 }
 
 
-def choose_rows(readings: Sequence[Reading], settings: Sequence[Setting]) -> tuple[list[Row], list[str]]:
+def save_run(
+    analyzed: Sequence[AnalyzedFile],
+    settings: Sequence[Setting],
+    options: Options,
+    notes: list[str],
+    out: Path,
+) -> Run:
+    """Write the result file. Notes about its choice of files and channel are added to `notes`."""
+    rows, own = _choose_rows(analyzed, settings)
+    notes += own
+    given = ", ".join(f"{name} = {value}" for name, value in vars(options).items() if value not in (None, ()))
+    skipped = [f"skipped: {each.error}" for each in analyzed if each.error]
+    logged = [*notes, *skipped, f"options: {given or 'none'}"]
+    members = {"rows": rows, "settings": settings, "options": options, "notes": logged}
+    runner = Runner(Request(type("analyze", (Captures,), {**members, "__doc__": Captures.__doc__}), out=out))
+    run = runner.run()
+    if runner.error:
+        raise runner.error
+    if run.status == "aborted":
+        raise KeyboardInterrupt
+    return run
+
+
+def _choose_rows(
+    analyzed: Sequence[AnalyzedFile], settings: Sequence[Setting]
+) -> tuple[list[Row], list[str]]:
     """One channel of each file that has a value: the one whose rate differs most often. And notes."""
-    usable = [each for each in readings if each.findings and all(each.path in s.values for s in settings)]
+    usable = [each for each in analyzed if each.findings and all(each.path in s.values for s in settings)]
     notes = [
         f"{each.path} has no value, and is left out of the result"
-        for each in readings
+        for each in analyzed
         if each.findings and each not in usable
     ]
     if not usable:
@@ -47,7 +83,7 @@ def choose_rows(readings: Sequence[Reading], settings: Sequence[Setting]) -> tup
     for finding in (finding for each in usable for finding in each.findings):
         frequency = finding.analysis.frequency
         rates.setdefault(finding.name, []).extend(
-            [round(50 * math.log(frequency.value))] if frequency else []
+            [round(math.log(frequency.value) / _SAME_RATE)] if frequency else []
         )
     name = max(rates, key=lambda each: (len(set(rates[each])), len(rates[each])))
     rows = [(each, finding) for each in usable for finding in each.findings if finding.name == name]
@@ -102,7 +138,7 @@ class Captures(Procedure):
         self._fits = len(self.settings) == 1 and self.settings[0].unit == "A" and not self._rings
         self.SUMMARY = {"frequency_max": Figure("Hz", "Highest rate")} | (_FIT if self._fits else {})
         values = np.array(list(self.settings[0].values.values()) if self.settings else [0])
-        wide = bool(values.min() > 0 and values.max() > 50 * values.min())
+        wide = bool(values.min() > 0 and values.max() > _WIDE_SPAN * values.min())
         group = self.settings[1].name if len(self.settings) > 1 else None
         also = tuple(name for name in ("first_rate", "rate_in_burst") if name in self._rates and not group)
         views: list[View] = [
@@ -123,18 +159,18 @@ class Captures(Procedure):
         ]
 
     def execute(self) -> None:
-        if any(reading.simulated for reading, _ in self.rows):
+        if any(file.simulated for file, _ in self.rows):
             self.mark_simulated()
         for note in self.notes:
             self.log.info("%s", note, extra={"file_only": True})
         heights = [each.analysis.spike_height or 0 for _, each in self.rows if len(each.analysis.spikes) > 1]
-        usual = float(np.quantile(heights or [0], 0.75))
+        usual = float(np.quantile(heights or [0], _USUAL_QUANTILE))
         loaded: tuple[Path, list[Channel]] = Path(), []
         self._doubted: list[int] = []
-        for reading, finding in self.steps(self.rows):
-            if loaded[0] != reading.path:
-                loaded = reading.path, chosen_channels(reading.path, self.options)
-            channel = loaded[1][reading.findings.index(finding)]
+        for file, finding in self.steps(self.rows):
+            if loaded[0] != file.path:
+                loaded = file.path, chosen_channels(file.path, self.options)
+            channel = loaded[1][file.findings.index(finding)]
             if channel.events:
                 address = channel.name.removeprefix("address ")
                 self.keep(
@@ -147,9 +183,9 @@ class Captures(Procedure):
                 trace = channel.evenly_sampled()
                 # Holes stay holes, unless the times had to be made even.
                 self.keep(replace(trace, samples=channel.values) if channel.uneven_times is None else trace)
-            self._emit(reading, finding, usual)
+            self._emit(file, finding, usual)
 
-    def _emit(self, reading: Reading, finding: Finding, usual_height: float) -> None:
+    def _emit(self, file: AnalyzedFile, finding: Finding, usual_height: float) -> None:
         analysis, pattern = finding.analysis, finding.analysis.pattern or Pattern("silent")
         silent = Estimate(0.0 if pattern.name in ("silent", "stuck") else math.nan)
         frequency = (
@@ -159,7 +195,7 @@ class Captures(Procedure):
             if pattern.name == "stuck"
             else pattern.rate or silent
         )
-        name, height = reading.path.name, analysis.spike_height
+        name, height = file.path.name, analysis.spike_height
         if is_hum(analysis.spikes):
             self._doubt("hum", f"{name} holds a sine at the mains frequency, and is taken as silent")
         elif (
@@ -184,14 +220,11 @@ class Captures(Procedure):
         }
         self.emit(
             "results",
-            (
-                {each.name: each.values[reading.path] for each in self.settings}
-                or {"number": self.next_row + 1}
-            )
+            ({each.name: each.values[file.path] for each in self.settings} or {"number": self.next_row + 1})
             | cells(**{key: value or Estimate(math.nan) for key, value in estimates.items()})
             | {key: math.nan if value is None else value for key, value in numbers.items()}
             | {"pattern": "ringing" if analysis.ringdown else pattern.name, "spikes": pattern.count}
-            | {"file": str(reading.path), "channel": finding.name},
+            | {"file": str(file.path), "channel": finding.name},
         )
 
     def _doubt(self, cause: str, message: str) -> None:
@@ -220,7 +253,7 @@ class Captures(Procedure):
         self.report("refractory_time", curve.refractory)
         self.report("exponent", curve.exponent if curve.exponent.uncertainty else None)
         self.report("fit_misfit", curve.misfit)
-        if curve.misfit > 0.1:
+        if curve.misfit > _POOR_FIT:
             self.doubt(
                 "poor fit", "the rates do not follow an integrate-and-fire curve", figures=list(_FIT)[:3]
             )
