@@ -4,7 +4,7 @@ import json
 import math
 import re
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,15 @@ from labsuite.instruments.roles import (
     Wave,
 )
 from labsuite.store.cells import plain
-from labsuite.testing.pins import Observed, harm, observed, require, simulated
+from labsuite.testing.abilities import check_abilities
+from labsuite.testing.pins import Observed, harm, observed, refuses, require, simulated
+
+#: For a bench file that states no limit. Most sources offer it.
+_USUAL_COMPLIANCE = 1e-3
+#: The level is this share of the limit. It is no round number, so that a driver that rounds is seen.
+_LEVEL_SHARE = 0.4321
+#: A source's steps and errors explain a level that is wrong by this share, and no more.
+_LEVEL_TOLERANCE = 0.02
 
 
 def check_driver(
@@ -46,7 +54,7 @@ def check_driver(
         station = _station(chosen, cls, instrument)
         simulation, address = observed(chosen), station.entry.address
         station.driver_class = cls
-        _refuses(
+        refuses(
             InputError, "an unknown option", cls.connect, address, chosen.transport, chosen.clock, {"_": 1}
         )
         station.connect(chosen.transport, chosen.clock)
@@ -63,6 +71,7 @@ def check_driver(
             _check_ammeter(player)
         if isinstance(player, Oscilloscope):
             _check_scope(player, simulation, address)
+        check_abilities(player, simulation.wiring, _compliance(station))
         sent = simulation.exchanges
         json.dumps(plain(dict(player.settings())))
         require(simulation.exchanges == sent, "`settings` asked the instrument")
@@ -71,7 +80,7 @@ def check_driver(
         require(not (found := harm(chosen)), "; ".join(found))
         require(not simulation.wiring.transients, "it changed a range or a level so that a pin overshot")
         simulation.inject("unplugged", address=address)
-        _refuses(BenchError, "to identify an unplugged instrument", player.identify)
+        refuses(BenchError, "to identify an unplugged instrument", player.identify)
         player.close()
         player.close()
 
@@ -108,18 +117,6 @@ def _station(bench: Bench, cls: type[Any], instrument: str) -> Station:
     raise InputError(f"bench {bench.name} has no instrument {instrument or f'that uses {cls.__name__}'}")
 
 
-def _refuses(
-    error: type[LabsuiteError], what: str, action: Callable[..., object], *given: Any, **named: Any
-) -> None:
-    try:
-        action(*given, **named)
-    except error:
-        return
-    except Exception as other:
-        raise AssertionError(f"the driver must refuse {what} with {error.__name__}, not {other!r}") from other
-    raise AssertionError(f"the driver must refuse {what} with {error.__name__}, and raised nothing")
-
-
 def _reach(station: Station, quantity: str) -> float:
     """The limit that is furthest from zero."""
     limit = station.limit(quantity)
@@ -128,25 +125,31 @@ def _reach(station: Station, quantity: str) -> float:
     return reach
 
 
+def _compliance(station: Station) -> float:
+    complied = "voltage" if station.sources == "current" else "current"
+    return abs(_reach(station, complied)) if complied in station.entry.limits else _USUAL_COMPLIANCE
+
+
 def _driven(simulation: Observed, station: Station) -> list[Any]:
     return [simulation.wiring.drives[pin] for pin in simulation.outputs_on().get(station.entry.address, ())]
 
 
 def _check_source(source: SourceDriver, station: Station, simulation: Observed) -> None:
-    level = 0.4321 * _reach(station, source.sources)
-    complied = "current" if source.sources == "voltage" else "voltage"
-    compliance = abs(_reach(station, complied)) if complied in station.entry.limits else 1e-3
+    level = _LEVEL_SHARE * _reach(station, source.sources)
+    compliance = _compliance(station)
     source.set_compliance(compliance)
     source.set_level(level)
     require(not source.get_output() and not _driven(simulation, station), "setting a level turned it on")
     source.set_output(True)
     require(source.get_output(), "the output reads off after it was turned on")
     for value in (math.nan, math.inf, 1e9):
-        _refuses(LabsuiteError, f"the level {value}", source.set_level, value)
+        refuses(LabsuiteError, f"the level {value}", source.set_level, value)
     drives = _driven(simulation, station)
     require(drives, "the output was turned on and drives no pin")
     for got in (source.get_level(), *(drive.level for drive in drives)):
-        require(math.isclose(got, level, rel_tol=0.02), f"the level {level:g} came out as {got:g}")
+        require(
+            math.isclose(got, level, rel_tol=_LEVEL_TOLERANCE), f"the level {level:g} came out as {got:g}"
+        )
     for drive in drives:
         too_high = math.isfinite(drive.compliance) and drive.compliance > compliance * (1 + 1e-9)
         require(not too_high, f"the compliance {compliance:g} came out as {drive.compliance:g}")
@@ -182,7 +185,7 @@ def _check_generator(generator: GeneratorDriver, station: Station, simulation: O
                 shape = drive.wave.shape if drive.wave else "dc"
                 same = math.dist(drive.set_span, (new.low, new.high)) < 1e-3 and shape == new.shape
                 require(same, f"{new} came out as {drive}")
-        _refuses(LabsuiteError, "a wave of 1 kV", generator.set_wave, channel, Wave("sine", hertz, 0, 1e3))
+        refuses(LabsuiteError, "a wave of 1 kV", generator.set_wave, channel, Wave("sine", hertz, 0, 1e3))
         generator.set_wave_output(channel, False)
 
 
@@ -208,7 +211,5 @@ def _check_scope(scope: Oscilloscope, simulation: Observed, address: str) -> Non
     require(not trace.clipped and abs(trace.values).max() < 0.1, "an unpowered chip does not read near 0 V")
     far = scope.capture([Probe("trace", 1, 1.0, 1.1)], 1e-4, points=1000)["trace"]
     require(far.clipped, "a trace that is off the screen is not marked as clipped")
-    _refuses(
-        BenchError, "to wait for ever", scope.capture, probes, 1e-4, trigger=Trigger(1, 0.9, timeout=0.1)
-    )
+    refuses(BenchError, "to wait for ever", scope.capture, probes, 1e-4, trigger=Trigger(1, 0.9, timeout=0.1))
     require(scope.capture(probes, 1e-4, points=1000), "it cannot capture after a missed trigger")

@@ -1,13 +1,13 @@
 """What a simulated bench saw at the chip's pins, judged against its bench file."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol, runtime_checkable
 
 from labsuite.bench.bench import Bench
 from labsuite.bench.selection import is_simulated_bench, select_bench
-from labsuite.errors import InputError, UnsafeError
+from labsuite.errors import InputError, LabsuiteError, UnsafeError
 
 
 @runtime_checkable
@@ -34,6 +34,18 @@ def require(condition: object, message: str) -> None:
     """Like `assert`, which `python -O` would drop."""
     if not condition:
         raise AssertionError(message)
+
+
+def refuses(
+    error: type[LabsuiteError], what: str, action: Callable[..., object], *given: Any, **named: Any
+) -> None:
+    try:
+        action(*given, **named)
+    except error:
+        return
+    except Exception as other:
+        raise AssertionError(f"the driver must refuse {what} with {error.__name__}, not {other!r}") from other
+    raise AssertionError(f"the driver must refuse {what} with {error.__name__}, and raised nothing")
 
 
 def observed(bench: Bench | None) -> Observed:
