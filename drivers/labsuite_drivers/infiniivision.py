@@ -10,7 +10,7 @@ from labsuite import BenchError, Probe, Waveform
 from labsuite.toolkit import parse_number, parse_numbers
 from labsuite_drivers.infiniivision_generator import WaveGenerator
 from labsuite_drivers.scope import Scope
-from labsuite_drivers.scope_setup import DIVISIONS, Series, Setup, round_up
+from labsuite_drivers.scope_setup import DIVISIONS, CaptureSetup, ScopeSeries, round_up
 
 _CHANNELS = (1, 2, 3, 4)
 _RECORD_LENGTHS = (100, 250, 500, *(step * 10**power for power in (3, 4, 5) for step in (1, 2, 5)))
@@ -37,14 +37,14 @@ class InfiniiVision(Scope, WaveGenerator):
     identity = r"(?i:AGILENT|KEYSIGHT).*[DM]SO-?X ?3\d\d\d"
     simulator = "labsuite_sim.instruments.infiniivision:InfiniiVision"
     SERIES = [
-        Series(
+        ScopeSeries(
             r"[DM]SO-?X ?3\d\d(\d)",
-            gain=0.02,
-            clock=50e-6,
-            zero=(0.1, 2e-3, 0.01),
-            reach={0.2: 2, 5: 50},
-            depths=_RECORD_LENGTHS,
-            finest=1e-3,
+            gain_error=0.02,
+            timebase_error=50e-6,
+            offset_error=(0.1, 2e-3, 0.01),
+            largest_offsets={0.2: 2, 5: 50},
+            record_lengths=_RECORD_LENGTHS,
+            finest_scale=1e-3,
             magnifies_below=4e-3,
         )
     ]
@@ -60,7 +60,7 @@ class InfiniiVision(Scope, WaveGenerator):
 
     def prepare(self) -> None:
         # A reset assumes 10:1 probes, which would show every voltage ten times too large.
-        probes = ";".join(f":CHAN{channel}:PROB {self.configuration['probe']!r}" for channel in self._inputs)
+        probes = ";".join(f":CHAN{channel}:PROB {self.configuration['probe']!r}" for channel in self.inputs)
         self.query("*RST;*OPC?", parse_number, duration=5)
         self.write(
             f":STOP;{probes};:TIM:MODE MAIN;:TIM:REF CENT;:ACQ:TYPE NORM;:TRIG:MODE EDGE;:TRIG:SWE NORM"
@@ -68,12 +68,9 @@ class InfiniiVision(Scope, WaveGenerator):
         )
         super().prepare()
 
-    def _screen(self, volts: float) -> float:
-        return round_up(volts)
-
-    def _set_up(self, setup: Setup) -> float:
+    def set_up_capture(self, setup: CaptureSetup) -> float:
         span, probed = round_up(max(setup.duration, 2e-8)), {probe.channel for probe in setup.probes}
-        commands = [f":CHAN{channel}:DISP {channel in probed:d}" for channel in self._inputs]
+        commands = [f":CHAN{channel}:DISP {channel in probed:d}" for channel in self.inputs]
         for channel, (scale, centre) in setup.verticals.items():
             commands += [f":CHAN{channel}:RANG {scale * DIVISIONS!r}", f":CHAN{channel}:OFFS {centre!r}"]
         commands += [f":TIM:RANG {span!r}", f":TIM:POS {span / 2 - setup.lead!r}"]
@@ -88,27 +85,27 @@ class InfiniiVision(Scope, WaveGenerator):
         self.query(message, partial(parse_numbers, count=3), repeat=True)
         return span
 
-    def _arm(self, setup: Setup) -> None:
+    def arm(self, setup: CaptureSetup) -> None:
         # :DIGitize would block the link until a trigger came; :SINGle can be polled and stopped.
         self.write(":SING")
         self.clock.sleep(max(setup.lead, 0) + _ARMING_TIME)
 
-    def _armed(self) -> bool:
+    def is_armed(self) -> bool:
         return bool(self.query(":AER?", parse_number))
 
-    def _force(self) -> None:
+    def force_trigger(self) -> None:
         self.write(":TRIG:FORC")
 
-    def _finished(self) -> bool:
+    def is_finished(self) -> bool:
         return not int(self.query(":OPER:COND?", parse_number)) & _RUNNING
 
-    def _untriggered(self) -> bool:
+    def is_waiting(self) -> bool:
         return not self.query(":TER?", parse_number)
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self.write(":STOP")
 
-    def _fetch(self, probe: Probe, setup: Setup) -> Waveform:
+    def fetch(self, probe: Probe, setup: CaptureSetup) -> Waveform:
         length = next(each for each in _RECORD_LENGTHS if each >= setup.points)
         form, _, points, _, dt, t0, t_index, volts_per_code, origin, origin_code = self.query(
             f":WAV:SOUR CHAN{probe.channel};:WAV:POIN {length};:WAV:PRE?", partial(parse_numbers, count=10)

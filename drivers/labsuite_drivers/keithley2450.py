@@ -3,22 +3,22 @@
 import re
 
 from labsuite import BenchError
-from labsuite_drivers.ranges import table
+from labsuite_drivers.ranges import range_table
 from labsuite_drivers.smu import SOURCES, TERMINALS, DataSheet, Smu
 
 _SHEET = DataSheet(
-    source_voltage=table(
+    source_voltage=range_table(
         1.05,
         {0.02: (0.1, 200e-6), 0.2: (0.015, 200e-6), 2: (0.02, 300e-6)}
         | {20: (0.015, 2.4e-3), 200: (0.015, 24e-3)},
     ),
-    source_current=table(
+    source_current=range_table(
         1.05,
         {1e-8: (0.1, 100e-12), 1e-7: (0.06, 150e-12), 1e-6: (0.025, 400e-12), 1e-5: (0.025, 1.5e-9)}
         | {1e-4: (0.02, 15e-9), 1e-3: (0.02, 150e-9), 1e-2: (0.02, 1.5e-6), 0.1: (0.025, 15e-6)}
         | {1: (0.067, 900e-6)},
     ),
-    measured_current=table(
+    measured_current=range_table(
         1.05,
         {1e-8: (0.1, 50e-12), 1e-7: (0.06, 100e-12), 1e-6: (0.025, 300e-12), 1e-5: (0.025, 700e-12)}
         | {1e-4: (0.02, 6e-9), 1e-3: (0.02, 60e-9), 1e-2: (0.02, 600e-9), 0.1: (0.025, 6e-6)}
@@ -34,6 +34,9 @@ class Keithley2450(Smu):
     identity = r"KEITHLEY.*MODEL 2450"
     simulator = "labsuite_sim.instruments.keithley2450:Keithley2450"
     DATA_SHEETS = {"MODEL 2450": _SHEET}
+    RESET = '*RST;:ROUT:TERM {terminals};:SENS:FUNC "CURR"'
+    READ_CURRENT = ":READ?"
+    READ_VOLTAGE = ':SENS:FUNC "VOLT";:READ?;:SENS:FUNC "CURR"'
     NAMES = {**Smu.NAMES, "limit": ":SOUR:{S}:{L[0]}LIM", "limited": ":SOUR:{S}:{L[0]}LIM:TRIP"}
     RANGE_CLAMPS = True
     OPTIONS = {"sources": SOURCES, "terminals": TERMINALS}
@@ -54,12 +57,3 @@ class Keithley2450(Smu):
     def _limit_in_force(self) -> float:
         # It would rewrite a limit that lies beyond its meter's range.
         return min(self._limit, self._range.reach) if self.sources == "voltage" else self._limit
-
-    def _reset(self) -> None:
-        self.write(f'*RST;:ROUT:TERM {self.configuration["terminals"].upper()};:SENS:FUNC "CURR"')
-
-    def _measure(self, count: int, nplc: float) -> list[float]:
-        return self._timed(";".join([f":READ?;{self._name('limited')}?"] * count), count, nplc, 2 * count)
-
-    def _measure_voltage(self) -> float:
-        return self._timed(':SENS:FUNC "VOLT";:READ?;:SENS:FUNC "CURR"', 1, self._nplc, 1)[0]

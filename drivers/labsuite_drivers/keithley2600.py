@@ -4,7 +4,7 @@ from functools import partial
 
 from labsuite import Choice
 from labsuite.toolkit import Tsp, parse_numbers
-from labsuite_drivers.ranges import table
+from labsuite_drivers.ranges import range_table
 from labsuite_drivers.smu import CHANNEL, SOURCES, DataSheet, Smu
 
 _SOURCED = {1e-5: (0.03, 5e-9), 1e-4: (0.03, 60e-9), 1e-3: (0.03, 300e-9), 1e-2: (0.03, 6e-6)}
@@ -12,25 +12,25 @@ _SOURCED |= {0.1: (0.03, 30e-6), 1: (0.05, 1.8e-3)}
 _MEASURED = {1e-5: (0.025, 1.5e-9), 1e-4: (0.02, 25e-9), 1e-3: (0.02, 200e-9), 1e-2: (0.02, 2.5e-6)}
 _MEASURED |= {0.1: (0.02, 20e-6), 1: (0.03, 1.5e-3)}
 _260X = DataSheet(
-    table(1.01, {0.1: (0.02, 250e-6), 1: (0.02, 400e-6), 6: (0.02, 1.8e-3), 40: (0.02, 12e-3)}),
-    table(1.01, {1e-7: (0.06, 100e-12), 1e-6: (0.03, 800e-12), **_SOURCED}),
-    table(1.01, {1e-7: (0.05, 100e-12), 1e-6: (0.025, 500e-12), **_MEASURED}),
+    range_table(1.01, {0.1: (0.02, 250e-6), 1: (0.02, 400e-6), 6: (0.02, 1.8e-3), 40: (0.02, 12e-3)}),
+    range_table(1.01, {1e-7: (0.06, 100e-12), 1e-6: (0.03, 800e-12), **_SOURCED}),
+    range_table(1.01, {1e-7: (0.05, 100e-12), 1e-6: (0.025, 500e-12), **_MEASURED}),
     least_current_limit=10e-9,
     channels=2,
 )
 _261X = _260X._replace(
-    source_voltage=table(
+    source_voltage=range_table(
         1.01, {0.2: (0.02, 375e-6), 2: (0.02, 600e-6), 20: (0.02, 5e-3), 200: (0.02, 50e-3)}
     ),
-    measured_current=table(1.01, {1e-7: (0.06, 100e-12), 1e-6: (0.025, 500e-12), **_MEASURED}),
+    measured_current=range_table(1.01, {1e-7: (0.06, 100e-12), 1e-6: (0.025, 500e-12), **_MEASURED}),
 )
 # The 100 pA range is left out: it takes seconds to settle, and a 2634B lacks it.
 _263X = _261X._replace(
-    source_current=table(
+    source_current=range_table(
         1.01,
         {1e-9: (0.15, 2e-12), 1e-8: (0.15, 5e-12), 1e-7: (0.06, 50e-12), 1e-6: (0.03, 700e-12), **_SOURCED},
     ),
-    measured_current=table(
+    measured_current=range_table(
         1.01,
         {
             1e-9: (0.15, 240e-15),

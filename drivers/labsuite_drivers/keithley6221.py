@@ -9,9 +9,9 @@ from pymeasure.instruments import keithley
 from labsuite import BenchError, ChipError, Flag, InputError
 from labsuite.toolkit import format_quantity, parse_number, parse_numbers
 from labsuite_drivers.ranged_source import RangedSource
-from labsuite_drivers.ranges import Ranges, table
+from labsuite_drivers.ranges import Ranges, range_table
 
-_RANGES = table(
+_RANGES = range_table(
     1.05,
     {
         2e-9: (0.4, 2e-12),
@@ -41,7 +41,7 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
     }
     SERIAL_DEFAULTS = {"termination": "CR"}
     # A step can overshoot by 2 V. If that is for the whole range, this one overshoots by 80 mV.
-    LARGEST_STEP = 0.04
+    _LARGEST_STEP = 0.04
 
     _compliance = _LOWEST_COMPLIANCE
     _has_response = True

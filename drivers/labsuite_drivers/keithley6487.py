@@ -11,9 +11,9 @@ from pymeasure.instruments.validators import strict_discrete_set, strict_range
 from labsuite import BenchError, ChipError, Choice, Flag, InputError
 from labsuite.toolkit import NO_READING, Accuracy, format_quantity, parse_number, parse_numbers
 from labsuite_drivers.ranged_ammeter import RangedAmmeter
-from labsuite_drivers.ranges import Range, Ranges, fitting, table
+from labsuite_drivers.ranges import Range, Ranges, fitting, range_table
 
-_RANGES = table(
+_RANGES = range_table(
     1.05,
     {
         2e-9: (0.3, 400e-15),
@@ -28,7 +28,7 @@ _RANGES = table(
 )
 #: The highest from which it can go down: from 2 mA to here is as rough as going up (appendix G).
 _FIRST_RANGE = fitting(_RANGES, 2e-4)
-_SOURCE_RANGES = table(1.01, {10: (0.1, 1e-3), 50: (0.1, 4e-3), 500: (0.15, 40e-3)})
+_SOURCE_RANGES = range_table(1.01, {10: (0.1, 1e-3), 50: (0.1, 4e-3), 500: (0.15, 40e-3)})
 _CURRENT_LIMITS = (25e-6, 250e-6, 2.5e-3, 25e-3)
 # Bits of a reading's status word, and of the measurement condition register.
 _OVERFLOW, _OVERVOLTAGE, _ZERO_CHECK = 1, 128, 512

@@ -1,11 +1,11 @@
 """Keysight B2900 source-measure units. User's Guide and SCPI Command Reference."""
 
 from labsuite import Choice
-from labsuite_drivers.ranges import Range, table
+from labsuite_drivers.ranges import Range, range_table
 from labsuite_drivers.smu import CHANNEL, SOURCES, DataSheet, Smu
 
-_VOLTS = table(1.05, {0.2: (0.015, 225e-6), 2: (0.02, 350e-6), 20: (0.015, 5e-3), 200: (0.015, 50e-3)})
-_AMPERES = table(
+_VOLTS = range_table(1.05, {0.2: (0.015, 225e-6), 2: (0.02, 350e-6), 20: (0.015, 5e-3), 200: (0.015, 50e-3)})
+_AMPERES = range_table(
     1.05,
     {1e-8: (0.1, 50e-12), 1e-7: (0.06, 100e-12), 1e-6: (0.025, 500e-12), 1e-5: (0.025, 1.5e-9)}
     | {
@@ -37,6 +37,9 @@ class KeysightB2900(Smu):
     identity = r"(Keysight|Agilent) Technologies,B29[01][12][A-Z],"
     simulator = "labsuite_sim.instruments.keysight_b2900:KeysightB2900"
     DATA_SHEETS = _SHEETS
+    RESET = _RESET
+    READ_CURRENT = ":MEAS:CURR? (@{c})"
+    READ_VOLTAGE = ":MEAS:VOLT? (@{c})"
     NAMES = {**Smu.NAMES, "function": ":SOUR{c}:FUNC:MODE"}
     OPTIONS = {
         "sources": SOURCES,
@@ -49,16 +52,6 @@ class KeysightB2900(Smu):
     def _disturbs(self, old: Range, new: Range) -> bool:
         return new != old  # its meter overshoots on the way down too
 
-    def _reset(self) -> None:
-        self.write(_RESET.format(c=self._channel))
-
     def _timed(self, reading: str, count: int, nplc: float, numbers: int) -> list[float]:
         # In the same message, in case the instrument has just restarted.
         return super()._timed(f":OUTP{self._channel}:ON:AUTO 0;{reading}", count, nplc, numbers)
-
-    def _measure(self, count: int, nplc: float) -> list[float]:
-        reading = f":MEAS:CURR? (@{self._channel});{self._name('limited')}?"
-        return self._timed(";".join([reading] * count), count, nplc, 2 * count)
-
-    def _measure_voltage(self) -> float:
-        return self._timed(f":MEAS:VOLT? (@{self._channel})", 1, self._nplc, 1)[0]

@@ -16,7 +16,9 @@ from labsuite_drivers.ranges import Range, Ranges, fitting
 _HEADROOM = 2.0
 #: A change downwards that needs the power off is made once the offset is this share of the reading.
 _WORTH_A_BREAK = 0.003
+#: The resolution of a meter with five and a half digits.
 _STEPS_PER_RANGE = 200_000
+#: A look for an overload needs no accuracy, so it is short.
 _GLANCE_NPLC = 0.1
 #: Seconds for a cable to charge after a step, and the longest wait for a chip whose power is back.
 _CHARGING, _LONGEST_RECOVERY = 0.05, 3.0

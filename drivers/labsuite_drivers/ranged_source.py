@@ -17,7 +17,7 @@ class RangedSource(Scpi, ABC):
     and passes through zero and off to reach it."""
 
     #: The largest step that is sent while the output is on, as a share of the range.
-    LARGEST_STEP: ClassVar[float] = math.inf
+    _LARGEST_STEP: ClassVar[float] = math.inf
 
     sources: Literal["voltage", "current"]
     tolerates_compliance = False
@@ -128,7 +128,7 @@ class RangedSource(Scpi, ABC):
 
     def _slew(self, target: float) -> None:
         start = self._level
-        count = math.ceil(abs(target - start) / (self.LARGEST_STEP * self._source_range.nominal))
+        count = math.ceil(abs(target - start) / (self._LARGEST_STEP * self._source_range.nominal))
         for level in [*(start + (target - start) * index / count for index in range(1, count)), target]:
             self._send_level(level)
             self._level = level

@@ -22,8 +22,11 @@ class Range(NamedTuple):
 Ranges = Sequence[Range]
 
 
-def table(overrange: float, rows: dict[float, tuple[float, float]]) -> Ranges:
-    """From a data sheet's rows, lowest first: range -> (per cent of the value, offset)."""
+def range_table(overrange: float, rows: dict[float, tuple[float, float]]) -> Ranges:
+    """Ranges from a data sheet's rows, lowest first: `{range: (per cent of the value, offset)}`.
+
+    Each range reaches `overrange` times its name, such as 1.05.
+    """
     return tuple(
         Range(nominal, float(f"{nominal * overrange:.6g}"), percent / 100, offset)
         for nominal, (percent, offset) in rows.items()

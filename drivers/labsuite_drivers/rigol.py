@@ -6,36 +6,36 @@ from functools import partial
 from labsuite import BenchError
 from labsuite.toolkit import parse_number, parse_numbers
 from labsuite_drivers.scope import PATIENCE
-from labsuite_drivers.scope_setup import Series, Setup
-from labsuite_drivers.stepped_scope import Layout, SteppedScope
+from labsuite_drivers.scope_setup import CaptureSetup, ScopeSeries
+from labsuite_drivers.stepped_scope import RecordLayout, SteppedScope
 
 _DECADES = {1000: "1k", 10_000: "10k", 100_000: "100k", 1_000_000: "1M", 10_000_000: "10M"}
-_DS1000Z = Series(
+_DS1000Z = ScopeSeries(
     r"(?:DS|MSO)1\d\d([24])Z",
-    gain=0.03,
-    clock=50e-6,
-    zero=(0.1, 2e-3, 0.01),
-    reach={0.499: 2, 10: 100},
-    depths=(12_000, 120_000, 1_200_000, 12_000_000),
-    finest=0.01,
+    gain_error=0.03,
+    timebase_error=50e-6,
+    offset_error=(0.1, 2e-3, 0.01),
+    largest_offsets={0.499: 2, 10: 100},
+    record_lengths=(12_000, 120_000, 1_200_000, 12_000_000),
+    finest_scale=0.01,
     divisions=12,
 )
-_DHO = Series(
+_DHO = ScopeSeries(
     r"DHO(?:[89]\d|[14]\d\d)([24])",
-    gain=0.02,
-    clock=50e-6,
-    zero=(0.1, 2e-3, 0.015),
-    reach={0.065: 1, 0.26: 8, 2.65: 20, 10: 100},
-    depths=tuple(_DECADES),
+    gain_error=0.02,
+    timebase_error=50e-6,
+    offset_error=(0.1, 2e-3, 0.015),
+    largest_offsets={0.065: 1, 0.26: 8, 2.65: 20, 10: 100},
+    record_lengths=tuple(_DECADES),
     bits=12,
 )
-_MSO5000 = Series(
+_MSO5000 = ScopeSeries(
     r"MSO5\d\d([24])",
-    gain=0.03,
-    clock=60e-6,
-    zero=(0.1, 2e-3, 0.015),
-    reach={0.05: 1, 0.26: 30, 10: 100},
-    depths=tuple(_DECADES),
+    gain_error=0.03,
+    timebase_error=60e-6,
+    offset_error=(0.1, 2e-3, 0.015),
+    largest_offsets={0.05: 1, 0.26: 30, 10: 100},
+    record_lengths=tuple(_DECADES),
 )
 _LONGEST_PIECE = 250_000
 #: Divisions from the middle at which the trigger's level waits, off the screen.
@@ -55,23 +55,27 @@ class Rigol(SteppedScope):
     def prepare(self) -> None:
         super().prepare()
         # A DS1000Z starts with 10:1 probes, which would show every voltage ten times too large.
-        self._send(*(f":CHAN{channel}:PROB {self.configuration['probe']:g}" for channel in self._inputs))
-        self._send(":STOP", ":TRIG:MODE EDGE", f":WAV:FORM {'WORD' if self._series.bits > 8 else 'BYTE'}")
-        if self._series is _DHO:
+        self._send(*(f":CHAN{channel}:PROB {self.configuration['probe']:g}" for channel in self.inputs))
+        self._send(":STOP", ":TRIG:MODE EDGE", f":WAV:FORM {'WORD' if self.series.bits > 8 else 'BYTE'}")
+        if self.series is _DHO:
             self._send(":TIM:ROLL 0")
         self._memory: tuple[int, set[int]] | None = None
 
     def _depths(self, shown: int) -> Sequence[int]:
         """The channels that are on share the memory."""
-        if self._series is _DS1000Z:
-            return [depth // (shown if shown < 3 else 4) for depth in self._series.depths]
-        return self._series.depths[:-1] if self._series is _DHO and shown > 2 else self._series.depths
+        if self.series is _DS1000Z:
+            return [depth // (shown if shown < 3 else 4) for depth in self.series.record_lengths]
+        return (
+            self.series.record_lengths[:-1]
+            if self.series is _DHO and shown > 2
+            else self.series.record_lengths
+        )
 
-    def _set_up(self, setup: Setup) -> float:
-        edge, shown = self._edge(setup), set(setup.verticals)
-        scale, depth = self._timebase(setup, self._depths(len(shown)))
+    def set_up_capture(self, setup: CaptureSetup) -> float:
+        edge, shown = setup.edge, set(setup.verticals)
+        scale, depth = self.choose_timebase(setup, self._depths(len(shown)))
         self._send(":STOP", f":TRIG:EDGE:SOUR CHAN{edge.channel}")  # which takes memory even when it is off
-        self._send(*(f":CHAN{channel}:DISP {channel in shown:d}" for channel in self._inputs))
+        self._send(*(f":CHAN{channel}:DISP {channel in shown:d}" for channel in self.inputs))
         for channel, (volts, centre) in setup.verticals.items():
             self._send(f":CHAN{channel}:SCAL {volts!r}", f":CHAN{channel}:OFFS {0 - centre!r}")
         span = self._set_timebase(":TIM:MAIN:SCAL", scale)
@@ -92,18 +96,18 @@ class Rigol(SteppedScope):
         """A scope that is not running ignores it."""
 
         def taken() -> bool:
-            self._send(f":ACQ:MDEP {depth if self._series is _DS1000Z else _DECADES[depth]}")
+            self._send(f":ACQ:MDEP {depth if self.series is _DS1000Z else _DECADES[depth]}")
             return self.query(":ACQ:MDEP?", _depth) == depth
 
         self._send(":TRIG:SWE AUTO", ":RUN")
         if not self._poll(taken, PATIENCE):
             raise BenchError(f"{self.name} does not take a record length of {depth:,}")
-        self._stop()
+        self.stop()
 
     def _state(self) -> str:
         return self.query(":TRIG:STAT?", _state)
 
-    def _arm(self, setup: Setup) -> None:
+    def arm(self, setup: CaptureSetup) -> None:
         """Just after :SING it may still say STOP, as it will once a fast signal has triggered it.
 
         So it is armed with the level parked, and gets the true level when it is seen to wait.
@@ -116,32 +120,32 @@ class Rigol(SteppedScope):
                 self._send(":STOP", ":SING")
                 self._poll(lambda: self._state() != "STOP", _STALE)
 
-    def _armed(self) -> bool:
+    def is_armed(self) -> bool:
         return self._state() in ("WAIT", "TD", "STOP")
 
-    def _force(self) -> None:
+    def force_trigger(self) -> None:
         self._send(":TFOR")
 
-    def _finished(self) -> bool:
+    def is_finished(self) -> bool:
         return self._state() == "STOP"
 
-    def _untriggered(self) -> bool:
+    def is_waiting(self) -> bool:
         return self._state() == "WAIT"
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._send(":STOP")
 
-    def _layout(self, channel: int) -> Layout:
+    def record_layout(self, channel: int) -> RecordLayout:
         # A DHO gives the length of the last piece until the mode has changed.
         self._send(f":WAV:SOUR CHAN{channel}", ":WAV:MODE NORM", ":WAV:MODE RAW", ":WAV:STAR 1")
         form, _, length, _, dt, t0, _, scale, origin_code, middle_code = self.query(
             ":WAV:PRE?", partial(parse_numbers, count=10)
         )
-        return Layout(
+        return RecordLayout(
             int(length), dt, t0, scale, -(origin_code + middle_code) * scale, "<u2" if form else "u1"
         )
 
-    def _piece(self, first: int, count: int, width: int) -> bytes:
+    def read_samples(self, first: int, count: int, width: int) -> bytes:
         count = min(count, _LONGEST_PIECE // width)
         self._send(f":WAV:STAR {first + 1}", f":WAV:STOP {first + count}")
         return self.query_block(":WAV:DATA?", count * width)

@@ -21,7 +21,7 @@ class Vertical(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class ScopeSeries:
     """Models that differ only in their number of channels, which is the group in `models`.
 
     Volts are those at the scope's socket.
@@ -30,36 +30,37 @@ class Series:
     models: str
     _: KW_ONLY
     #: Bounds on the errors of gain and timebase, as shares. The timebase has five years of ageing.
-    gain: float
-    clock: float
+    gain_error: float
+    timebase_error: float
     #: The bound on the error of the offset: divisions, volts, and a share of the offset.
-    zero: tuple[float, float, float]
+    offset_error: tuple[float, float, float]
     #: The largest offset, by the volts a division up to which it holds.
-    reach: Mapping[float, float]
+    largest_offsets: Mapping[float, float]
     #: The record lengths that it offers.
-    depths: Sequence[int]
+    record_lengths: Sequence[int]
     #: The least volts a division that are used.
-    finest: float = 5e-3
+    finest_scale: float = 5e-3
+    #: Below these volts a division it only magnifies, so its errors no longer shrink.
     magnifies_below: float = 0.0
-    #: Of the width of its screen.
+    #: The divisions across its screen.
     divisions: int = 10
     bits: int = 8
 
-    def largest_offset(self, scale: float) -> float:
-        reaches = [volts for top, volts in self.reach.items() if scale <= top * (1 + 1e-9)]
-        return reaches[0] if reaches else max(self.reach.values())
+    def _largest_offset(self, scale: float) -> float:
+        reaches = [volts for top, volts in self.largest_offsets.items() if scale <= top * (1 + 1e-9)]
+        return reaches[0] if reaches else max(self.largest_offsets.values())
 
-    def level_accuracy(self, name: str, vertical: Vertical, probe: float) -> Accuracy:
-        divisions, volts, share = self.zero
+    def _level_accuracy(self, name: str, vertical: Vertical, probe: float) -> Accuracy:
+        divisions, volts, share = self.offset_error
         scale = max(vertical.scale, self.magnifies_below * probe)
         # The gain acts on the distance from the middle of the screen, so it moves 0 V as well.
-        offset = divisions * scale + volts * probe + (share + self.gain) * abs(vertical.centre)
-        return Accuracy(name, self.gain, offset)
+        offset = divisions * scale + volts * probe + (share + self.gain_error) * abs(vertical.centre)
+        return Accuracy(name, self.gain_error, offset)
 
 
 @dataclass(frozen=True)
-class Setup:
-    """One capture. `verticals` has the probes' channels and the trigger's."""
+class CaptureSetup:
+    """One capture. `verticals` maps each channel in use to its volts a division and its middle voltage."""
 
     probes: Sequence[Probe]
     verticals: Mapping[int, Vertical]
@@ -69,7 +70,14 @@ class Setup:
 
     @property
     def lead(self) -> float:
+        """Seconds from the start of the record to the trigger."""
         return float(self.trigger.lead) if self.trigger else 0.0
+
+    @property
+    def edge(self) -> Trigger:
+        """The trigger; for a capture that needs none, one at the top of a screen, where it seldom comes."""
+        scale, centre = self.verticals[channel := self.probes[0].channel]
+        return self.trigger or Trigger(channel, centre + DIVISIONS / 2 * scale)
 
 
 def round_up(value: float) -> float:

@@ -6,27 +6,27 @@ import struct
 from labsuite import BenchError
 from labsuite.toolkit import parse_number
 from labsuite_drivers.scope import PATIENCE
-from labsuite_drivers.scope_setup import Series, Setup
-from labsuite_drivers.stepped_scope import Layout, SteppedScope
+from labsuite_drivers.scope_setup import CaptureSetup, ScopeSeries
+from labsuite_drivers.stepped_scope import RecordLayout, SteppedScope
 
 #: With both channels of a pair on. A single channel has other lengths.
 _DEPTHS = {10_000: "10k", 100_000: "100k", 1_000_000: "1M", 10_000_000: "10M"}
 _PAIR = (1, 2)
-_PLUS = Series(
+_PLUS = ScopeSeries(
     r"SDS2\d\d([24])X Plus",
-    gain=0.03,
-    clock=5e-6,
-    zero=(0.12, 1e-3, 0.015),
-    reach={0.1: 2, 1: 20, 10: 200},
-    depths=tuple(_DEPTHS),
+    gain_error=0.03,
+    timebase_error=5e-6,
+    offset_error=(0.12, 1e-3, 0.015),
+    largest_offsets={0.1: 2, 1: 20, 10: 200},
+    record_lengths=tuple(_DEPTHS),
 )
-_HD = Series(
+_HD = ScopeSeries(
     r"SDS2\d\d([24])X HD",
-    gain=0.015,
-    clock=5e-6,
-    zero=(0.04, 1e-3, 0.005),
-    reach={0.005: 1.6, 0.01: 4, 0.02: 8, 0.1: 16, 10: 80},
-    depths=tuple(_DEPTHS),
+    gain_error=0.015,
+    timebase_error=5e-6,
+    offset_error=(0.04, 1e-3, 0.005),
+    largest_offsets={0.005: 1.6, 0.01: 4, 0.02: 8, 0.1: 16, 10: 80},
+    record_lengths=tuple(_DEPTHS),
     bits=12,
 )
 _DESCRIPTOR = 346
@@ -45,20 +45,20 @@ class Siglent(SteppedScope):
     def prepare(self) -> None:
         super().prepare()
         self._send(*(f":CHAN{channel}:SWIT ON" for channel in _PAIR))  # and never again: see `_still_set`
-        self._send(*(f":CHAN{channel}:PROB VAL,{self.configuration['probe']!r}" for channel in self._inputs))
+        self._send(*(f":CHAN{channel}:PROB VAL,{self.configuration['probe']!r}" for channel in self.inputs))
         # A Plus, which has no use for words, may declare a block of them as half its length.
-        self._send(":TRIG:STOP", f":WAV:WIDT {'WORD' if self._series.bits > 8 else 'BYTE'}", ":WAV:INT 1")
+        self._send(":TRIG:STOP", f":WAV:WIDT {'WORD' if self.series.bits > 8 else 'BYTE'}", ":WAV:INT 1")
         self._longest_piece = round(self.query(":WAV:MAXP?", parse_number))
         self._depth, self._fresh = 0, False
 
-    def _set_up(self, setup: Setup) -> float:
-        edge, (scale, depth) = self._edge(setup), self._timebase(setup, self._series.depths)
+    def set_up_capture(self, setup: CaptureSetup) -> float:
+        edge, (scale, depth) = setup.edge, self.choose_timebase(setup, self.series.record_lengths)
         if depth != self._depth:  # which it takes only in auto mode
             self._send(f":TIM:SCAL {scale!r}", ":TRIG:MODE AUTO", f":ACQ:MDEP {_DEPTHS[depth]}")
             self._depth = depth
-        self._stop()
+        self.stop()
         # The trigger's channel goes on first: a source that is off becomes the mains, without an error.
-        for channel in self._inputs[len(_PAIR) :]:
+        for channel in self.inputs[len(_PAIR) :]:
             self._send(f":CHAN{channel}:SWIT {'ON' if channel in setup.verticals else 'OFF'}")
         for channel, (volts, centre) in setup.verticals.items():
             self._send(f":CHAN{channel}:SCAL {volts!r}", f":CHAN{channel}:OFFS {0 - centre!r}")
@@ -91,28 +91,28 @@ class Siglent(SteppedScope):
         self._fresh |= state != "stop"
         return state if self._fresh else "stale"
 
-    def _arm(self, setup: Setup) -> None:
+    def arm(self, setup: CaptureSetup) -> None:
         self.query("INR?", _register)  # which clears it
         self._fresh = False
         self._send(":TRIG:MODE SING")
 
-    def _armed(self) -> bool:
+    def is_armed(self) -> bool:
         return self._state() in ("ready", "trig'd", "stop")
 
-    def _force(self) -> None:
+    def force_trigger(self) -> None:
         if self._state() == "ready":  # or it would start another record
             self.write(":TRIG:MODE FTRIG", repeat=False)
 
-    def _finished(self) -> bool:
+    def is_finished(self) -> bool:
         return self._state() == "stop"
 
-    def _untriggered(self) -> bool:
+    def is_waiting(self) -> bool:
         return self._state() == "ready" and self._still_set()
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._send(":TRIG:STOP")
 
-    def _layout(self, channel: int) -> Layout:
+    def record_layout(self, channel: int) -> RecordLayout:
         self._send(f":WAV:SOUR C{channel}", ":WAV:STAR 0")
         descriptor = self.query_block(":WAV:PRE?", 2 * _DESCRIPTOR).ljust(_DESCRIPTOR, b"\0")
         (words,), (delay,) = (
@@ -128,9 +128,11 @@ class Siglent(SteppedScope):
         if codes > 256 and not words:  # an HD gives the codes of a word even for bytes
             codes /= 256
         length, scale = round(self.query(":ACQ:POIN?", parse_number)), codes and volts * probe / codes
-        return Layout(length, dt, delay - self._span / 2, scale, -offset * probe, "<i2" if words else "i1")
+        return RecordLayout(
+            length, dt, delay - self._span / 2, scale, -offset * probe, "<i2" if words else "i1"
+        )
 
-    def _piece(self, first: int, count: int, width: int) -> bytes:
+    def read_samples(self, first: int, count: int, width: int) -> bytes:
         count = min(count, self._longest_piece)
         self._send(f":WAV:STAR {first}", f":WAV:POIN {count}")
         return self.query_block(":WAV:DATA?", count * width)

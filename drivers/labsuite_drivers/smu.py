@@ -2,7 +2,6 @@
 
 import math
 import re
-from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
@@ -16,12 +15,23 @@ from labsuite_drivers.ranges import Range, Ranges, fitting
 SOURCES = Choice("What it sources", ("voltage", "current"), default="voltage")
 CHANNEL = Choice("Channel", (1, 2), default=1)
 TERMINALS = Choice("Terminals", ("front", "rear"), default="front")
+#: In volts. It is the lowest voltage range of the usual models.
 _LEAST_VOLTAGE_LIMIT = 0.02
 #: A 2450 raises a limit that is below this share of its meter's range.
 _LEAST_SHARE = 0.106
+#: Integration times in mains cycles that all the usual models offer.
+_LEAST_NPLC, _MOST_NPLC = 0.01, 10
+#: A limit that is read back may differ by this share, since the instrument rounds it to its own steps.
+_LIMIT_TOLERANCE = 1e-3
+#: The data sheets add these shares of the range to the offset, below these integration times.
+_FAST_READING_ERRORS = {0.1: 1e-3, 1: 1e-4}
+#: On ranges up to this many amperes, they add ten times as much.
+_SENSITIVE_RANGE = 1e-8
 
 
 class DataSheet(NamedTuple):
+    """One model of source-measure unit. Each set of ranges comes from `range_table`."""
+
     source_voltage: Ranges
     source_current: Ranges
     measured_current: Ranges
@@ -37,11 +47,21 @@ class _Sourced:
 
 
 class Smu(RangedSource, RangedAmmeter):
-    """A voltage or current source, by its option `sources`, and an ammeter while its output is on."""
+    """A voltage or current source, by its option `sources`, and an ammeter while its output is on.
 
-    #: By a pattern that the identity contains.
+    The driver of a model gives its data sheet and its commands. In a command, `{c}` is the option `channel`,
+    `{S}` is the word for what is sourced, and `{L}` is the word for what is limited. Any other option can be
+    named too, and is given in capitals.
+    """
+
+    #: Each key is a regular expression that the model's identity contains.
     DATA_SHEETS: ClassVar[Mapping[str, DataSheet]]
-    #: The settings. `{c}` is the channel, `{S}` the word for what is sourced, and `{L}` for what is limited.
+    #: The command that brings this channel, and no other, to a known state with its output off.
+    RESET: ClassVar[str] = "*RST"
+    #: Queries that take one reading and answer with one number. They must not turn the output on.
+    READ_CURRENT: ClassVar[str] = ":MEAS{c}:CURR?"
+    READ_VOLTAGE: ClassVar[str] = ":MEAS{c}:VOLT?"
+    #: The header of each setting. A value or a question mark is added to it.
     NAMES: ClassVar[Mapping[str, str]] = {
         "function": ":SOUR{c}:FUNC",
         "level": ":SOUR{c}:{S}",
@@ -61,17 +81,6 @@ class Smu(RangedSource, RangedAmmeter):
 
     sources: Any = _Sourced()
     _limit = 0.0
-
-    @abstractmethod
-    def _reset(self) -> None:
-        """Bring this channel, and no other, to a known state."""
-
-    @abstractmethod
-    def _measure(self, count: int, nplc: float) -> list[float]:
-        """Each current and whether it was limited, and then whether the output is on."""
-
-    @abstractmethod
-    def _measure_voltage(self) -> float: ...
 
     @cached_property
     def _sheet(self) -> DataSheet:
@@ -139,8 +148,10 @@ class Smu(RangedSource, RangedAmmeter):
 
     def configure_ammeter(self, *, nplc: float = 1.0, full_scale: float | None = None) -> None:
         ranges = self._sheet.measured_current
-        if not 0.01 <= nplc <= 10:
-            raise InputError(f"{self.name} integrates over 0.01 to 10 mains cycles, not {nplc}")
+        if not _LEAST_NPLC <= nplc <= _MOST_NPLC:
+            raise InputError(
+                f"{self.name} integrates over {_LEAST_NPLC} to {_MOST_NPLC} mains cycles, not {nplc}"
+            )
         if full_scale is not None and not 0 < full_scale <= ranges[-1].reach:
             most, asked = (format_quantity(value, "A") for value in (ranges[-1].reach, full_scale))
             raise InputError(f"{self.name} measures up to {most}, not {asked}")
@@ -184,8 +195,12 @@ class Smu(RangedSource, RangedAmmeter):
         return self._limit
 
     def _name(self, setting: str) -> str:
+        return self._filled(self.NAMES[setting])
+
+    def _filled(self, command: str) -> str:
         limited = "current" if self.sources == "voltage" else "voltage"
-        return self.NAMES[setting].format(c=self._channel, S=self.WORDS[self.sources], L=self.WORDS[limited])
+        options = {name: str(self.configuration[name]).upper() for name in self.OPTIONS}
+        return command.format(**options, c=self._channel, S=self.WORDS[self.sources], L=self.WORDS[limited])
 
     @property
     def _channel(self) -> str:
@@ -197,6 +212,17 @@ class Smu(RangedSource, RangedAmmeter):
     def _get(self, *settings: str) -> list[float]:
         asked = ";".join(f"{self._name(name)}?" for name in settings)
         return self.query(asked, partial(parse_numbers, count=len(settings)), repeat=True)
+
+    def _reset(self) -> None:
+        self.write(self._filled(self.RESET))
+
+    def _measure(self, count: int, nplc: float) -> list[float]:
+        """Each current and whether it was limited, and then whether the output is on."""
+        reading = f"{self._filled(self.READ_CURRENT)};{self._name('limited')}?"
+        return self._timed(";".join([reading] * count), count, nplc, 2 * count)
+
+    def _measure_voltage(self) -> float:
+        return self._timed(self._filled(self.READ_VOLTAGE), 1, self._nplc, 1)[0]
 
     def _timed(self, reading: str, count: int, nplc: float, numbers: int) -> list[float]:
         """The reply to SCPI that takes `count` readings, and whether the output is on."""
@@ -240,7 +266,7 @@ class Smu(RangedSource, RangedAmmeter):
 
     def _check_limit(self) -> None:
         (held,) = self._get("limit")
-        if not math.isclose(held, self._limit_in_force, rel_tol=1e-3):
+        if not math.isclose(held, self._limit_in_force, rel_tol=_LIMIT_TOLERANCE):
             asked, got = (
                 format_quantity(value, self._limited_unit) for value in (self._limit_in_force, held)
             )
@@ -258,8 +284,8 @@ class Smu(RangedSource, RangedAmmeter):
             self._set(("sense_range", chosen.nominal), ("limit", self._limit_in_force))
 
     def _derating(self) -> float:
-        share = 0.0 if self._nplc >= 1 else 1e-4 if self._nplc >= 0.1 else 1e-3
-        return share * (10 if self._range.nominal <= 1e-8 else 1)
+        share = next((share for below, share in _FAST_READING_ERRORS.items() if self._nplc < below), 0.0)
+        return share * (10 if self._range.nominal <= _SENSITIVE_RANGE else 1)
 
     def _can_read(self) -> bool:
         return self._turned_on

@@ -4,6 +4,7 @@ The record is then longer and denser than asked for. Only the part that is wante
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
@@ -12,9 +13,11 @@ import numpy as np
 from labsuite import BenchError, InputError, Probe, Trigger, Waveform
 from labsuite.toolkit import TerseScpi, format_quantity, parse_number
 from labsuite_drivers.scope import PATIENCE, Scope
-from labsuite_drivers.scope_setup import DIVISIONS, Setup, step_up
+from labsuite_drivers.scope_setup import DIVISIONS, CaptureSetup, step_up
 
+#: Seconds a division. Every model offers it.
 _FASTEST = 1e-8
+#: Seconds that a reset may take. Scopes that run a desktop system are slow at it.
 _RESET_TIME = 20.0
 #: The share of the points asked for that will do.
 _ENOUGH = 0.8
@@ -22,10 +25,19 @@ _ENOUGH = 0.8
 _BRIEF = 0.1
 #: A trace counts as clipped so many divisions from the middle, or so near the end of the converter's range.
 _OFF_SCREEN, _SATURATED = 4.4, 124 / 128
+#: A brief record is stretched at most this many times, so that a trigger is not followed by a long wait.
+_MOST_STRETCH = 10
+#: A record may be this share of the time asked for, since a scope rounds the step that it reports.
+_WHOLE = 0.999
+#: A step in seconds or volts beyond this is a scope's way of saying that it has no record.
+_ABSURD = 1e3
 
 
-class Layout(NamedTuple):
-    """A whole record: `length` samples from `t0`, with `volts = code * scale + offset`."""
+class RecordLayout(NamedTuple):
+    """A whole record: `length` samples from `t0`, with `volts = code * scale + offset`.
+
+    `dtype` is NumPy's name for the type of a code, such as `u1` or `>i2`.
+    """
 
     length: int
     dt: float
@@ -36,6 +48,9 @@ class Layout(NamedTuple):
 
 
 class SteppedScope(Scope, TerseScpi):
+    """A `Scope` with coarse steps, which gets one command in each message and fetches its records itself."""
+
+    #: The first digits of the seconds a division that it offers.
     TIME_STEPS: ClassVar[Sequence[int]] = (1, 2, 5)
 
     _prepared = False
@@ -48,13 +63,13 @@ class SteppedScope(Scope, TerseScpi):
             self.write("*RST")
         self.query("*OPC?", parse_number, duration=_RESET_TIME)
 
-    def _layout(self, channel: int) -> Layout:
-        """Choose the channel to be read."""
-        raise NotImplementedError
+    @abstractmethod
+    def record_layout(self, channel: int) -> RecordLayout:
+        """Choose the channel that `read_samples` will read, and describe its record."""
 
-    def _piece(self, first: int, count: int, width: int) -> bytes:
-        """Up to `count` samples from number `first`, counted from 0."""
-        raise NotImplementedError
+    @abstractmethod
+    def read_samples(self, first: int, count: int, width: int) -> bytes:
+        """Up to `count` samples of `width` bytes each, from number `first`, which counts from 0."""
 
     def _confirm(self) -> None:
         """Raise if what was fetched may not be the record that was taken."""
@@ -70,18 +85,18 @@ class SteppedScope(Scope, TerseScpi):
         for command in commands:
             self.write(command, repeat=True)
 
-    def _screen(self, volts: float) -> float:
+    def screen_height(self, volts: float) -> float:
         return DIVISIONS * step_up(volts / DIVISIONS)
 
-    def _timebase(self, setup: Setup, depths: Sequence[int]) -> tuple[float, int]:
+    def choose_timebase(self, setup: CaptureSetup, depths: Sequence[int]) -> tuple[float, int]:
         """Seconds a division, for a screen that holds the trigger too, and the record length."""
-        divisions = self._series.divisions
+        divisions = self.series.divisions
         needed = max(setup.lead, 0) + max(setup.duration - setup.lead, 0)
         scale = step_up(max(needed / divisions, _FASTEST), self.TIME_STEPS)
         density = _ENOUGH * setup.points / setup.duration
         depth = next((depth for depth in depths if depth >= density * scale * divisions), depths[-1])
         while (span := (slower := step_up(1.1 * scale, self.TIME_STEPS)) * divisions) <= _BRIEF:
-            if depth < setup.points / setup.duration * span or span > 10 * needed:
+            if depth < setup.points / setup.duration * span or span > _MOST_STRETCH * needed:
                 break
             scale = slower
         return scale, depth
@@ -92,16 +107,11 @@ class SteppedScope(Scope, TerseScpi):
             self._send(f"{header} {asked!r}")
             if (made := self.query(f"{header}?", parse_number)) >= scale * (1 - 1e-6):
                 break
-        return made * self._series.divisions
+        return made * self.series.divisions
 
-    def _edge(self, setup: Setup) -> Trigger:
-        """The trigger; for a capture that needs none, one at the top of a screen, where it seldom comes."""
-        scale, centre = setup.verticals[channel := setup.probes[0].channel]
-        return setup.trigger or Trigger(channel, centre + DIVISIONS / 2 * scale)
-
-    def _fetch(self, probe: Probe, setup: Setup) -> Waveform:
+    def fetch(self, probe: Probe, setup: CaptureSetup) -> Waveform:
         length, dt, t0, scale, offset, dtype = self._usable_layout(probe.channel)
-        if length * dt < 0.999 * setup.duration:
+        if length * dt < _WHOLE * setup.duration:
             self._confirm()
             held, asked = (format_quantity(each, "s") for each in (length * dt, setup.duration))
             raise BenchError(f"{self.name} holds a record of {held}, and was set for at least {asked}")
@@ -116,13 +126,13 @@ class SteppedScope(Scope, TerseScpi):
         samples = codes[::stride].copy()
         return Waveform(probe.name, samples, dt * stride, t0 + first * dt, scale, offset, clipped=clipped)
 
-    def _usable_layout(self, channel: int) -> Layout:
+    def _usable_layout(self, channel: int) -> RecordLayout:
         """A scope that has just stopped may need a moment before it describes its record."""
         layouts = []
 
         def usable() -> bool:
-            layouts.append(layout := self._layout(channel))
-            return layout.length > 0 and 0 < layout.dt < 1e3 and 0 < layout.scale < 1e3
+            layouts.append(layout := self.record_layout(channel))
+            return layout.length > 0 and 0 < layout.dt < _ABSURD and 0 < layout.scale < _ABSURD
 
         if not self._poll(usable, PATIENCE):
             raise BenchError(f"{self.name} holds no usable record of channel {channel}")
@@ -133,7 +143,7 @@ class SteppedScope(Scope, TerseScpi):
 
         def more() -> bool:
             done = len(data) // width
-            data.extend(piece := self._piece(first + done, count - done, width))
+            data.extend(piece := self.read_samples(first + done, count - done, width))
             return bool(piece)
 
         while len(data) < count * width:

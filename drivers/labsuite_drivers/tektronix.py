@@ -6,30 +6,35 @@ from collections.abc import Mapping
 
 from labsuite import BenchError
 from labsuite.toolkit import parse_number
-from labsuite_drivers.scope_setup import Series, Setup
-from labsuite_drivers.stepped_scope import Layout, SteppedScope
+from labsuite_drivers.scope_setup import CaptureSetup, ScopeSeries
+from labsuite_drivers.stepped_scope import RecordLayout, SteppedScope
 
 _ANY_LENGTH = (*(int(step * 10**power) for power in range(3, 7) for step in (1, 2.5, 5)), 10_000_000)
 _REACH = {0.063: 1, 0.999: 10, 10: 100}
-_MSO = Series(
+_MSO = ScopeSeries(
     r"MSO[456]([468])(?!\d)",
-    gain=0.02,
-    clock=10e-6,
-    zero=(0.2, 1e-3, 0.01),
-    reach=_REACH,
-    depths=_ANY_LENGTH,
+    gain_error=0.02,
+    timebase_error=10e-6,
+    offset_error=(0.2, 1e-3, 0.01),
+    largest_offsets=_REACH,
+    record_lengths=_ANY_LENGTH,
     bits=12,
 )
-_MSO2 = Series(
-    r"MSO2([24])(?!\d)", gain=0.03, clock=25e-6, zero=(0.2, 1e-3, 0.01), reach=_REACH, depths=_ANY_LENGTH
+_MSO2 = ScopeSeries(
+    r"MSO2([24])(?!\d)",
+    gain_error=0.03,
+    timebase_error=25e-6,
+    offset_error=(0.2, 1e-3, 0.01),
+    largest_offsets=_REACH,
+    record_lengths=_ANY_LENGTH,
 )
-_DPO = Series(
+_DPO = ScopeSeries(
     r"(?:DPO|MDO|MSO)(?:[34]\d\d|3)([24])(?!\d)",
-    gain=0.02,
-    clock=10e-6,
-    zero=(0.2, 0.6e-3, 0.005),
-    reach={0.05: 1, 0.0995: 0.5, 0.5: 10, 0.995: 5, 10: 50},
-    depths=(1000, 10_000, 100_000, 1_000_000, 5_000_000),
+    gain_error=0.02,
+    timebase_error=10e-6,
+    offset_error=(0.2, 0.6e-3, 0.005),
+    largest_offsets={0.05: 1, 0.0995: 0.5, 0.5: 10, 0.995: 5, 10: 50},
+    record_lengths=(1000, 10_000, 100_000, 1_000_000, 5_000_000),
 )
 
 
@@ -48,20 +53,20 @@ class Tektronix(SteppedScope):
         self._send("HEADER OFF", "VERBOSE ON")  # these and the DATA settings outlive a reset
         super().prepare()
         self._send("ACQ:STATE STOP", "ACQ:STOPA SEQ", "TRIG:A:MOD NORM", "HOR:DEL:MOD OFF")
-        self._send("DAT:ENC RIB", f"DAT:WID {1 + (self._series.bits > 8)}")
-        if self._series is not _DPO:
+        self._send("DAT:ENC RIB", f"DAT:WID {1 + (self.series.bits > 8)}")
+        if self.series is not _DPO:
             self._send("HOR:MODE MAN")
         self._detected = {}
-        for channel in self._inputs:
+        for channel in self.inputs:
             self._set_probe(channel)
 
     def _set_probe(self, channel: int) -> None:
         ratio = self._ratio(channel)
-        if self._series is _DPO:
+        if self.series is _DPO:
             self._send(f"CH{channel}:PRO:GAIN {1 / ratio!r}")
-        elif self._series is _MSO and (gain := self._detected_gain(channel)) != 1:
+        elif self.series is _MSO and (gain := self._detected_gain(channel)) != 1:
             self._detected = {**self._detected, channel: 1 / gain}  # an attenuation would come on top of it
-        elif self._series is _MSO2 or ratio != 1:
+        elif self.series is _MSO2 or ratio != 1:
             self._send(f"CH{channel}:PROBEF:EXTA {ratio!r}")
 
     def _detected_gain(self, channel: int) -> float:
@@ -78,14 +83,14 @@ class Tektronix(SteppedScope):
     def settings(self) -> Mapping[str, object]:
         return {**super().settings(), **{f"probe_{n}": ratio for n, ratio in self._detected.items()}}
 
-    def _set_up(self, setup: Setup) -> float:
-        self._stop()
-        for channel in self._inputs:
-            switch = f"SEL:CH{channel}" if self._series is _DPO else f"DIS:GLO:CH{channel}:STATE"
+    def set_up_capture(self, setup: CaptureSetup) -> float:
+        self.stop()
+        for channel in self.inputs:
+            switch = f"SEL:CH{channel}" if self.series is _DPO else f"DIS:GLO:CH{channel}:STATE"
             self._send(f"{switch} {channel in setup.verticals:d}")
         for channel, (scale, centre) in setup.verticals.items():
             self._send(f"CH{channel}:SCA {scale!r}", f"CH{channel}:OFFS {centre!r}")
-        span, edge = self._set_record(*self._timebase(setup, self._series.depths)), self._edge(setup)
+        span, edge = self._set_record(*self.choose_timebase(setup, self.series.record_lengths)), setup.edge
         self._send(
             f"HOR:POS {min(100 * max(setup.lead, 0) / span, 100)!r}",
             f"TRIG:A:EDGE:SOU CH{edge.channel}",
@@ -97,38 +102,38 @@ class Tektronix(SteppedScope):
     def _set_record(self, scale: float, depth: int) -> float:
         self._send(f"HOR:RECO {depth}")
         span = self._set_timebase("HOR:SCA", scale)
-        if self._series is _DPO or 0.5 < self.query("HOR:RECO?", parse_number) / depth < 2:
+        if self.series is _DPO or 0.5 < self.query("HOR:RECO?", parse_number) / depth < 2:
             return span
         # It has kept its sample rate, and changed the length to suit the scale.
         self._send(f"HOR:MODE:SAMPLER {depth / span!r}")
         rate = self.query("HOR:MODE:SAMPLER?", parse_number)
-        self._send(f"HOR:RECO {max(math.ceil(rate * span), self._series.depths[0])}")
-        return self.query("HOR:SCA?", parse_number) * self._series.divisions
+        self._send(f"HOR:RECO {max(math.ceil(rate * span), self.series.record_lengths[0])}")
+        return self.query("HOR:SCA?", parse_number) * self.series.divisions
 
     def _state(self) -> str:
         return self.query("TRIG:STATE?", _state)
 
-    def _arm(self, setup: Setup) -> None:
+    def arm(self, setup: CaptureSetup) -> None:
         self._send("ACQ:STATE RUN")
 
-    def _armed(self) -> bool:
+    def is_armed(self) -> bool:
         """Edges are lost while it says ARMED, and so is a forced trigger."""
         state = self._state()
-        return state in ("REA", "TRI") or (state == "SAV" and self._finished())
+        return state in ("REA", "TRI") or (state == "SAV" and self.is_finished())
 
-    def _force(self) -> None:
+    def force_trigger(self) -> None:
         self._send("TRIG FORC")
 
-    def _finished(self) -> bool:
+    def is_finished(self) -> bool:
         return not self.query("ACQ:STATE?", parse_number)
 
-    def _untriggered(self) -> bool:
+    def is_waiting(self) -> bool:
         return self._state() == "REA"
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._send("ACQ:STATE STOP")
 
-    def _layout(self, channel: int) -> Layout:
+    def record_layout(self, channel: int) -> RecordLayout:
         # DAT:STOP does not follow the record's length, and would cut it short without a word.
         length = round(self.query("HOR:RECO?", parse_number))
         self._send(f"DAT:SOU CH{channel}", "DAT:STAR 1", f"DAT:STOP {length}")
@@ -136,10 +141,10 @@ class Tektronix(SteppedScope):
         dt, zero, trigger, scale, origin_code, origin = (
             self.query(f"WFMO:{name}?", parse_number) for name in ("XIN", "XZE", "PT_O", "YMU", "YOF", "YZE")
         )
-        dtype = ">i2" if self._series.bits > 8 else "i1"
-        return Layout(length, dt, zero - trigger * dt, scale, origin - origin_code * scale, dtype)
+        dtype = ">i2" if self.series.bits > 8 else "i1"
+        return RecordLayout(length, dt, zero - trigger * dt, scale, origin - origin_code * scale, dtype)
 
-    def _piece(self, first: int, count: int, width: int) -> bytes:
+    def read_samples(self, first: int, count: int, width: int) -> bytes:
         self._send(f"DAT:STAR {first + 1}", f"DAT:STOP {first + count}")
         return self.query_block("CURV?", count * width)
 

@@ -21,6 +21,8 @@ from labsuite.instruments.roles import SourceDriver, Wave, lacking
 from labsuite.testing.pins import refuses, require
 from labsuite.values.measured import Events
 
+#: In amperes. Every ammeter reads it, and it lies above the lowest ranges of each.
+_LARGEST_CURRENT = 1e-4
 #: The small current is this share of the large one, so that every ammeter would take another range for it.
 _SMALL_SHARE = 1e-6
 #: A reading this far from the truth is wrong, since no data sheet allows so much near the top of a range.
@@ -29,8 +31,8 @@ _WRONG = 0.05
 _FLOOD = 100_000
 
 
-def check_abilities(driver: Any, wiring: Any, compliance: float) -> None:
-    """A source must be off, with a level above zero and that compliance set."""
+def check_abilities(driver: Any, wiring: Any) -> None:
+    """A source must be off, with its level and its compliance set."""
     for ability in (KeepsRange, CountsOverloads, ToleratesCompliance, IgnoresEvents, ChecksWaves):
         members, missing = lacking(object, ability), lacking(type(driver), ability)
         require(
@@ -40,7 +42,7 @@ def check_abilities(driver: Any, wiring: Any, compliance: float) -> None:
     sources = driver.sources if isinstance(driver, SourceDriver) else None
     # The current of a current source is set, so no load can change its range.
     if isinstance(driver, KeepsRange | CountsOverloads) and sources != "current":
-        _check_ranging(driver, wiring, large=compliance / 2)
+        _check_ranging(driver, wiring)
     if isinstance(driver, ToleratesCompliance) and sources == "current":
         _check_compliance(driver, wiring)
     if isinstance(driver, IgnoresEvents):
@@ -58,7 +60,10 @@ def _turned_on(driver: Any) -> Iterator[None]:
         driver.set_output(False)
 
 
-def _check_ranging(meter: Any, wiring: Any, large: float) -> None:
+def _check_ranging(meter: Any, wiring: Any) -> None:
+    # A driver may take a lower compliance than it was asked for, so use the one that last reached the pin.
+    limits = [drive.compliance for _, drive in wiring.history if drive.on]
+    large = min([*limits[-1:], _LARGEST_CURRENT]) / 2
     load, doubt = Mock(return_value=large), Mock()
 
     def rise() -> tuple[bool, int, int]:

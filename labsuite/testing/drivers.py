@@ -71,7 +71,7 @@ def check_driver(
             _check_ammeter(player)
         if isinstance(player, Oscilloscope):
             _check_scope(player, simulation, address)
-        check_abilities(player, simulation.wiring, _compliance(station))
+        check_abilities(player, simulation.wiring)
         sent = simulation.exchanges
         json.dumps(plain(dict(player.settings())))
         require(simulation.exchanges == sent, "`settings` asked the instrument")
@@ -125,18 +125,14 @@ def _reach(station: Station, quantity: str) -> float:
     return reach
 
 
-def _compliance(station: Station) -> float:
-    complied = "voltage" if station.sources == "current" else "current"
-    return abs(_reach(station, complied)) if complied in station.entry.limits else _USUAL_COMPLIANCE
-
-
 def _driven(simulation: Observed, station: Station) -> list[Any]:
     return [simulation.wiring.drives[pin] for pin in simulation.outputs_on().get(station.entry.address, ())]
 
 
 def _check_source(source: SourceDriver, station: Station, simulation: Observed) -> None:
     level = _LEVEL_SHARE * _reach(station, source.sources)
-    compliance = _compliance(station)
+    complied = "current" if source.sources == "voltage" else "voltage"
+    compliance = abs(_reach(station, complied)) if complied in station.entry.limits else _USUAL_COMPLIANCE
     source.set_compliance(compliance)
     source.set_level(level)
     require(not source.get_output() and not _driven(simulation, station), "setting a level turned it on")

@@ -9,12 +9,13 @@ import typer
 import labsuite
 import labsuite.testing
 import labsuite.toolkit
+import labsuite_drivers
 import labsuite_sim
 from labsuite import plugins
 from labsuite.cli.app import build
 from labsuite.running.introspection import define
 
-MODULES = (labsuite, labsuite.testing, labsuite.toolkit, labsuite_sim)
+MODULES = (labsuite, labsuite.testing, labsuite.toolkit, labsuite_drivers, labsuite_sim)
 
 
 def _options(command, words):
