@@ -65,6 +65,7 @@ def _check_ranging(meter: Any, wiring: Any) -> None:
     limits = [drive.compliance for _, drive in wiring.history if drive.on]
     large = min([*limits[-1:], _LARGEST_CURRENT]) / 2
     load, doubt = Mock(return_value=large), Mock()
+    keeps, counts = isinstance(meter, KeepsRange), isinstance(meter, CountsOverloads)
 
     def rise() -> tuple[bool, int, int]:
         """Read a small current and then a large one. Was the power cut, and how many counts and doubts?"""
@@ -78,7 +79,7 @@ def _check_ranging(meter: Any, wiring: Any) -> None:
         return any(not drive.on for _, drive in wiring.history[start:]), overloads() - count, doubt.call_count
 
     def overloads() -> int:
-        return meter.overloads if isinstance(meter, CountsOverloads) else 0
+        return meter.overloads if counts else 0
 
     meter.configure_ammeter()
     with (
@@ -86,14 +87,14 @@ def _check_ranging(meter: Any, wiring: Any) -> None:
         patch.object(meter, "doubt", doubt),
         _turned_on(meter),
     ):
-        if isinstance(meter, KeepsRange):
+        if keeps:
             for least in (large, math.inf):
                 meter.keep_range(least)
                 require(
                     not any(rise()), f"after `keep_range({least:g})` the range was too low for {large:g} A"
                 )
             meter.keep_range(0.0)
-        if isinstance(meter, CountsOverloads):
+        if counts:
             for expected in (False, True):
                 with patch.object(meter, "expects_overloads", expected):
                     cut, counted, doubted = rise()
