@@ -84,9 +84,12 @@ class Drives:
         """The drives with which these levels began. A new compliance or range is nothing to the chip."""
         first = self
         while first.previous is not None and all(
-            _applied(drive) == _applied(first.previous[pin]) for pin, drive in self.pins.items()
+            drive is (earlier := first.previous[pin]) or _applied(drive) == _applied(earlier)
+            for pin, drive in self.pins.items()
         ):
             first = first.previous
+            if "origin" in vars(first) and first.pins.keys() == self.pins.keys():
+                return first.origin  # it has made the rest of this search already
         return first
 
 

@@ -9,6 +9,7 @@ from labsuite.values.measured import Array
 
 _MAD_TO_SIGMA = 1.4826
 _ENOUGH = 2048  # samples that fix a median to about 3 %
+_GOLDEN_STEPS = np.arange(_ENOUGH) * 0.6180339887498949 % 1.0
 CLEAN = 50.0  # swing over noise at which a threshold no longer chatters
 
 
@@ -24,7 +25,7 @@ def thinned(values: Array) -> Array:
     """A few thousand samples from all over the trace, at golden-ratio steps that no period can alias."""
     if len(values) <= _ENOUGH:
         return values
-    return values[(np.arange(_ENOUGH) * 0.6180339887498949 % 1.0 * len(values)).astype(np.intp)]
+    return values[(_GOLDEN_STEPS * len(values)).astype(np.intp)]
 
 
 def middle(values: Array) -> float:

@@ -172,14 +172,20 @@ def steep(values: Array, at: Indices, peaks: Indices, widths: Array, noise: floa
 
 def is_sine(values: Array, marks: Array, noise: float) -> bool:
     """Whether one sine holds 94 % of the power of the usual cycle. A square wave's holds 81 %."""
-    shares = []
-    for cycle in some(np.arange(len(marks) - 1), 9):
+    cycles = some(np.arange(len(marks) - 1), 9)
+    others = 0
+    for cycle in cycles:
         start, end = marks[cycle], marks[cycle + 1]
         where = np.arange(math.ceil(start), math.ceil(end), max(1, int(end - start) // 500))
         if len(where) < 5:
             return False
         angle = math.tau * (where - start) / (end - start)
-        basis = np.array([np.ones(len(where)), np.cos(angle), np.sin(angle)]).T
-        left = values[where] - basis @ np.linalg.lstsq(basis, values[where])[0]
-        shares.append(float(left.var()) - noise**2 < 0.06 * float(values[where].var()))
-    return 2 * sum(shares) > len(shares)
+        basis = np.array([np.ones(len(where)), np.cos(angle), np.sin(angle)])
+        swing = values[where] - values[where].mean()
+        # The basis is almost orthogonal over one cycle, so the normal equations are accurate.
+        overlaps = basis @ swing
+        power, fitted = swing @ swing, overlaps @ np.linalg.solve(basis @ basis.T, overlaps)
+        others += not power - fitted - len(where) * noise**2 < 0.06 * power
+        if 2 * others >= len(cycles):
+            return False
+    return bool(cycles)

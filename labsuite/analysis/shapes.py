@@ -34,7 +34,7 @@ class Humps:
         self.turns = np.arange(int(values[at[0]] < values[at[1]]), len(at), 2)
         self.at = at[self.turns]
         # Beyond the outermost turns there is only noise, whose crossings are no edges.
-        padded = np.pad(at, 1, mode="edge")
+        padded = np.concatenate([at[:1], at, at[-1:]])
         self.before, self.after = padded[self.turns], padded[self.turns + 2]
         self.whole = (self.turns > 0) & (self.turns < len(at) - 1)
         self.peaks = values[self.at]

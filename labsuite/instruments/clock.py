@@ -27,8 +27,14 @@ class Clock:
 
     def spend(self, seconds: float) -> None:
         """Let time pass inside an exchange with an instrument, which an abort must not cut in half."""
-        with self.shielded():
+        before, self._shielded = (
+            self._shielded,
+            True,
+        )  # as `shielded` does, which is too slow for every message
+        try:
             self._wait(seconds)
+        finally:
+            self._shielded = before
 
     def raise_if_aborted(self) -> None:
         if self._interrupted():

@@ -41,6 +41,8 @@ class Scpi(Driver, Instrument):
     SERIAL_DEFAULTS: ClassVar[Mapping[str, object]] = {}
     #: How it asks for status and errors.
     SESSION: ClassVar[type[Session]] = Session
+    # PyMeasure's version only hides the settings of dynamic properties, and it makes every access slow.
+    __getattribute__ = object.__getattribute__
 
     def __init__(self, adapter: Adapter | str, name: str | None = None, **options: Any) -> None:
         self.configuration = self._resolve(adapter if isinstance(adapter, str) else "", options)

@@ -115,7 +115,7 @@ def test_the_paper_s_twenty_chips_all_fire_and_differ():
 
 def test_a_ramp_solves_nothing_and_a_point_is_solved_once(monkeypatch):
     solved, solve = [], chip_module.solve_cycle
-    monkeypatch.setattr(chip_module, "solve_cycle", lambda nodes: solved.append(nodes) or solve(nodes))
+    monkeypatch.setattr(chip_module, "solve_cycle", lambda *given: solved.append(given) or solve(*given))
     wiring = bench().wiring
     for level in np.linspace(0, VDD, 6):
         wiring.drive("supply", Drive("voltage", level))

@@ -29,7 +29,7 @@ def find_edge(
             rise = a + (drives[node].since - a) % period
             moments.append(rise + np.array([0, period]) + min(wave.width or period, period / 2) / 2)
         # A span's last moment already has the next span's drives, so a step at a change is seen here.
-        times = np.unique(np.concatenate(moments).clip(a, b))
+        times = np.sort(np.concatenate(moments).clip(a, b), kind="stable")  # quick for sorted parts
         if (found := _first_rise(wiring, node, gain, level, times)) is not None:
             return found
     return None

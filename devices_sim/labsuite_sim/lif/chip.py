@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from labsuite_sim.circuit import Circuit, Drives, Samples
 from labsuite_sim.lif.cycle import NODES, Cycle, solve_cycle
 from labsuite_sim.lif.driven import Steps, solve_driven, steps_of
-from labsuite_sim.lif.neuron import ROOM, Neuron, Nodes
+from labsuite_sim.lif.neuron import ROOM, Neuron
 from labsuite_sim.lif.train import Habits, Train
 
 #: Saturation currents of a pad's protection diodes at 300 K. They double every 10 K.
@@ -56,7 +56,7 @@ class LifChip(Circuit):
     def cycle(self, supply: float, drive: float, warmer: int = 0) -> Cycle:
         """Solved when first needed, so the steps of a ramp cost nothing. `drive` is the input's voltage."""
         if (key := (supply, drive, warmer)) not in self._cycles:
-            self._cycles[key] = solve_cycle(Nodes(self._warm(warmer), supply, self._gate(supply, drive)))
+            self._cycles[key] = solve_cycle(self._warm(warmer), supply, self._gate(supply, drive))
         return self._cycles[key]
 
     def settled(self, supply: float, drive: float) -> Settled:
@@ -191,6 +191,8 @@ def _supply(drives: Drives) -> float:
 
 
 def _mean(values: list[float], steps: Steps) -> float:
+    if len(values) == 1:
+        return values[0]
     return float(np.average(values, weights=[duration for _, duration in steps]))
 
 

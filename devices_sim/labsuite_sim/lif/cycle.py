@@ -1,13 +1,15 @@
 """What the neuron settles into at fixed voltages: one period of its firing, or rest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
 
 from labsuite_sim.circuit import Samples
-from labsuite_sim.lif.neuron import Nodes
+from labsuite_sim.lif.neuron import Neuron, Nodes
 
 NODES = ("membrane", "inverter", "output")
 #: A neuron that has not fired for this many seconds is at rest.
@@ -17,6 +19,8 @@ _CLOSED = 3e-4
 #: More solver steps than one cycle takes.
 _LOOK_BACK = 1000
 _ATTEMPTS = 60
+#: A trial step of the solver is held within this many volts of the rails, or the exponentials could overflow.
+_BEYOND_RAILS = 0.1
 _FEMTOCOULOMB = 1e-15
 
 
@@ -58,25 +62,39 @@ class Cycle:
 
 
 def start_solver(nodes: Nodes, state: Samples, duration: float) -> LSODA:
+    low, high = -_BEYOND_RAILS, nodes.supply + _BEYOND_RAILS
+
+    def of_state(equations: Callable[[float, float, float], Any]) -> Callable[[float, Samples], Any]:
+        def evaluate(_: float, state: Samples) -> Any:
+            membrane, inverter, output, _ = state.tolist()
+            if low <= membrane <= high and low <= inverter <= high and low <= output <= high:
+                return equations(membrane, inverter, output)
+            return equations(*(min(max(volts, low), high) for volts in (membrane, inverter, output)))
+
+        return evaluate
+
+    jacobian = of_state(nodes.jacobian)
     return LSODA(
-        lambda _, state: np.array(nodes.rates(*_volts(state, nodes.supply))),
+        of_state(nodes.rates),
         0.0,
         state,
         duration,
-        jac=lambda _, state: np.array(nodes.jacobian(*_volts(state, nodes.supply))),
+        jac=lambda time, state: np.array(jacobian(time, state)),
         first_step=min(1e-12, duration),
         rtol=1e-5,
         atol=[1e-5, 1e-5, 1e-5, 1e-4 * _FEMTOCOULOMB],
     )
 
 
-def solve_cycle(nodes: Nodes) -> Cycle:
+@lru_cache(maxsize=256)  # the runs of one chip visit many of the same voltages
+def solve_cycle(neuron: Neuron, supply: float, drive: float) -> Cycle:
     """Integrate from a reset until the inverter node falls through one level twice in the same state.
 
     The reset wipes out almost all memory, so the first whole cycle is usually the limit cycle.
     """
-    solver = start_solver(nodes, np.array([0.0, nodes.supply, 0.0, 0.0]), _PATIENCE)
-    level, start = nodes.supply / 2, None
+    nodes = Nodes(neuron, supply, drive)
+    solver = start_solver(nodes, np.array([0.0, supply, 0.0, 0.0]), _PATIENCE)
+    level, start = supply / 2, None
     for _ in range(_ATTEMPTS):
         path, crossed = _until_fall(solver, level)
         if crossed:
@@ -93,15 +111,6 @@ def solve_cycle(nodes: Nodes) -> Cycle:
             break
     state = solver.y[:3]
     return Cycle(np.zeros(1), state[:, np.newaxis], nodes.rates(*state)[3])
-
-
-def _volts(state: Samples, supply: float) -> list[float]:
-    volts: list[float] = state.tolist()[:3]
-    if (
-        min(volts) < -0.1 or max(volts) > supply + 0.1
-    ):  # a trial step, on which the exponentials could overflow
-        return [min(max(each, -0.1), supply + 0.1) for each in volts]
-    return volts
 
 
 def _until_fall(solver: LSODA, level: float) -> tuple[Samples, bool]:

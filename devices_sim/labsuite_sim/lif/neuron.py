@@ -4,7 +4,7 @@ M1 and M2 mirror the input current onto the membrane. M5/M6 and M7/M8 are two in
 M3, which throws the membrane up; the second drives the output, which resets it through M4.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import exp
 from typing import NamedTuple
@@ -42,9 +42,10 @@ class Transistor(NamedTuple):
     dibl: float
     ut: float
 
-    def current(self, gate: float, drain: float) -> float:
+    def law(self) -> Callable[[float, float], float]:
+        """The current as a function of the gate and drain voltages. A solver calls it very often."""
         k, n_ut, dibl, ut = self
-        return k * exp((gate + dibl * drain) / n_ut) * (1 - exp(-drain / ut))
+        return lambda gate, drain: k * exp((gate + dibl * drain) / n_ut) * (1 - exp(-drain / ut))
 
     def slopes(self, gate: float, drain: float) -> tuple[float, float]:
         """The current's derivatives by the gate and the drain voltage."""
@@ -63,7 +64,7 @@ class Neuron:
     c_res: float = 15.96e-15
     mirror_gain: float = 0.2726
     temperature: float = ROOM
-    shifts: Mapping[str, float] = field(default_factory=dict)
+    shifts: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def transistor(self, name: str) -> Transistor:
         kind, k = SIZES["m1" if name == "m2" else name]
@@ -76,7 +77,7 @@ class Neuron:
 
     def synaptic_current(self, supply: float, drive: float) -> float:
         """What flows out of the diode-connected M1 into an input held at `drive` volts."""
-        return self.transistor("m1").current(supply - drive, supply - drive)
+        return self.transistor("m1").law()(supply - drive, supply - drive)
 
 
 class Nodes:
@@ -87,20 +88,19 @@ class Nodes:
         self._mirror_gate = supply - drive
         self._capacitors = neuron.c_mem, neuron.c_inv, neuron.c_res
         self._transistors = [neuron.transistor(f"m{number}") for number in range(2, 9)]
+        self._currents = [transistor.law() for transistor in self._transistors]
 
     def rates(self, membrane: float, inverter: float, output: float) -> list[float]:
-        m2, m3, m4, m5, m6, m7, m8 = self._transistors
+        m2, m3, m4, m5, m6, m7, m8 = self._currents
         c_mem, c_inv, c_res = self._capacitors
         vdd = self.supply
-        to_membrane = m2.current(self._mirror_gate, vdd - membrane) + m3.current(
-            vdd - inverter, vdd - membrane
-        )
-        to_inverter = m5.current(vdd - membrane, vdd - inverter)
-        to_output = m7.current(vdd - inverter, vdd - output)
+        to_membrane = m2(self._mirror_gate, vdd - membrane) + m3(vdd - inverter, vdd - membrane)
+        to_inverter = m5(vdd - membrane, vdd - inverter)
+        to_output = m7(vdd - inverter, vdd - output)
         return [
-            (to_membrane - m4.current(output, membrane)) / c_mem,
-            (to_inverter - m6.current(membrane, inverter)) / c_inv,
-            (to_output - m8.current(inverter, output)) / c_res,
+            (to_membrane - m4(output, membrane)) / c_mem,
+            (to_inverter - m6(membrane, inverter)) / c_inv,
+            (to_output - m8(inverter, output)) / c_res,
             to_membrane + to_inverter + to_output,
         ]
 

@@ -62,7 +62,9 @@ def method_handlers(name: str, method: Callable[..., object]) -> list[Handler]:
     def run(
         named: tuple[str, ...], device: object, suffixes: tuple[int, ...], arguments: tuple[str, ...]
     ) -> object:
-        given = (*named, *suffixes)
+        given = named + suffixes
+        if not arguments and required <= len(given) <= len(parameters):  # most queries
+            return getattr(device, name)(*given)
         _check_count(len(given) + len(arguments), required, math.inf if any_number else len(parameters))
         values = [readers[min(i, len(readers) - 1)](text) for i, text in enumerate(arguments, len(given))]
         return getattr(device, name)(*given, *values)

@@ -1,6 +1,5 @@
 """The base of every simulated SCPI instrument: how it takes messages and answers them."""
 
-import re
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -83,7 +82,8 @@ class ScpiDevice(CommonCommands):
 
     def receive(self, data: bytes) -> None:
         self.clock.spend(len(data) / self.bytes_per_second)
-        *lines, self._input = re.split(rb"[\r\n]" if self.serial else rb"\n", self._input + data)
+        data = self._input + data
+        *lines, self._input = (data.replace(b"\r", b"\n") if self.serial else data).split(b"\n")
         if len(self._input) > _INPUT_BUFFER:
             self._input = b""
             self.report(ScpiError(-363))

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ _COMMAND = re.compile(
 )
 _NODE = re.compile(r"(\[?):?([*A-Za-z_]+)(?:<([0-9]+)(?:-([0-9]+))?>)?")
 _WORD = re.compile(r"(.*?)([0-9]{0,3})")
+#: A driver sends the same few hundred commands again and again, so what they mean is remembered.
+_REMEMBERED = 1024
 
 
 class ScpiError(Exception):
@@ -50,7 +53,8 @@ class Command(NamedTuple):
     arguments: tuple[str, ...]
 
 
-def split(text: str, separator: str) -> list[str]:
+@lru_cache(maxsize=_REMEMBERED)
+def split(text: str, separator: str) -> tuple[str, ...]:
     """The parts between separators that are neither quoted nor in a list such as `(@1,2)`."""
     parts = [""]
     for piece in re.findall(rf""""[^"]*"|'[^']*'|\([^();]*\)|[^"'({separator}]+|.""", text, re.S):
@@ -58,9 +62,10 @@ def split(text: str, separator: str) -> list[str]:
             parts.append("")
         else:
             parts[-1] += piece
-    return [part.strip() for part in parts]
+    return tuple(part.strip() for part in parts)
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def parse(text: str, path: tuple[str, ...] = ()) -> tuple[Command, tuple[str, ...]]:
     """The command, and the path that the next one in the same message starts from."""
     if not (match := _COMMAND.fullmatch(text)):
@@ -70,9 +75,10 @@ def parse(text: str, path: tuple[str, ...] = ()) -> tuple[Command, tuple[str, ..
     if "*" not in header:  # common commands leave the path alone
         words = words if header[0] == ":" else path + words
         path = words[:-1]
-    return Command(words, bool(mark), tuple(split(rest, ",")) if rest else ()), path
+    return Command(words, bool(mark), split(rest, ",") if rest else ()), path
 
 
+@cache
 def short_form(mnemonic: str) -> str:
     return mnemonic.translate(dict.fromkeys(map(ord, ascii_lowercase)))
 
@@ -128,6 +134,7 @@ class Header:
         )
 
 
+@lru_cache(maxsize=_REMEMBERED, typed=True)
 def number(text: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A decimal number with an optional multiplier and unit, or MINimum or MAXimum, from `low` to `high`."""
     text = text.upper()
