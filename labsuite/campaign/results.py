@@ -1,6 +1,6 @@
 """Reads a campaign's folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
@@ -47,8 +47,9 @@ def is_complete(run: Run) -> bool:
 class Campaign:
     """The runs that a campaign has made so far. Contact checks that passed are left out."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, loaded: Mapping[Path, Run] | None = None) -> None:
+        """`loaded` has the runs that the caller has read already, by their files."""
+        self.path, loaded = path, loaded or {}
         self._manifest = manifest = read_manifest(path)
         self.title = manifest.title
         self._entries: list[Entry] = []
@@ -58,7 +59,8 @@ class Campaign:
         self.bench_time = 0.0
         for chip in manifest.chips:
             files = ((planned, path / chip.folder / planned.file) for planned in manifest.runs)
-            self._add(chip.id, [(planned, load_run(file)) for planned, file in files if _holds_data(file)])
+            found = [(run, loaded.get(file) or load_run(file)) for run, file in files if _holds_data(file)]
+            self._add(chip.id, found)
         self.runs = [entry.run for entry in self._entries]
 
     def _add(self, chip: str, found: list[tuple[PlannedRun, Run]]) -> None:

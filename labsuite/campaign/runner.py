@@ -1,18 +1,20 @@
 """Runs a campaign, chip by chip, and resumes one."""
 
 import logging
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from labsuite.bench.selection import select_bench
-from labsuite.campaign import farm, manifest
+from labsuite.campaign import manifest
+from labsuite.campaign.backlog import Backlog, Outcome, Task
+from labsuite.campaign.cluster import cluster_workers
+from labsuite.campaign.job_inputs import JobInputs
 from labsuite.campaign.manifest import Manifest, PlannedChip, PlannedRun
-from labsuite.campaign.parcel import Parcel
 from labsuite.campaign.results import Campaign, is_complete
 from labsuite.campaign.schedule import CampaignRequest, Job, Schedule
-from labsuite.campaign.spread import spread
+from labsuite.campaign.workers import local_workers, usable_cores
 from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, StoreError, describe
 from labsuite.running.listener import Listener
 from labsuite.running.runner import Runner
@@ -23,7 +25,7 @@ from labsuite.store.recovery import is_stillborn
 
 log = logging.getLogger(__name__)
 _SHOWN_DIFFERENCES = 6
-_CLUSTER_WIDTH = 2000
+_LEFT_OUT = "chip %s fails and is left out from here on: %s"
 
 
 class CampaignListener(Listener):
@@ -31,6 +33,9 @@ class CampaignListener(Listener):
         """`done` counts the planned runs that lie before this one."""
 
     def run_ended(self, run: Run) -> None: ...
+
+    def runs_done(self, done: int, total: int) -> None:
+        """A parallel campaign calls this, since the runs of other processes have no `run_starting`."""
 
 
 class CampaignRunner:
@@ -54,6 +59,8 @@ class CampaignRunner:
         self._paused = False
         self._asking = False
         self._runner: Runner | None = None
+        #: The runs that have been read already, by their files.
+        self._runs: dict[Path, Run] = {}
         #: What the operator last did to the bench; None where it must be said again.
         self._condition_prompt: str | None = ""
         self._manifest = Manifest(
@@ -123,10 +130,12 @@ class CampaignRunner:
             self._manifest.write(self.out)
         if skipped := self.schedule.skipped:
             log.warning("skipping conditions that only a simulated bench has: %s", ", ".join(skipped))
+        request = self.schedule.request
+        processes = request.jobs or (usable_cores() if self.schedule.suits_all_cores else 1)
         try:
             with on_stop_signals(self._on_signal):
-                if self.schedule.request.jobs > 1 or self.schedule.request.scheduler:
-                    self._spread()
+                if processes > 1 or request.scheduler:
+                    self._measure_in_parallel(processes)
                 else:
                     for number in range(len(self.schedule.chips)):
                         self._measure_chip(number)
@@ -134,47 +143,86 @@ class CampaignRunner:
             self.aborted = True
         except LabsuiteError as error:
             self.error = error
-        return Campaign(self.out)
+        return Campaign(self.out, self._runs)
 
     def _on_signal(self) -> None:
         self.aborted = True
         if self._asking:
             raise Aborted
 
-    def _spread(self) -> None:
-        schedule, request = self.schedule, self.schedule.request
-        missing: dict[int, list[tuple[int, Path]]] = {}
-        for number in range(len(schedule.chips)):
-            paths, earlier = self._files_of(number)
-            missing[number] = [(job, path) for job, path in enumerate(paths) if not earlier[job]]
-            for _, path in missing[number]:
-                if path.exists():
-                    self._set_aside(path)
-        total, done = sum(map(len, missing.values())), count(1)
-
-        def stored(run: Run) -> None:
-            self._listener.run_ended(run)
-            self._listener.progress(100 * next(done) / total)
-
-        def waiting() -> bool:
-            if self.aborted:
-                raise Aborted
-            return self._paused
-
-        if request.scheduler:
+    def _measure_in_parallel(self, processes: int) -> None:
+        """This process is one of the `processes`. With a cluster, it only stores the results."""
+        schedule, scheduler = self.schedule, self.schedule.request.scheduler
+        if not (tasks := self._missing_runs()):
+            return
+        backlog = Backlog(tasks, lambda: self._paused)
+        if scheduler:
             runners = (schedule.runner(schedule.chips[0], job) for job in schedule.jobs)
-            workers = farm.cluster(request.scheduler, Parcel.pack(runners, schedule.folder))
+            workers = cluster_workers(scheduler, backlog, JobInputs.pack(runners, schedule.folder))
         else:
-            workers = farm.local_cores(request.jobs, schedule.folder)
-        with workers as submit:
-            spread(
-                schedule,
-                missing,
-                submit,
-                _CLUSTER_WIDTH if request.scheduler else 2 * request.jobs,
-                stored,
-                waiting,
-            )
+            workers = local_workers(min(processes, len(tasks)) - 1, backlog, tasks[-1].request)
+        total, task = len(schedule.chips) * len(schedule.jobs), None
+        self._remove_drafts()
+        try:
+            with workers:
+                while left := len(backlog):
+                    self._listener.runs_done(total - left, total)
+                    if finished := backlog.next_to_store():
+                        self._store(*finished)
+                    elif self.aborted:
+                        raise Aborted
+                    elif not scheduler and (task := backlog.take(task)):
+                        path = task.path if backlog.is_next(task) else task.draft
+                        runner = self._prepare(task.chip, task.job, path)
+                        self._listener.run_starting(
+                            runner, schedule.jobs[task.job].label, total - left, total
+                        )
+                        self._runs[path] = runner.run()
+                        self.aborted |= runner.signalled
+                        backlog.finish(task, Outcome.of(runner))
+                    else:
+                        backlog.wait(0.1)
+            self._listener.runs_done(total, total)
+        finally:
+            self._remove_drafts()
+
+    def _remove_drafts(self) -> None:
+        """A campaign that stops early leaves drafts, and so does a run whose chip has failed meanwhile."""
+        for draft in self.out.glob("runs/*/.*.h5.draft*"):
+            with suppress(OSError):
+                draft.unlink()
+
+    def _missing_runs(self) -> list[Task]:
+        schedule, tasks = self.schedule, []
+        for number, chip in enumerate(schedule.chips):
+            for index, (path, earlier) in enumerate(zip(*self._files_of(number), strict=True)):
+                if not earlier:
+                    if path.exists():
+                        self._set_aside(path)
+                    tasks.append(Task(number, index, schedule.request_for(chip, schedule.jobs[index]), path))
+        return tasks
+
+    def _store(self, task: Task, outcome: Outcome) -> None:
+        chip = self.schedule.chips[task.chip].id
+        place = f"chip {chip}, {self.schedule.jobs[task.job].label}"
+        if not outcome.has_file:
+            raise LabsuiteError(f"{place}: {outcome.error}")
+        if task.path not in self._runs:
+            self._runs.pop(task.draft, None)
+            try:
+                task.draft.replace(task.path)
+            except OSError as error:
+                raise StoreError(f"cannot write {task.path}: {error.strerror}") from error
+            self._runs[task.path] = load_run(task.path)
+        self._listener.run_ended(run := self._runs[task.path])
+        for text, once in outcome.warnings:
+            log.warning("%s", text if once else f"{place}: {text}", extra={"once": once})
+        if outcome.is_chip_fault:
+            log.warning(_LEFT_OUT, chip, outcome.error)
+        elif outcome.error:
+            raise LabsuiteError(f"{place}: {outcome.error}")
+        elif run.status == "aborted":
+            raise Aborted
 
     def _files_of(self, number: int) -> tuple[list[Path], list[Run | None]]:
         """A chip's files and those of its runs that are complete; none of either if nothing is left to do."""
@@ -204,19 +252,21 @@ class CampaignRunner:
             if fault and operated and job.is_contact and self._reseats(f"Chip {chip.id}: {fault}", path):
                 fault = self._run(number, index, path)
             if fault:
-                log.warning("chip %s fails and is left out from here on: %s", chip.id, fault)
+                log.warning(_LEFT_OUT, chip.id, fault)
                 return
 
     def _complete_run(self, path: Path) -> Run | None:
         if not path.exists() or is_stillborn(path):
             return None
-        run = load_run(path)
+        run = self._runs[path] = load_run(path)
         if run.status == "running":
+            del self._runs[path]
             raise InputError(f"another process is still running the campaign in {self.out}")
         return run if is_complete(run) else None
 
     def _set_aside(self, path: Path) -> None:
         """What a repeated run measured the first time is kept too."""
+        self._runs.pop(path, None)
         folder = self.out / "repeated"
         names = (folder / f"{path.parent.name}_{path.stem}_{attempt}.h5" for attempt in count(1))
         try:
@@ -256,22 +306,26 @@ class CampaignRunner:
         if not self._confirms(message):
             raise Aborted
 
-    def _run(self, number: int, index: int, path: Path) -> ChipError | None:
-        """Returns the chip's fault, if it has one; any other error is the bench's, and raises."""
-        schedule = self.schedule
-        chip, job = schedule.chips[number], schedule.jobs[index]
-        request = replace(schedule.request_for(chip, job), out=path, speed=self._speed)
-        self._runner = runner = Runner(request, self._listener)
-        runner.followed = lambda: schedule.is_followed(number, index)
+    def _prepare(self, number: int, index: int, path: Path) -> Runner:
+        request = self.schedule.request_for(self.schedule.chips[number], self.schedule.jobs[index])
+        self._runner = runner = Runner(replace(request, out=path, speed=self._speed), self._listener)
         if self._paused:
             runner.pause()
         if self.aborted:
             raise Aborted
+        return runner
+
+    def _run(self, number: int, index: int, path: Path) -> ChipError | None:
+        """Returns the chip's fault, if it has one; any other error is the bench's, and raises."""
+        schedule = self.schedule
+        chip, job = schedule.chips[number], schedule.jobs[index]
+        runner = self._prepare(number, index, path)
+        runner.followed = lambda: schedule.is_followed(number, index)
         if path.exists():
             self._set_aside(path)
         jobs = len(schedule.jobs)
         self._listener.run_starting(runner, job.label, number * jobs + index, len(schedule.chips) * jobs)
-        run = runner.run()
+        run = self._runs[path] = runner.run()
         self._listener.run_ended(run)
         if runner.error and not isinstance(runner.error, ChipError):
             raise LabsuiteError(f"chip {chip.id}, {job.label}: {describe(runner.error)}") from runner.error

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 
+from labsuite import plugins
 from labsuite.bench.selection import is_simulated_bench
 from labsuite.campaign.manifest import step_label
 from labsuite.campaign.plan import Chip, Condition, Plan, Step, read_plan
@@ -30,8 +31,9 @@ class CampaignRequest:
     speed: float = math.inf
     #: Use the bench file's `[twin]` in place of its instruments.
     twin: bool = False
-    #: How many local processes share the runs; or the address of a Dask scheduler.
-    jobs: int = 1
+    #: How many local processes share the runs. None is one for each core, if that is safe for the plan.
+    jobs: int | None = 1
+    #: The address of a Dask scheduler, in place of `jobs`.
     scheduler: str | None = None
 
 
@@ -66,11 +68,14 @@ class Schedule:
         self.defaults: set[str] = set()
         #: Whether the bench is simulated in this process, and so needs no operator.
         self.simulated = request.bench is None or request.twin or is_simulated_bench(request.bench)
-        if (request.jobs > 1 or request.scheduler) and not self.simulated:
+        #: Whether it is safe to use all cores although the user has not asked for that. `check` decides.
+        self.suits_all_cores = request.speed == math.inf
+        jobs = 1 if request.jobs is None else request.jobs
+        if (jobs > 1 or request.scheduler) and not self.simulated:
             raise InputError(
                 "a real bench measures one chip at a time, so --jobs and --scheduler need --twin"
             )
-        if request.jobs < 1 or (request.jobs > 1 and request.scheduler):
+        if jobs < 1 or (jobs > 1 and request.scheduler):
             raise InputError("give --jobs 1 or more, or else --scheduler")
         #: Conditions that a real bench cannot be put in.
         self.skipped = [c.name for c in plan.conditions if c.needs_simulation and not self.simulated]
@@ -153,6 +158,11 @@ class Schedule:
         for job in self.jobs:
             runner = self.runner(self.chips[0].model_copy(update={"sim": {}}), job)
             fields, bench = runner.definition.parameters, runner.bench
+            # A lab's own file may keep state from run to run, or open instruments by itself.
+            installed = (
+                job.request.procedure in plugins.names("procedures") and not runner.definition.is_plain
+            )
+            self.suits_all_cores &= bool(installed and bench and bench.simulation)
             own = {"procedure": runner.definition.name.rpartition(":")[2]}
             own |= {name: fields[name].format(value) for name, value in runner.parameters.items()}
             usual = [name for name in fields if name not in job.request.parameters]

@@ -34,7 +34,15 @@ def campaign(
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML, for CI.")] = None,
     realtime: options.RealtimeFlag = False,
     twin: options.TwinFlag = False,
-    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Simulate on this many cores.")] = 1,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Simulate on this many cores. By default, installed procedures on simulated chips use all "
+            "cores, and everything else uses one.",
+        ),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")
     ] = None,

@@ -57,9 +57,12 @@ class CampaignBar(ProgressBar, CampaignListener):
         if runner.bench and runner.bench.simulated and not self._announced:
             announce_simulation(runner.bench.name)
             self._announced = True
-        self._done, self._total = done, total
         WarningHandler.place = f"chip {runner.request.chip}, {label}"
         self._bar.update(self._task, description=WarningHandler.place)
+        self.runs_done(done, total)
+
+    def runs_done(self, done: int, total: int) -> None:
+        self._done, self._total = done, total
         self.progress(0)
 
     def run_ended(self, run: Run) -> None:
@@ -68,7 +71,7 @@ class CampaignBar(ProgressBar, CampaignListener):
         if run.simulated and "name" in run.bench and not self._announced:
             announce_simulation(run.bench["name"])
             self._announced = True
-        if run.status == "finished" and self._total > 1:
+        if run.status == "finished":
             self.progress(100)
 
     def progress(self, percent: float) -> None:

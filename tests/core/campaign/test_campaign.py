@@ -143,7 +143,7 @@ def test_an_export_never_replaces_a_run(batch, cli):
 
 
 def test_a_killed_campaign_resumes_to_the_same_data(batch, cli):
-    command = [sys.executable, "-m", "labsuite", "campaign", plan(), "--out", "out"]
+    command = [sys.executable, "-m", "labsuite", "campaign", plan(), "--out", "out", "--jobs", "1"]
     process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     while not any(path.stat().st_size > 20_000 for path in Path("out").glob("runs/002_*/02_*.h5")):
         assert process.poll() is None

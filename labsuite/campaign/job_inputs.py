@@ -22,12 +22,12 @@ from labsuite.running.user_code import is_in_file, search_too
 from labsuite.values.paths import VARIABLE, Mirror, mirror
 
 _REFERENCE = re.compile(r"^\s*(?:\.inc|\.lib|netlist|models|\{? ?file).*", re.IGNORECASE | re.MULTILINE)
-#: In a worker: the folder of each parcel that it has unpacked, which lasts as long as the worker.
+#: In a worker: the folder of each set of inputs that it has unpacked. It lasts as long as the worker.
 _unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}
 
 
 @dataclass(frozen=True)
-class Parcel:
+class JobInputs:
     #: Compressed, by absolute path.
     files: dict[str, bytes]
     variables: dict[str, str]
@@ -35,7 +35,7 @@ class Parcel:
     folders: tuple[str, str]
 
     @classmethod
-    def pack(cls, runners: Iterable[Runner], plan_folder: Path) -> "Parcel":
+    def pack(cls, runners: Iterable[Runner], plan_folder: Path) -> "JobInputs":
         folders = (Path.cwd(), plan_folder)
         files, variables = {}, {"~": str(Path.home())}
         for path in {Path(os.path.abspath(each)) for runner in runners for each in _needed(runner, folders)}:  # noqa: PTH100
@@ -56,7 +56,7 @@ class Parcel:
             repr(sorted((name, zlib.crc32(data)) for name, data in self.files.items())).encode()
         ).hexdigest()
         if key not in _unpacked:
-            folder = tempfile.TemporaryDirectory(prefix="labsuite-parcel-")
+            folder = tempfile.TemporaryDirectory(prefix="labsuite-inputs-")
             for name, data in self.files.items():
                 (copy := Mirror(Path(folder.name), {}).copy_of(name)).parent.mkdir(
                     parents=True, exist_ok=True
