@@ -1,14 +1,16 @@
 """The report's figures: each declared view, with its mean and spread over chips."""
 
 import io
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -41,8 +43,11 @@ class Chart(NamedTuple):
 
 def chart(variants: Variants, panel: Panel, twins: Variants, *, pdf: bool = True) -> Chart | None:
     """None if nothing can be drawn. `variants` has each condition's runs, and `twins` their predictions."""
+    # Only a plot shows several chips. For another view, it is enough to find the first that has data.
+    most = None if any(isinstance(view, Plot) for view in panel) else 1
     found = {
-        name: [run for run in runs if any(has_data(run, v) for v in panel)] for name, runs in variants.items()
+        name: list(islice((run for run in runs if any(has_data(run, view) for view in panel)), most))
+        for name, runs in variants.items()
     }
     if not (variants := {name: runs for name, runs in found.items() if runs}):
         return None
@@ -69,19 +74,41 @@ def chart(variants: Variants, panel: Panel, twins: Variants, *, pdf: bool = True
             figure.text(
                 0.995, 0.005, "SIMULATED", ha="right", va="bottom", size=5, color="#8a2d86", weight="bold"
             )
-        text, paper = io.StringIO(), io.BytesIO()
-        figure.savefig(
-            text, format="svg", dpi=300, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
-        if pdf:
-            figure.set_layout_engine("none")  # it is laid out already
-            figure.savefig(paper, format="pdf", dpi=300, metadata={"CreationDate": None})
+        svg, paper = _saved(figure, pdf=pdf)
     title = view.title or title_of(
         view.z if isinstance(view, Map) else getattr(view, "y", type(view).__name__)
     )
-    return Chart(
-        title, "<svg" + text.getvalue().partition("<svg")[2], paper.getvalue(), " ".join(notes), wide
-    )
+    return Chart(title, svg, paper, " ".join(notes), wide)
+
+
+def _saved(figure: Figure, *, pdf: bool) -> tuple[str, bytes]:
+    """The figure as SVG and as PDF."""
+    # While a figure has a layout engine, matplotlib draws it twice for each file.
+    FigureCanvasSVG(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    text, paper = io.StringIO(), io.BytesIO()
+    figure.savefig(text, format="svg", dpi=300, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    if pdf:
+        with _smaller_fonts():
+            figure.savefig(paper, format="pdf", dpi=300, metadata={"CreationDate": None})
+    return "<svg" + text.getvalue().partition("<svg")[2], paper.getvalue()
+
+
+@contextmanager
+def _smaller_fonts() -> Iterator[None]:
+    """Leave out the font tables that place glyphs. A PDF never uses them, and they are slow to embed."""
+    from fontTools.subset import Options
+
+    # matplotlib has no setting for this. If fontTools renames the list, saving is only slower.
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
 
 
 def typical_waveform(run: Run) -> Panel | None:
