@@ -1,8 +1,20 @@
 """Finds plugins through entry points. The built-in ones register like anyone's."""
 
+import ast
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import (
+    Distribution,
+    EntryPoint,
+    PackageNotFoundError,
+    distribution,
+    entry_points,
+    requires,
+)
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, Literal
 
 from labsuite.errors import InputError, describe, unknown
@@ -36,7 +48,12 @@ def _entry_points(kind: Kind) -> dict[str, list[EntryPoint]]:
 
 
 def _owner(point: EntryPoint) -> str:
-    return point.dist.name if point.dist else ""
+    return _name_of(point.dist) if point.dist else ""
+
+
+@cache
+def _name_of(package: Distribution) -> str:
+    return package.name  # each access would read the package's metadata again
 
 
 def names(kind: Kind) -> list[str]:
@@ -81,13 +98,41 @@ def _check_kind(kind: Kind, value: object) -> None:
 
 def load_all(kind: Kind) -> list[Plugin]:
     """Every plugin of a kind. A broken one stays listed, with its error."""
-    plugins = []
-    for name in names(kind):
-        try:
-            plugins.append(Plugin(name, load(kind, name)))
-        except InputError as error:
-            plugins.append(Plugin(name, error=describe(error.__cause__ or error)))
-    return plugins
+    return [try_to_load(kind, name) for name in names(kind)]
+
+
+def try_to_load(kind: Kind, name: str) -> Plugin:
+    try:
+        return Plugin(name, load(kind, name))
+    except InputError as error:
+        return Plugin(name, error=describe(error.__cause__ or error))
+
+
+def summary_from_source(kind: Kind, name: str) -> str | None:
+    """The first line of a built-in class's docstring, without the seconds that importing them all takes.
+
+    It is None wherever only an import can show whether the plugin works: for the plugin of another package,
+    if the class is not found in its file, or if a library that labsuite needs is not installed.
+    """
+    point = _entry_points(kind)[name][0]
+    if _owner(point) == "labsuite" and _has_its_libraries():
+        with suppress(Exception):  # the import then gives the error
+            spec = find_spec(point.module)
+            for node in ast.parse(Path((spec and spec.origin) or "").read_bytes()).body:
+                if isinstance(node, ast.ClassDef) and node.name == point.attr:
+                    return (ast.get_docstring(node) or "").partition("\n")[0] or None
+    return None
+
+
+@cache
+def _has_its_libraries() -> bool:
+    try:
+        for requirement in requires("labsuite") or ():
+            if ";" not in requirement:  # those of the extras have a condition
+                distribution(re.split(r"[^\w.-]", requirement)[0])
+    except PackageNotFoundError:
+        return False
+    return True
 
 
 def summary_line(documented: object) -> str:

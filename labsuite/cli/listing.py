@@ -61,16 +61,10 @@ def _details(name: str) -> dict[str, Any]:
 
 
 def _list_all(as_json: bool) -> None:
-    found = {kind: plugins.load_all(kind) for kind in _KINDS}
-    if broken := [plugin for plugin in plugins.load_all("commands") if plugin.error]:
-        found["commands"] = broken
-    entries = {
-        kind: [
-            {"name": p.name, "description": "" if p.error else _about(kind, p.value), "error": p.error}
-            for p in each
-        ]
-        for kind, each in found.items()
-    }
+    entries = {kind: [_entry(kind, name) for name in plugins.names(kind)] for kind in _KINDS}
+    commands = (_entry("commands", name) for name in plugins.names("commands"))
+    if broken := [entry for entry in commands if entry["error"]]:
+        entries["commands"] = broken
     if as_json:
         print_json(entries)
         return
@@ -84,6 +78,14 @@ def _list_all(as_json: bool) -> None:
             )
         console().print(rows, "", sep="")
     say("`labsuite list NAME` gives parameters, units and wiring.", "dim")
+
+
+def _entry(kind: plugins.Kind, name: str) -> dict[str, Any]:
+    if summary := plugins.summary_from_source(kind, name):
+        return {"name": name, "description": summary, "error": None}
+    plugin = plugins.try_to_load(kind, name)
+    description = "" if plugin.error else _about(kind, plugin.value)
+    return {"name": name, "description": description, "error": plugin.error}
 
 
 def _about(kind: plugins.Kind, value: Any) -> str:

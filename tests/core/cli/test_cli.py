@@ -9,6 +9,7 @@ import pytest
 
 import lab_procedures
 import labsuite
+from labsuite import plugins
 
 LAB = lab_procedures.__file__
 
@@ -90,6 +91,19 @@ def test_every_built_in_plugin_loads_and_describes_itself(cli):
     assert all(word in cli("list", "lif.sweep").stdout for word in ("dwell", "1 s", "Wiring", "Oscilloscope"))
 
 
+def test_the_list_is_the_same_whether_built_ins_are_read_or_imported(cli, monkeypatch):
+    read = cli("list", "--json").stdout
+    monkeypatch.setattr(plugins, "summary_from_source", lambda kind, name: None)
+    assert cli("list", "--json").stdout == read
+
+
+def test_built_ins_are_imported_for_their_errors_if_a_library_is_missing(monkeypatch):
+    assert plugins.summary_from_source("procedures", "lif.sweep")
+    monkeypatch.setattr(plugins, "requires", lambda name: ["numpy>=2", "no-such-library>=1"])
+    monkeypatch.setattr(plugins, "_has_its_libraries", plugins._has_its_libraries.__wrapped__)
+    assert plugins.summary_from_source("procedures", "lif.sweep") is None
+
+
 def test_bench_init_never_overwrites(cli):
     assert [cli("bench", "init").exit_code for _ in range(2)] == [0, 2]
 
@@ -101,6 +115,10 @@ from labsuite.cli.app import build
 build()(["--help"], standalone_mode=False)
 assert not {"numpy", "pymeasure", "pydantic"} & set(sys.modules)
 build()(["list"], standalone_mode=False)
+assert not {"numpy", "pymeasure"} & set(sys.modules)
+from labsuite import plugins
+for kind in ("procedures", "drivers", "benches"):
+    plugins.load_all(kind)
 build()(["run", "lif.sweep", "--set", "stop=0"], standalone_mode=False)
 assert not {"qtpy", "PySide6", "pyqtgraph", "torch", "amaranth"} & set(sys.modules)
 """
