@@ -2,6 +2,7 @@ from .api import load as load
 from .api import run as run
 from .bench.generator import Generator as Generator
 from .bench.properties import Properties as Properties
+from .bench.role import Role as Role
 from .bench.sources import CurrentSource as CurrentSource
 from .bench.sources import Source as Source
 from .bench.sources import VoltageSource as VoltageSource
@@ -24,9 +25,8 @@ from .instruments.scpi import Scpi as Scpi
 from .running.open_bench import OpenBench as OpenBench
 from .running.open_bench import open_bench as open_bench
 from .running.procedure import Procedure as Procedure
-from .running.procedure import Role as Role
 from .store.reader import Run as Run
-from .values.measured import Estimate as Estimate
+from .values.estimate import Estimate as Estimate
 from .values.measured import Events as Events
 from .values.measured import Fit as Fit
 from .values.measured import Points as Points

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.optimize import leastsq
 
+from labsuite.analysis.fitting import point_weights
 from labsuite.values.measured import Array, Estimate, Waveform
 
 Kind = Literal["ringing", "undamped", "overdamped", "clipped", "flat", "poor"]
@@ -231,4 +232,4 @@ def _uncertainties(t: Array, residual: Array, pole: complex, phasor: complex) ->
     line = round(pole.imag * t[-1] / math.tau)
     near = density[max(line - 12, 1) : line + 13].mean()
     variance = max(float(residual @ residual) / (len(t) - 5), float(near))
-    return [math.sqrt(variance * abs(x)) for x in np.diag(np.linalg.pinv(jacobian @ jacobian.T))[:4]]
+    return [math.sqrt(variance * (row @ row)) for row in point_weights(jacobian.T)[:4]]

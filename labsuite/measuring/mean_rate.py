@@ -17,15 +17,15 @@ from numpy.typing import NDArray
 
 from labsuite.analysis.patterns import firing_pattern
 from labsuite.measuring.spike_scope import BARELY_RESOLVED, FEWEST_POINTS, MOST_POINTS, SpikeScope, Train
-from labsuite.values.measured import Accuracy, Array, Estimate, Waveform
+from labsuite.values.measured import Array, Estimate, Waveform
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.1, 60.0
 #: A window holds this many periods, unless they take longer than `_PATIENT` seconds.
 _PERIODS, _PATIENT = 100, 3.0
 #: Up to this many samples, counting costs no more than checking.
 _CHEAP, _COARSE = 50_000, 10_000
-#: Intervals that vary by less than this are a clock's.
-_REGULAR = 0.01
+#: Spikes are regular if their intervals vary by less than this share.
+REGULAR = 0.01
 #: The relative error that a count aims for, and the one at which a longer but coarser record is better.
 _WANTED, _POOR = 0.003, 0.02
 #: A brief count has this many samples, but covers these seconds, in case hum moves the rate.
@@ -86,12 +86,12 @@ class RateWatch:
                 and not _differ(first.frequency, last.frequency)
                 and _is_even(overview, first)
             ):
-                timed = _timed(last.frequency, last.output)
+                timed = last.output.as_frequency(last.frequency)
                 return Rate(timed, "tonic", last, len(last.spikes), last.spikes.variation or 0.0)
         rate = self._count_spikes(first, window, meanwhile)
         if not rate.changing and _differ(first.frequency, rate.frequency, share=_WANTED):
             self._wary = True
-            rate = rate._replace(changing=rate.variation < _REGULAR)
+            rate = rate._replace(changing=rate.variation < REGULAR)
         if rate.pattern == "tonic" and firing_pattern(first.spikes.times).name == "adapting":
             rate = rate._replace(pattern="adapting")
         return rate._replace(thorough=thorough)
@@ -145,7 +145,7 @@ class RateWatch:
             return Rate(Estimate(len(times) / length, len(times) / length), "bursting", train, len(times))
         if len(times) > 4 * _BLOCKS or pattern.name == "bursting":
             frequency, changing = _block_rate(times, trace)
-        timed, gap = _timed(frequency, trace), float(intervals.max())
+        timed, gap = trace.as_frequency(frequency), float(intervals.max())
         return Rate(timed, pattern.name, train, len(times), pattern.isi_cv or 0.0, gap, changing)
 
     def _never_pauses(self, rate: Rate, window: float) -> bool:
@@ -232,7 +232,7 @@ def _is_regular(train: Train) -> bool:
         return False
     trace = train.output
     since_last = trace.t0 + trace.dt * len(trace.samples) - train.spikes.times[-1]
-    return bool(variation < _REGULAR and since_last * train.frequency.value < 2)
+    return bool(variation < REGULAR and since_last * train.frequency.value < 2)
 
 
 def _differ(one: Estimate, other: Estimate, share: float = 0.0) -> bool:
@@ -242,9 +242,3 @@ def _differ(one: Estimate, other: Estimate, share: float = 0.0) -> bool:
 
 def _relative(estimate: Estimate) -> float:
     return (estimate.statistical or 0) / estimate.value if estimate.value > 0 else math.inf
-
-
-def _timed(frequency: Estimate, trace: Waveform) -> Estimate:
-    """With the error of the scope's clock."""
-    accuracy = trace.time_accuracy
-    return Accuracy(accuracy.name, accuracy.gain).of(frequency) if accuracy else frequency

@@ -1,25 +1,29 @@
-"""An ammeter as a careful engineer reads it: the right way round, and with an eye on its zero."""
+"""An ammeter that finds which way round it is wired, and follows the drift of its zero."""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
+from labsuite.instruments.abilities import CountsOverloads, KeepsRange
 from labsuite.instruments.roles import Ammeter
-from labsuite.values.measured import Estimate
+from labsuite.measuring.idle import IdleTracker
+from labsuite.values.estimate import Estimate
 
-#: Until two idle readings tell, the zero may drift by this many of the meter's uncertainties a second.
-_UNSEEN_DRIFT = 2.0
-#: Two readings of one current differ by less than the data sheet allows either to be wrong.
-_REPEATABILITY = 0.6
 #: The moment at which a meter took its zero is known to this many seconds.
 _ZEROING = 0.4
-#: A drift that may be this share of a reading is worth a look.
+#: A drift that may be this share of a reading is worth another idle reading.
 _MATTERS = 0.005
+#: The next idle reading is worth its time once the meter's zero is this much older than at the last one.
+_OLDER = 1.6
+#: The gain error of a meter whose driver states none. Most bench meters are better.
 _UNSTATED_GAIN = 0.002
+#: A reading shows the direction from this many sigmas on. The second is clear enough to be contradicted.
+_SHOWS, _CERTAIN = 5.0, 20.0
+#: So many idle readings in a row show how well the idle current repeats.
+_FIRST_READINGS = 5
 
 
 class Meter:
@@ -35,45 +39,36 @@ class Meter:
         self.idle_current = Estimate(math.nan)
         #: A floor under `keep_range`, for a run that will come back to this current.
         self.least_range = 0.0
-        self._evidence, self._nil = 0.0, False
+        self._evidence = 0.0
         self._recent: deque[float] = deque(maxlen=32)
-        self._zeroed = now()
-        #: Seconds since the zero, the reading as the instrument gave it, and how well it repeats.
-        self._idle: list[tuple[float, float, float]] = []
-        self._drift = Estimate(0.0, 0.0)
+        self._created = self._zeroed = now()
+        self._idle, self._drift_name = IdleTracker(), f"{name} drift"
 
     def configure_ammeter(self, *, nplc: float = 1.0, full_scale: float | None = None) -> None:
-        self._zeroed, self._idle, self._drift = self._now(), [], Estimate(0.0, 0.0)
+        self._zeroed, self._idle = self._now(), IdleTracker()
         self._ammeter.configure_ammeter(nplc=nplc, full_scale=full_scale)
 
     def read_current(self, count: int = 1) -> Estimate:
         """Positive out of the source's HI however the ammeter is wired, and without the drift of its zero."""
-        started = self._now()
-        reading = self._ammeter.read_current(count)
-        age = (started + self._now()) / 2 - self._zeroed
-        shared = {**(reading.shared or self._unstated(reading.value, count)), **self._drift_error(age)}
-        return _times(
-            Estimate.of(reading.value - self._drift.value * age, reading.statistical, shared), self.direction
-        )
+        return self._corrected(*self._read_raw(count))
 
     def keep_range(self, least: float) -> None:
         """Let an ammeter that ranges itself go no lower than for `least`, or with infinity no lower at all.
 
         Going up again would cost the chip its power.
         """
-        if keep := getattr(self._ammeter, "keep_range", None):
-            keep(max(least, self.least_range))
+        if isinstance(self._ammeter, KeepsRange):
+            self._ammeter.keep_range(max(least, self.least_range))
 
     @contextmanager
     def expecting_overloads(self) -> Iterator[Callable[[], bool]]:
         """For a caller that measures afresh if the ammeter had to go up a range, as it is told."""
-        ammeter: Any = self._ammeter
-        if (before := getattr(ammeter, "overloads", None)) is None:
+        if not isinstance(ammeter := self._ammeter, CountsOverloads):
             yield lambda: False
             return
-        ammeter.expects_overloads = True
+        before, ammeter.expects_overloads = ammeter.overloads, True
         try:
-            yield lambda: bool(ammeter.overloads != before)
+            yield lambda: ammeter.overloads != before
         finally:
             ammeter.expects_overloads = False
 
@@ -83,18 +78,18 @@ class Meter:
         A supply delivers power, for example, so its current has its voltage's sign. The largest difference
         so far decides.
         """
-        difference = reading.value - reference
-        if sign and abs(difference) > max(self._evidence, 5 * (reading.uncertainty or 0)):
+        difference, error = reading.value - reference, reading.uncertainty or 0
+        if sign and abs(difference) > max(self._evidence, _SHOWS * error):
             before, self._evidence = self._evidence, abs(difference)
             if difference * sign < 0:
-                self.contradicted |= before > max(20 * (reading.uncertainty or 0), 0.01 * abs(difference))
+                self.contradicted |= before > max(_CERTAIN * error, 0.01 * abs(difference))
                 self.direction = -self.direction
-                return _times(reading, -1.0)
+                return -reading
         return reading
 
     @property
     def drifting(self) -> bool:
-        return self._drift.value != 0
+        return self._idle.drift.value != 0
 
     def note_idle(self, reading: Estimate) -> float:
         """Take one more reading, just made, of a state in which the current is always the same.
@@ -103,80 +98,76 @@ class Meter:
         which casts doubt on the readings since the last time; 0 if it was not.
         """
         age = self._now() - self._zeroed
-        raw = self.direction * reading.value + self._drift.value * age
-        own = self._own_error(reading)
-        repeats = max(math.hypot(reading.statistical or 0, _REPEATABILITY * own), 1e-18)
-        surprise = 0.0
-        if self._idle:
-            then, before, _ = self._idle[-1]
-            missed = abs(raw - before - self._drift.value * (age - then))
-            if missed > 4 * math.hypot(repeats, repeats, (self._drift.uncertainty or 0) * (age - then)):
-                surprise = missed
-        self._idle.append((age, raw, repeats))
-        # An idle current that cannot be told from none was none when the zero was taken, too.
-        self._nil = (self._nil or len(self._idle) == 1) and abs(raw) < 3 * own
-        known = [(0.0, 0.0, own)] * self._nil + self._idle
-        self._drift = _slope(known) if len(known) > 1 else Estimate(0.0, _UNSEEN_DRIFT * own)
-        shared = {**reading.shared, **self._drift_error(age)}
-        value = self.direction * (raw - self._drift.value * age)
-        if not own > 2 * self._own_error(self.idle_current) > 0:  # unless that was read on a finer range
-            self.idle_current = Estimate.of(value, reading.statistical, shared)
-        return surprise
+        jump = self._idle.add(age, raw := self._raw(reading, age))
+        if not self._stated(raw) > 2 * self._stated(self.idle_current) > 0:  # unless that had a finer range
+            self.idle_current = self._corrected(age, raw)
+        return jump
 
     def reviser(self) -> Callable[[Estimate], Estimate]:
         """For a reading just made: a function that corrects it by what will be known when it is called."""
-        age, direction, drift = self._now() - self._zeroed, self.direction, self._drift.value
-
-        def revise(reading: Estimate) -> Estimate:
-            raw = _times(reading, direction)
-            value = raw.value + (drift - self._drift.value) * age
-            return _times(
-                Estimate.of(value, raw.statistical, {**raw.shared, **self._drift_error(age)}), self.direction
-            )
-
-        return revise
+        age, direction, drift = self._now() - self._zeroed, self.direction, self._idle.drift.value
+        return lambda reading: self._corrected(
+            age, self._without_drift_error(direction * reading) + drift * age
+        )
 
     def needs_idle(self, current: Estimate) -> bool:
         """Whether readings like `current` would gain from another idle reading."""
         if not self._idle:
             return False
-        age = self._now() - self._zeroed
-        own = self._own_error(current)
+        age, stated, drift = self._now() - self._zeroed, self._stated(current), self._idle.drift
         if self.drifting:
-            return abs(self._drift.value) * age > own
-        in_time = len(self._idle) + self._nil == 1 or age > 1.6 * self._idle[-1][0]
-        return in_time and (self._drift.uncertainty or 0) * age > max(2 * own, _MATTERS * abs(current.value))
+            return abs(drift.value) * age > stated
+        in_time = not self._idle.has_line or age > _OLDER * self._idle.last_age
+        return in_time and (drift.uncertainty or 0) * age > max(2 * stated, _MATTERS * abs(current.value))
 
-    def _drift_error(self, age: float) -> dict[str, float]:
-        error = math.hypot((self._drift.uncertainty or 0) * age, self._drift.value * _ZEROING)
-        return {f"{self._name} drift": error}
+    def read_idle(self, count: int) -> Estimate:
+        """The idle chip's current at the start, from a few means of `count` readings.
 
-    def _own_error(self, reading: Estimate) -> float:
-        return math.hypot(*(shift for name, shift in reading.shared.items() if name != f"{self._name} drift"))
+        Later calls read nothing, but widen the uncertainty by the drift that has shown since.
+        """
+        while len(self._idle) < _FIRST_READINGS:
+            self._idle.add(*self._read_raw(count))
+        moved = abs(self._idle.slope.value) * (self._zeroed + self._idle.last_age - self._created)
+        return (self.direction * self._idle.first(_FIRST_READINGS)).with_error(self._drift_name, moved)
 
-    def _unstated(self, value: float, count: int) -> dict[str, float]:
+    def read_excess(self, count: int, busy: Callable[[], object], rest: Callable[[], object]) -> Estimate:
+        """What the chip draws after `busy()` beyond its idle current, which is read before and after `rest()`.
+
+        Leakage and drift cancel, be they the meter's, the board's or a warming die's. Call it while the chip
+        is idle. The meter must have a fixed range, so that its offset cancels too.
+        """
+        self.read_idle(count)
+        busy()
+        age, current = self._read_raw(count)
+        rest()
+        self._idle.add(*self._read_raw(count))
+        return self.direction * self._idle.excess(age, current)
+
+    def _read_raw(self, count: int) -> tuple[float, Estimate]:
+        started = self._now()
+        reading = self._ammeter.read_current(count)
+        age = (started + self._now()) / 2 - self._zeroed
+        return age, reading if reading.shared else self._with_usual_errors(reading, count)
+
+    def _corrected(self, age: float, raw: Estimate) -> Estimate:
+        drift = self._idle.drift
+        error = math.hypot((drift.uncertainty or 0) * age, drift.value * _ZEROING)
+        return self.direction * (raw - drift.value * age).with_error(self._drift_name, error)
+
+    def _raw(self, reading: Estimate, age: float) -> Estimate:
+        return self._without_drift_error(self.direction * reading) + self._idle.drift.value * age
+
+    def _without_drift_error(self, reading: Estimate) -> Estimate:
+        return reading.with_error(self._drift_name, -reading.shared.get(self._drift_name, 0.0))
+
+    def _stated(self, reading: Estimate) -> float:
+        return math.hypot(*self._without_drift_error(reading).shared.values())
+
+    def _with_usual_errors(self, reading: Estimate, count: int) -> Estimate:
         """For a driver that states no accuracy: a meter is no better than it repeats, or than most are."""
         if count == 1:
-            self._recent.append(value)
+            self._recent.append(reading.value)
         steps = np.abs(np.diff(self._recent))
         noise = 4 * float(np.quantile(steps, 0.3)) if len(steps) > 2 else 0.0
-        return {f"{self._name} noise": noise, f"{self._name} gain": _UNSTATED_GAIN * value}
-
-
-def _slope(idle: list[tuple[float, float, float]]) -> Estimate:
-    """0 unless it is clear, with an uncertainty that covers what it may be."""
-    ages, readings, errors = np.array(idle).T
-    weights = errors**-2
-    ages, readings = (each - np.average(each, weights=weights) for each in (ages, readings))
-    leverage = float(weights @ ages**2)
-    slope = float(weights @ (ages * readings)) / leverage
-    misfit = float(weights @ (readings - slope * ages) ** 2) / max(len(ages) - 2, 1)
-    error = math.sqrt(max(misfit, 1.0) / leverage)
-    if abs(slope) > 3 * error:
-        return Estimate(slope, error)
-    return Estimate(0.0, max(error, abs(slope) / 2))
-
-
-def _times(estimate: Estimate, sign: float) -> Estimate:
-    shared = {name: sign * shift for name, shift in estimate.shared.items()}
-    return Estimate.of(sign * estimate.value, estimate.statistical, shared)
+        with_noise = reading.with_error(f"{self._name} noise", noise)
+        return with_noise.with_error(f"{self._name} gain", _UNSTATED_GAIN * reading.value)

@@ -11,7 +11,8 @@ from labsuite.values.measured import Waveform
 _ATTEMPTS = 8
 #: Eight divisions at 4 mV; scopes only magnify below that.
 _SMALLEST_SCREEN = 0.032
-_LARGEST_SCREEN = 40.0
+#: Eight divisions at 5 V, the coarsest scale of most scopes.
+LARGEST_SCREEN = 40.0
 
 
 class Scaled(NamedTuple):
@@ -56,7 +57,7 @@ def _rescaled(probe: Probe, waveform: Waveform, trigger: Trigger | None, zoom: b
         return probe
     if waveform.clipped:
         # A trace that is wholly off the screen may be far away.
-        wider = min(screen * (2.5 if high - low > 0.1 * screen else 8), _LARGEST_SCREEN)
+        wider = min(screen * (2.5 if high - low > 0.1 * screen else 8), LARGEST_SCREEN)
         return _centred(probe, (low + high) / 2, wider) if wider > screen else probe
     if trigger and trigger.channel == probe.channel:
         low, high = min(low, trigger.level), max(high, trigger.level)

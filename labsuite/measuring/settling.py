@@ -12,7 +12,7 @@ from labsuite.values.measured import Estimate
 _SLOWEST_SETTLING = 20.0
 
 
-class Reading(NamedTuple):
+class SettledCurrent(NamedTuple):
     current: Estimate
     settled: bool
 
@@ -25,7 +25,7 @@ def read_settled(
     noise: float | None = None,
     timeout: float,
     count: int = 2,
-) -> Reading:
+) -> SettledCurrent:
     """Read until the last third of the readings, and at least `count`, agree; return their mean.
 
     They agree when they span no more than `tolerance` of their mean plus `noise` amperes, by default the
@@ -43,7 +43,8 @@ def read_settled(
         allowed = tolerance * abs(mean) + (last.uncertainty or 0 if noise is None else noise)
         settled = max(window) - min(window) <= allowed
         if settled or now() >= deadline:
-            return Reading(Estimate.of(mean, stdev(window) / math.sqrt(len(window)), last.shared), settled)
+            current = Estimate.of(mean, stdev(window) / math.sqrt(len(window)), last.shared)
+            return SettledCurrent(current.with_doubts_of(last), settled)
 
 
 def remaining_change(before: Estimate, after: Estimate, interval: float) -> float:

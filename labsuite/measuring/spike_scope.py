@@ -14,7 +14,7 @@ import numpy as np
 from labsuite.analysis.spikes import Polarity, Spikes, find_spikes
 from labsuite.errors import NoTriggerError
 from labsuite.instruments.roles import Oscilloscope, Probe, Trigger
-from labsuite.measuring.hum import mains_harmonic
+from labsuite.measuring.hum import Interference, may_be_hum
 from labsuite.measuring.scope_scaling import capture_scaled
 from labsuite.values.measured import Array, Estimate, Waveform
 
@@ -102,6 +102,7 @@ class SpikeScope:
         self.polarity = self._stated_polarity = polarity
         #: The last record in which the neuron was silent.
         self.quiet: Train | None = None
+        self._interference = Interference()
 
     def record(self) -> Train:
         if self.expects_silence:
@@ -157,6 +158,9 @@ class SpikeScope:
         self.probes = [
             replace(probe, channel=channels.get(probe.channel, probe.channel)) for probe in self.probes
         ]
+        self._forget_output()
+
+    def _forget_output(self) -> None:
         self.polarity, self._first_rest, self._quiet_band = self._stated_polarity, None, (math.nan, math.nan)
 
     def is_stuck(self, silent: Train) -> bool:
@@ -166,13 +170,7 @@ class SpikeScope:
 
     def interference(self, within: float = math.inf) -> float:
         """The RMS of the hum and pickup on the silent output, as far as they vary `within` that time."""
-        if self.quiet is None:
-            return 0.0
-        trace = self.quiet.output
-        parts = trace.values[: len(trace.samples) // 200 * 200].reshape(200, -1)
-        # The converter's own noise is about one step, and averages away.
-        pickup = max(float(parts.var(axis=1).mean()) - trace.scale**2, 0.0)
-        return math.hypot(math.sqrt(pickup), float(parts.mean(axis=1).std()) * min(1.0, 1e3 * within))
+        return self._interference.rms(within)
 
     @property
     def _screen(self) -> float:
@@ -226,7 +224,7 @@ class SpikeScope:
         return Trigger(self.probes[0].channel, self._level, rising, lead, timeout)
 
     def _note_quiet(self, rest: Train) -> None:
-        self.quiet, self._quiet_band = rest, _band(rest)
+        self.quiet, self._quiet_band, self._interference = rest, _band(rest), Interference(rest.output)
         if self._first_rest is None:
             self._first_rest = float(np.median(rest.output.values))
 
@@ -255,8 +253,7 @@ class SpikeScope:
         if swing > 1.5 * np.ptp(self._quiet_band) + _SMALLEST * self._screen:
             return False
         small = swing < _INTERFERENCE * self._screen
-        frequency = train.frequency.value
-        if mains_harmonic(frequency) and 0.15 < frequency * train.width < 0.85:
+        if may_be_hum(train.frequency.value, train.width):
             return small or train.spikes.sine
         return small and train.spikes.sine
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 
 from labsuite.errors import InputError, LabsuiteError, describe
+from labsuite.measuring.setup import setups_of
 from labsuite.plots.curve_data import cell_text
 from labsuite.running.introspection import Definition, as_instantiated, instantiate
 from labsuite.running.nest import Nest
@@ -35,7 +36,7 @@ class Instances:
         #: With the columns and figures of every point.
         self.definition = as_instantiated(definition, first)
         # A plain procedure has no check but of its values, and making one may open its instruments.
-        if not definition.is_plain and type(first).check is not Procedure.check:
+        if not definition.is_plain and (type(first).check is not Procedure.check or setups_of(first)):
             for parameters, cells in points:
                 self._include(self._point(instantiate(definition), parameters, cells))
         self.axes = nest.axes([*self.definition.columns, *self.definition.summary])
@@ -59,6 +60,8 @@ class Instances:
             self._connect(procedure)
             _assign(procedure, parameters)
             if isinstance(procedure, Procedure):
+                for setup in setups_of(procedure):
+                    setup.check()
                 procedure.check()
         except LabsuiteError as error:
             if point.place:

@@ -12,9 +12,10 @@ from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 from labsuite import plugins
 from labsuite.bench.bench import Bench
 from labsuite.bench.file import UNITS
+from labsuite.bench.role import Role
 from labsuite.errors import InputError, LabsuiteError, describe
 from labsuite.running.plain_parameters import strict
-from labsuite.running.procedure import Procedure, Role
+from labsuite.running.procedure import Procedure
 from labsuite.running.user_code import is_in_file, user_class
 from labsuite.store.columns import column_units
 from labsuite.values.parameters import Field

@@ -1,8 +1,8 @@
 """The base of the suite's procedures."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast, overload
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
 
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 
@@ -14,68 +14,6 @@ if TYPE_CHECKING:
     from labsuite.running.procedure_context import Context
 
 T = TypeVar("T")
-U = TypeVar("U")
-
-
-class Role(Generic[T]):
-    """An instrument that a procedure needs, declared as a class attribute.
-
-    The bench file's instrument of the attribute's name plays it or, if there is none, the one named
-    `instrument`; `channel` then picks a generator's output. `wiring` says where it is connected. An
-    `optional` role is None on a bench where nothing plays it.
-    """
-
-    # `kind` is a class; mypy takes no protocol for type[T].
-    @overload
-    def __init__(
-        self, kind: Callable[..., T], wiring: str, *, instrument: str = "", channel: int = 1
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: "Role[U | None]",
-        kind: Callable[..., U],
-        wiring: str,
-        *,
-        instrument: str = "",
-        channel: int = 1,
-        optional: bool,
-    ) -> None: ...
-    def __init__(
-        self,
-        kind: Callable[..., Any],
-        wiring: str,
-        *,
-        instrument: str = "",
-        channel: int = 1,
-        optional: bool = False,
-    ) -> None:
-        self.optional = optional
-        self.kind = kind
-        self.wiring = wiring
-        self.instrument = instrument
-        self.channel = channel
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    @overload
-    def __get__(self, procedure: None, owner: type) -> Self: ...
-    @overload
-    def __get__(self, procedure: "Procedure", owner: type) -> T: ...
-    def __get__(self, procedure: "Procedure | None", owner: type) -> Self | T:
-        if procedure is None:
-            return self
-        bench = procedure.bench
-        return cast(T, None if self.is_vacant(bench) else bench.role(self.kind, *self.player(bench)))
-
-    def is_vacant(self, bench: "Bench") -> bool:
-        return self.optional and not bench.plays(self.kind, *self.player(bench))
-
-    def player(self, bench: "Bench") -> tuple[str, int]:
-        """The name of the instrument that plays this role, and its channel."""
-        if self.instrument and self.name not in bench.file.instruments:
-            return self.instrument, self.channel
-        return self.name, 1 if self.instrument else self.channel
 
 
 class Procedure(PyMeasureProcedure):
@@ -116,7 +54,10 @@ class Procedure(PyMeasureProcedure):
         """Runs however the run ends, before the bench is made safe."""
 
     def analyse(self, points: Points) -> None:
-        """Report figures from a finished run's columns. The bench is safe, unless another `continues`."""
+        """Report figures from a finished run's columns. The bench is safe, unless another `continues`.
+
+        Use only `points` and the parameters, so that the same analysis can be made again from the file.
+        """
 
     def continues(self, previous: Self) -> bool:
         """In a nested sweep, whether `startup` may find the outputs as `previous` left them."""
@@ -145,13 +86,28 @@ class Procedure(PyMeasureProcedure):
         """As in PyMeasure: `results`, `batch results` or `progress`. An emitted row survives a kill."""
         self._context.emit(topic, record)
 
+    def record(self, **cells: object) -> None:
+        """Store a row, which then survives a kill. An `Estimate` keeps its errors and its doubts.
+
+        Its uncertainty goes to the columns `<name>_uncertainty` and `<name>_statistical`.
+        """
+        self._context.record(cells)
+
+    def keep_finding(self, name: str, value: Estimate | float) -> None:
+        """Store a number that holds for the whole run, and is no figure. `analyse` reads it with `finding`.
+
+        It is also the size of an error of every estimate that was made `depending_on` this name, earlier or
+        later. Its doubts go to those that it moves by more than their uncertainty; if it is NaN, to all.
+        """
+        self._context.assessment.keep_finding(name, value)
+
     def keep(self, *items: Waveform | Events | Fit) -> None:
         """Store them. Waveforms and events belong to the next row that is emitted."""
         for item in items:
             self._context.keep(item)
 
     def report(self, name: str, value: Estimate | float | None) -> None:
-        """Set a figure of `SUMMARY`; None or NaN means that it could not be measured."""
+        """Set a figure of `SUMMARY`, with its doubts. None or NaN means that it could not be measured."""
         self._context.report(name, value)
 
     def doubt(
@@ -159,14 +115,15 @@ class Procedure(PyMeasureProcedure):
     ) -> None:
         """Say that `figures` may be wrong, why, and what to try. A limit on one of them then does not pass.
 
-        They are figures of `SUMMARY`, by default all, or columns; `rows` narrows the doubt to those.
+        They are figures of `SUMMARY`, by default all, or columns; `rows` narrows the doubt to those. For a
+        doubt on one measurement, `Estimate.with_doubt` is safer, since it reaches all that is made from it.
         """
-        self._context.doubt(cause, message, figures, rows)
+        self._context.assessment.doubt(cause, message, figures, rows)
 
     @property
     def next_row(self) -> int:
         """The number of the row that will be emitted next."""
-        return self._context.next_row
+        return self._context.assessment.next_row
 
     def mark_simulated(self) -> None:
         """Say that the results rest on simulated data, although no simulated bench is in use."""

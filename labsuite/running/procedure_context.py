@@ -1,18 +1,19 @@
 """A running procedure's link to the runner: its data, its clock, and pause and abort."""
 
 import logging
-import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from labsuite.analysis.estimates import cells
 from labsuite.bench.bench import Bench
-from labsuite.errors import InputError, LabsuiteError, unknown
+from labsuite.errors import InputError, LabsuiteError
 from labsuite.instruments.clock import Clock
+from labsuite.running.assessment import Assessment
 from labsuite.running.listener import Listener
 from labsuite.running.plain_rows import as_mapping, with_numbers
 from labsuite.store.recorder import Recorder
-from labsuite.values.measured import Doubt, Estimate, Events, Fit, Waveform
+from labsuite.values.measured import Estimate, Events, Fit, Waveform
 from labsuite.values.presentation import Figure
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 class Context:
     #: Set when the run starts.
     recorder: Recorder
+    assessment: Assessment
 
     def __init__(self, bench: Bench | None, seed: int, listener: Listener) -> None:
         self._bench = bench
@@ -31,20 +33,16 @@ class Context:
         self.pause_requested = False
         self.asking = False
         self.uses_simulated_data = False
-        self.results: dict[str, Estimate] = {}
-        self.doubted: set[str] = set()
         #: Whether the procedure is an unmodified PyMeasure one.
         self.plain = False
-        self._last_doubt = ""
+        self._outer: Mapping[str, object] = {}
         #: Called with the first row, once it is stored.
         self.on_first_row: Callable[[Mapping[str, Any]], None] = lambda record: None
-        self.begin({}, "", 0, 1)
 
     def begin(self, outer: Mapping[str, object], place: str, number: int, count: int) -> None:
         """Start inner sweep `number` of `count`, whose rows all get the `outer` cells."""
         self._outer, self.place, self._number, self._count = outer, place, number, count
-        self.first_row = self.recorder.rows if number else 0
-        self.results, self.doubted = {}, set()
+        self.assessment = Assessment(self.recorder, self.figures, place)
 
     @property
     def bench(self) -> Bench:
@@ -62,6 +60,19 @@ class Context:
             self._listener.progress((100 * self._number + float(record)) / self._count)
         if self.pause_requested:  # so that even a procedure with no checkpoint of its own can pause
             self.should_stop()
+
+    def record(self, given: Mapping[str, object]) -> None:
+        row: dict[str, object] = {}
+        units = self.recorder.units
+        for name, value in given.items():
+            # None stands for an estimate that is not known, in a column that is declared to hold estimates.
+            if not (isinstance(value, Estimate) or (value is None and f"{name}_uncertainty" in units)):
+                row[name] = value
+                continue
+            unit = units.get(name)
+            for column, cell in cells(**{name: value}).items():
+                row[column if column in units or not unit else f"{column} ({unit})"] = cell
+        self.emit("results", row)
 
     def _row(self, record: Any) -> None:
         if type(record) is not dict:
@@ -100,40 +111,14 @@ class Context:
             raise LabsuiteError(f"keep() takes a Waveform, Events or a Fit, not a {type(item).__name__}")
 
     def report(self, name: str, value: Estimate | float | None) -> None:
-        if name not in self.figures:
-            raise LabsuiteError(str(unknown("summary figure", name, self.figures)))
-        self._confirm(f"{name} = {value}")
-        number, uncertainty = value if isinstance(value, tuple) else (value, None)
-        if number is None or not math.isfinite(number):
-            self.results.pop(name, None)
-        elif uncertainty is None or not math.isfinite(uncertainty):
-            self.results[name] = Estimate(float(number))
-        else:
-            whole = value if isinstance(value, Estimate) else Estimate(number, uncertainty)
-            self.results[name] = Estimate.of(float(number), float(whole.statistical or 0), whole.shared)
-
-    @property
-    def next_row(self) -> int:
-        return self.recorder.rows - self.first_row
-
-    def doubt(self, cause: str, message: str, figures: Iterable[str] | None, rows: Iterable[int]) -> None:
-        names = tuple([figures] if isinstance(figures, str) else self.figures if figures is None else figures)
-        for name in names:
-            if name not in self.figures and name not in self.recorder.units:
-                raise LabsuiteError(str(unknown("figure", name, [*self.figures, *self.recorder.units])))
-        self.doubted.update(names)
-        numbers = tuple(sorted(self.first_row + int(row) for row in rows))
-        if self.place and not numbers:  # it holds for this inner sweep alone
-            message, numbers = f"At {self.place}: {message}", tuple(range(self.first_row, self.recorder.rows))
-        self.recorder.doubt(Doubt(cause, message, names, numbers))
-        if message != self._last_doubt:  # for whoever reads only the log
-            log.warning("%s", message, extra={"file_only": True})
-        self._last_doubt = message
+        if name in self.figures:
+            self._confirm(f"{name} = {value}")
+        self.assessment.report(name, value)
 
     def doubt_next_row(self, cause: str, message: str) -> None:
         """For a driver, which cannot know what depends on its reading."""
         measured = [name for name in self.recorder.units if name not in self._outer]
-        self.doubt(cause, message, [*self.figures, *measured], [self.next_row])
+        self.assessment.doubt(cause, message, [*self.figures, *measured], [self.assessment.next_row])
 
     def mark_simulated(self) -> None:
         self.uses_simulated_data = True

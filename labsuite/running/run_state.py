@@ -21,6 +21,7 @@ from labsuite.running.provenance import timestamp, versions
 from labsuite.running.request import Request
 from labsuite.store.cells import plain
 from labsuite.store.journal import Note
+from labsuite.values.estimate import Estimate
 from labsuite.values.limits import Limit
 from labsuite.values.presentation import Axis, Figure, Plot, View, view_to_json
 
@@ -76,7 +77,7 @@ class RunState:
             "plots": [view_to_json(view) for view in views],
             "parameters": plain(self._parameters),
             "parameter_units": {name: field.units for name, field in self._definition.parameters.items()},
-            "summary": self._summary(),
+            "summary": self._summary({}),
             "over": [asdict(axis) for axis in self._axes],
             "sweep_columns": self.sweep_columns,
         }
@@ -102,20 +103,20 @@ class RunState:
 
     def swept(self, outer: Mapping[str, object]) -> dict[str, object]:
         """The row of that table for the inner sweep that has just finished."""
-        context = self._context
+        context, assessed = self._context, self._context.assessment
         problems = self._missed_limits()
         self._an_inner_sweep_failed |= bool(problems)
         return {
             **outer,
-            **cells(**{name: context.results.get(name) for name in self._definition.summary}),
-            "first_row": context.first_row,
-            "rows": context.next_row,
-            "doubted": ", ".join(name for name in self._definition.summary if name in context.doubted),
+            **cells(**{name: assessed.results.get(name) for name in self._definition.summary}),
+            "first_row": assessed.first_row,
+            "rows": assessed.next_row,
+            "doubted": ", ".join(name for name in self._definition.summary if name in assessed.doubted),
             "problems": f"at {context.place}, {'; '.join(problems)}" if problems else "",
         }
 
     def _missed_limits(self) -> list[str]:
-        results, doubted = self._context.results, self._context.doubted
+        results, doubted = self._context.assessment.results, self._context.assessment.doubted
         found = (
             limit.objection(
                 name, results[name].value if name in results else None, "doubted" * (name in doubted)
@@ -135,7 +136,7 @@ class RunState:
             "status": status,
             "verdict": verdict,
             "error": describe(error) if error else None,
-            "summary": self._summary(),
+            "summary": self._summary(self._context.assessment.results),
         }
 
     def _is_as_published(self, declared: Figure | Plot) -> bool:
@@ -156,10 +157,10 @@ class RunState:
             for view in self._definition.plots
         ]
 
-    def _summary(self) -> Any:
+    def _summary(self, results: Mapping[str, Estimate]) -> Any:
         summary = {}
         for name, figure in () if self._axes else self._definition.summary.items():
-            estimate = self._context.results.get(name)
+            estimate = results.get(name)
             value, uncertainty = estimate or (None, None)
             limit = self.limits.get(name)
             comparable = self._is_as_published(figure)

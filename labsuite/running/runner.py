@@ -12,6 +12,7 @@ from labsuite.bench.bench import Bench
 from labsuite.bench.selection import select_bench
 from labsuite.errors import Aborted, ChipError, InputError, describe
 from labsuite.instruments.clock import VirtualClock
+from labsuite.measuring.setup import setups_of
 from labsuite.running.chosen_views import choose_views
 from labsuite.running.instances import Instances, Point
 from labsuite.running.introspection import declared_by, instantiate, with_defaults_of
@@ -28,7 +29,6 @@ from labsuite.store.cells import plain, si_unit_of, to_cell
 from labsuite.store.journal import Note
 from labsuite.store.reader import Run
 from labsuite.store.recorder import Recorder
-from labsuite.store.recovery import read_points
 from labsuite.values.units import split_label
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class Runner:
             if not role.is_vacant(self._context.bench):
                 self._context.bench.check_role(role.kind, *role.player(self._context.bench))
         self._instances = Instances(definition, self._nest, first, self._connect)
-        self._point, self._number, self._mark = self._instances.first, 0, 0
+        self._point, self._number = self._instances.first, 0
         self._arrays: list[str] = []
         self.axes = self._instances.axes
         self._state = RunState(
@@ -166,6 +166,7 @@ class Runner:
             self.bench.result = path
         context.on_first_row = self._suit_views_to_row
         context.recorder = Recorder(path, opening, definition.labels, self._listener)
+        context.begin({}, "", 0, 1)
         with logging_to(context, self._listener, definition.procedure_class):
             self._attempt(lambda: self._listener.started(path))
             yield
@@ -200,7 +201,7 @@ class Runner:
             self._step(lambda: self._go_on_to(next(points)))
 
     def _begin(self, point: Point, number: int) -> None:
-        self._point, self._number, self._mark = point, number, self._context.recorder.mark()
+        self._point, self._number = point, number
         self._context.begin(point.outer, point.place, number, self._nest.count)
 
     def _execute(self) -> None:
@@ -242,6 +243,8 @@ class Runner:
         with self.clock.shielded():
             errors = len(self._errors)
             self._attempt(procedure.shutdown)
+            for setup in setups_of(procedure):
+                self._attempt(setup.shutdown)
             for shutdown in instrument_shutdowns(procedure, tidied=len(self._errors) == errors):
                 self._attempt(shutdown)
         self._context.pause_requested |= paused and not self._stopped and self._number + 1 < self._nest.count
@@ -278,11 +281,12 @@ class Runner:
     def _analyse(self) -> None:
         context, recorder = self._context, self._context.recorder
         if not self.definition.is_plain and type(self._procedure).analyse is not Procedure.analyse:
-            self._procedure.analyse(read_points(recorder.journal.path, recorder.units, self._mark))
+            context.assessment.analyse(self._procedure.analyse)
+        context.assessment.conclude()
         if self.axes:
             recorder.swept(self._state.swept(self._point.outer))
             context.emit("progress", 100)
-            if self._number == 0 and context.next_row == 1:
+            if self._number == 0 and context.assessment.next_row == 1:
                 recorder.views(choose_views(self._inner, self.axes, arrays=self._arrays, one_row=True))
 
     def _suit_views_to_row(self, record: Mapping[str, Any]) -> None:
@@ -300,6 +304,7 @@ class Runner:
         self._context.recorder.annotate({"type": "state"} | self._of_bench())
 
     def _record_ending(self) -> None:
+        self._attempt(self._context.assessment.conclude)  # of a run that ended early
         self.error = foremost(self._errors)
         status = "failed" if self.error else "aborted" if self.clock.abort_requested else "finished"
         if not self.bench:

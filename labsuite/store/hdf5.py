@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsuite.store.columns import Block, from_cell, join, kind_of, storable
+from labsuite.store.error_notes import ErrorReader
 from labsuite.store.journal import Arrays, Note
 from labsuite.store.nexus import mark_default_plot
 from labsuite.values.measured import Doubt, merged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _BLOCK_ROWS = 1 << 15
 _TEXT = h5py.string_dtype()
 _DTYPES = {"text": _TEXT, "array": h5py.vlen_dtype(np.float64)}
@@ -120,16 +121,32 @@ class _Events:
     def flush(self, *, last: bool = True) -> None:
         for name, dtype in (("time", np.float64), ("address", np.uint32), ("row", np.uint32)):
             column = np.concatenate([np.empty(0, dtype), *(arrays[name] for arrays in self._pending)])
-            if name not in self._group:
-                growing = {} if last else {"maxshape": (None,), "chunks": (_BLOCK_ROWS,)}
-                self._group.create_dataset(name, data=column, **growing).attrs["units"] = "s" * (
-                    name == "time"
-                )
-            else:
-                dataset = self._group[name]
-                dataset.resize((len(dataset) + len(column),))
-                _fill(dataset, len(dataset) - len(column), column)
+            _extend(self._group, name, column, last).attrs["units"] = "s" * (name == "time")
         self._pending, self._count = [], 0
+
+
+def _extend(group: h5py.Group, name: str, column: NDArray[Any], last: bool) -> h5py.Dataset:
+    """Append to a dataset of numbers. One that is written all at once needs no chunks."""
+    if name not in group:
+        growing = {} if last else {"maxshape": (None,), "chunks": (_BLOCK_ROWS,)}
+        return group.create_dataset(name, data=column, **growing)
+    dataset = group[name]
+    dataset.resize((len(dataset) + len(column),))
+    _fill(dataset, len(dataset) - len(column), column)
+    return dataset
+
+
+def _write_errors(file: h5py.File, errors: ErrorReader, *, last: bool) -> None:
+    if not (errors.names or errors.findings):
+        return
+    group = file.require_group("errors")
+    for name, column in errors.take().items():
+        _extend(group, name, column, last)
+    if last:
+        group["names"] = np.array(
+            [errors.names.get(n, "") for n in range(max(errors.names, default=-1) + 1)], _TEXT
+        )
+        file["findings"] = np.array([json.dumps(each._asdict()) for each in errors.findings], _TEXT)
 
 
 def write_tree(
@@ -183,6 +200,7 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
     sweep = _Table(groups["sweep"], {})
     log = _Table(groups["log"], {"time": "s", "level": "", "message": ""})
     events = _Events(groups["events"])
+    errors = ErrorReader()
     state: Note = {}
     doubts: list[Doubt] = []
     waveforms = 0
@@ -212,12 +230,17 @@ def write_hdf5(file: h5py.File, records: Iterable[tuple[Note, Arrays]]) -> None:
             case "fit":
                 name = str(len(groups["fits"]))
                 write_tree(groups["fits"], {name: arrays}, {name: note["attributes"]})
+            case "errors" | "finding":
+                errors.add(note)
+                if len(errors) >= _BLOCK_ROWS:
+                    _write_errors(file, errors, last=False)
             case "doubt":
                 doubts.append(Doubt(**note["doubt"]))
     listed = {str(number): asdict(doubt) for number, doubt in enumerate(merged(doubts))}
     write_tree(file, {"doubts": listed})
     for table in (points, sweep, log, events):
         table.flush()
+    _write_errors(file, errors, last=True)
     write_tree(groups["events"], {"lost": events.lost})
     _write_state(file, state, points.links)
 

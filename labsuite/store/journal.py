@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from labsuite.errors import StoreError
 
 _HEADING = b"labsuite journal %d\nThis run is unfinished. `labsuite show FILE` turns it into HDF5.\n"
-#: Version 2 adds kinds of note, which an earlier release would drop as it converted the file.
-MAGIC = _HEADING % 2
+#: Each version adds kinds of note, which an earlier release would drop as it converted the file.
+MAGIC = _HEADING % 3
 # The CRC of any bytes followed by their own CRC is this constant. Starting each record's CRC from it
 # lets one call check a whole stretch of records.
 _RESIDUE = 0x2144DF1C
@@ -37,7 +37,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 def is_journal(head: bytes) -> bool:
     """Whether a file's first `len(MAGIC)` bytes are those of a journal of any version so far."""
-    return head in (_HEADING % 1, MAGIC)
+    return head in (_HEADING % 1, _HEADING % 2, MAGIC)
 
 
 class Journal:

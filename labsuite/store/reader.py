@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from labsuite.errors import InputError
 from labsuite.store.conversions import conversions
+from labsuite.store.error_notes import ERROR_COLUMNS
 from labsuite.store.hdf5 import FORMAT_VERSION, read_column
 from labsuite.store.journal import MAGIC, is_journal
 from labsuite.store.pymeasure_csv import as_hdf5, is_pymeasure_csv
@@ -24,6 +25,7 @@ from labsuite.store.recovery import settle
 from labsuite.values.limits import Limit
 from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
 from labsuite.values.presentation import Axis, Map, Plot, View, view_from_json
+from labsuite.values.stored_points import Behind, StoredFinding, StoredPoints
 
 if TYPE_CHECKING:
     import pandas
@@ -91,8 +93,6 @@ class Run:
             self.plots: list[View] = [view_from_json(plot) for plot in json.loads(root["plots"])]
             self.row_count = max((len(column) for column in file["points"].values()), default=0)
             self.units = _units(file["points"])
-            if self.row_count <= _ROWS_READ_AT_ONCE:  # opening the file again would cost more
-                self.points = _columns(file["points"])
             #: A nested sweep's parameters, the outermost first.
             self.over = [Axis(**axis) for axis in json.loads(root.get("over", "[]"))]
             self.sweep_units = _units(file.get("sweep", {}))
@@ -102,6 +102,8 @@ class Run:
                 Doubt(each["cause"], each["message"], tuple(each["figures"]), tuple(each["rows"]))
                 for each in _read_tree(file.get("doubts", {})).values()
             ]
+            if self.row_count <= _ROWS_READ_AT_ONCE:  # opening the file again would cost more
+                self.points = self._points_in(file)
             self.summary = {name: _result(name, node, self.doubts) for name, node in _items(file["summary"])}
             self.fits = [
                 Fit(x_values=node["x"][()], y_values=node["y"][()], **_attributes(node))
@@ -122,7 +124,18 @@ class Run:
     def points(self) -> dict[str, NDArray[Any]]:
         """The columns, by name."""
         with self._open() as file:
-            return _columns(file["points"])
+            return self._points_in(file)
+
+    def _points_in(self, file: h5py.File) -> StoredPoints:
+        behind = Behind(doubts=self.doubts)
+        if errors := file.get("errors"):
+            behind = Behind(
+                {name: errors[name][()] for name in ERROR_COLUMNS},
+                dict(enumerate(read_column(errors["names"]))),
+                [StoredFinding(**json.loads(each)) for each in read_column(file["findings"])],
+                self.doubts,
+            )
+        return StoredPoints(_columns(file["points"]), behind)
 
     @property
     def problems(self) -> list[str]:

@@ -12,16 +12,21 @@ from labsuite.errors import InputError, LabsuiteError, StoreError
 from labsuite.store.cells import si_unit_of, to_cell
 from labsuite.store.columns import column_units, storable
 from labsuite.store.data_listener import DataListener
+from labsuite.store.error_notes import ErrorWriter
 from labsuite.store.journal import Journal, Note
 from labsuite.store.reader import Run
-from labsuite.store.recovery import open_here, settle, writer_identity
-from labsuite.values.measured import Doubt, Events, Fit, Waveform
+from labsuite.store.recovery import open_here, read_points, settle, writer_identity
+from labsuite.values.estimate import Doubt, Estimate, EstimateCell
+from labsuite.values.measured import Events, Fit, Waveform
 from labsuite.values.presentation import View, view_to_json
+from labsuite.values.stored_points import StoredPoints
 
 _CODES: dict[type, str] = {float: "d", int: "q", bool: "?", np.float64: "d", np.float32: "d", np.bool_: "?"}
 _CODES |= dict.fromkeys((np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32), "q")
-#: A row's labels and types, its columns' names, and what appends it if it holds only numbers.
-_Layout = tuple[list[str], list[type], tuple[str, ...], Callable[[Sequence[Any]], None] | None]
+_CODES[EstimateCell] = "d"
+#: A row's labels and types, its columns' names, what appends it if it holds only numbers, and the places of
+#: the cells that come from estimates.
+_Layout = tuple[list[str], list[type], tuple[str, ...], Callable[[Sequence[Any]], None] | None, list[int]]
 
 
 class Recorder:
@@ -32,7 +37,10 @@ class Recorder:
         self.units = column_units(self._labels)
         self._names = {name: name for name in self.units} | dict(zip(self._labels, self.units, strict=True))
         self._layouts: dict[tuple[object, ...], _Layout] = {}
-        self._latest: _Layout = [], [], (), None
+        self._latest: _Layout = [], [], (), None, []
+        self._errors = ErrorWriter()
+        #: Called with the estimates of a row, by column, before that row is stored.
+        self.on_estimates: Callable[[Mapping[str, Estimate]], None] = lambda estimates: None
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self.journal = Journal(path)
@@ -49,6 +57,7 @@ class Recorder:
             self._close()
             path.unlink()
             raise
+        self._sweep_start = self.journal.size, 0
 
     def annotate(self, note: Note) -> None:
         """Store a message or a change of state. It never fails: a full disk must not stop a shutdown."""
@@ -72,9 +81,11 @@ class Recorder:
         except AttributeError:
             kind = type(record).__name__
             raise LabsuiteError(f"a row must map column names to values, not be a {kind}") from None
-        labels, types, names, append = self._latest
+        labels, types, names, append, estimated = self._latest
         if [*record] != labels or [*map(type, values)] != types:
-            labels, types, names, append = self._latest = self._layout(record)
+            labels, types, names, append, estimated = self._latest = self._layout(record)
+        if estimated:
+            self._store_estimates({names[place]: values[place] for place in estimated})
         try:
             if append:
                 append(values)
@@ -87,6 +98,14 @@ class Recorder:
         self.rows += 1
         self._listener.row(names, values)
 
+    def _store_estimates(self, cells: Mapping[str, EstimateCell | Estimate]) -> None:
+        self.on_estimates({name: getattr(cell, "estimate", cell) for name, cell in cells.items()})
+        known = {name: c.estimate for name, c in cells.items() if isinstance(c, EstimateCell) and c == c}
+        self.journal.note(self._errors.of_row(self.rows, known))
+
+    def finding(self, name: str, estimate: Estimate) -> None:
+        self.journal.note(self._errors.of_finding(name, estimate))
+
     def _adopt_units(self, names: Sequence[str], values: Sequence[Any]) -> None:
         """As in PyMeasure, a column without a unit takes the SI unit of its first pint quantity."""
         for name, value in zip(names, values, strict=True):
@@ -94,11 +113,16 @@ class Recorder:
                 self.journal.note({"type": "column", "name": name, "unit": unit})
                 self.units[name] = unit
 
-    def mark(self) -> int:
-        """A place in the journal from which the rows that follow can be read on their own."""
+    def begin_sweep(self) -> None:
+        """The rows that follow can be read on their own, as an inner sweep of a nested one."""
         self._layouts.clear()
-        self._latest = [], [], (), None
-        return self.journal.size
+        self._latest = [], [], (), None, []
+        self._errors.begin_sweep()
+        self._sweep_start = self.journal.size, self.rows
+
+    def points(self) -> StoredPoints:
+        """The rows since `begin_sweep`, read back from the journal."""
+        return read_points(self.journal.path, self.units, *self._sweep_start)
 
     def swept(self, cells: Mapping[str, Any]) -> None:
         """A row of a nested sweep's table of figures."""
@@ -114,7 +138,8 @@ class Recorder:
         if (key := (*record, *types)) not in self._layouts:
             names, codes = self._column_names(record), "".join(_CODES.get(each, "") for each in types)
             append = self.journal.layout(names, codes) if names and len(codes) == len(names) else None
-            self._layouts[key] = list(record), types, names, append
+            estimated = [place for place, each in enumerate(types) if each in (EstimateCell, Estimate)]
+            self._layouts[key] = list(record), types, names, append, estimated
         return self._layouts[key]
 
     def _column_names(self, record: Mapping[str, Any]) -> tuple[str, ...]:
@@ -124,6 +149,7 @@ class Recorder:
                 name, unit = column_units(self._labels).popitem()
                 self.journal.note({"type": "column", "name": name, "unit": unit})
                 self._names[label], self.units[name] = name, unit
+                self._names.setdefault(name, name)
         names = tuple(self._names[label] for label in record)
         if len(set(names)) < len(names):
             raise LabsuiteError(f"a row names one column twice: {', '.join(record)}")

@@ -20,10 +20,12 @@ import psutil
 
 from labsuite.errors import InputError, StoreError
 from labsuite.store.columns import Block
+from labsuite.store.error_notes import ErrorReader
 from labsuite.store.hdf5 import add_rows, write_hdf5
 from labsuite.store.journal import MAGIC, Arrays, Note, Records, is_journal, sync_folder
 from labsuite.store.last_words import await_guardian
-from labsuite.values.measured import Points
+from labsuite.values.estimate import Doubt, merged
+from labsuite.values.stored_points import Behind, StoredPoints
 
 log = logging.getLogger(__name__)
 # A live journal is touched twice a second; this leaves room for two computers' clocks to disagree.
@@ -65,14 +67,19 @@ def is_stillborn(path: Path) -> bool:
         return next(iter(Records(file)), None) is None if is_journal(head) else MAGIC.startswith(head)
 
 
-def read_points(path: Path, names: Iterable[str], start: int = len(MAGIC)) -> Points:
-    """The rows that a journal holds so far, from a recorder's mark on."""
-    block = Block()
+def read_points(path: Path, names: Iterable[str], start: int, first_row: int) -> StoredPoints:
+    """The rows that a journal holds so far, from the place `start` on, where row `first_row` begins."""
+    block, errors, doubts = Block(), ErrorReader(), []
     with path.open("rb") as file:
         file.seek(start)
         for note, arrays in Records(file):
             add_rows(block, note, arrays)
-    return block.columns(names)
+            if note["type"] in ("errors", "finding"):
+                errors.add(note)
+            elif note["type"] == "doubt":
+                doubts.append(Doubt(**note["doubt"]))
+    behind = Behind(errors.take(), errors.names, errors.findings, merged(doubts))
+    return StoredPoints(block.columns(names), behind, first_row)
 
 
 def settle(path: Path, unwritten: Iterable[Note] = ()) -> IO[bytes] | None:

@@ -1,44 +1,23 @@
 """What a run produces besides rows."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from labsuite.values.estimate import Doubt as Doubt
+from labsuite.values.estimate import Estimate as Estimate
+from labsuite.values.estimate import as_estimate
+from labsuite.values.estimate import merged as merged
+
 Array = NDArray[np.float64]
 Points = Mapping[str, NDArray[Any]]
 
-
-class _Pair(NamedTuple):
-    value: float
-    uncertainty: float | None = None
-
-
-class Estimate(_Pair):
-    """A value with its whole standard uncertainty (one sigma), where that is known."""
-
-    #: How far one sigma of each named error, such as a meter's gain, moves the value. Other values share
-    #: these errors, so they do not average away.
-    shared: Mapping[str, float] = MappingProxyType({})
-
-    @classmethod
-    def of(cls, value: float, statistical: float | None, shared: Mapping[str, float]) -> "Estimate":
-        """From the uncertainty's two parts."""
-        shifts = {name: float(shift) for name, shift in shared.items() if shift}
-        estimate = cls(value, math.hypot(statistical or 0, *shifts.values()) if shifts else statistical)
-        estimate.shared = shifts
-        estimate.__dict__["_statistical"] = statistical
-        return estimate
-
-    @property
-    def statistical(self) -> float | None:
-        """The part of the uncertainty that comes from scatter."""
-        statistical: float | None = self.__dict__.get("_statistical", self.uncertainty)
-        return statistical
+#: The finding on which every voltage from a scope depends. A check of the probes stores its doubt there.
+PROBE_GAIN = "probe gain"
 
 
 @dataclass(frozen=True)
@@ -51,49 +30,9 @@ class Accuracy:
 
     def of(self, value: Estimate | float) -> Estimate:
         """The value with these errors added, each taken as uniform within its bound."""
-        estimate = value if isinstance(value, Estimate) else Estimate(value)
-        shared = dict(estimate.shared)
-        for kind, bound in (("gain", self.gain * estimate.value), ("offset", self.offset)):
-            key = f"{self.name} {kind}"
-            shared[key] = shared.get(key, 0.0) + bound / math.sqrt(3)
-        return Estimate.of(estimate.value, estimate.statistical, shared)
-
-
-@dataclass(frozen=True)
-class Doubt:
-    """Why figures or columns may be wrong, and what to try. With no `rows` it holds for the whole run."""
-
-    cause: str
-    message: str
-    figures: tuple[str, ...] = ()
-    rows: tuple[int, ...] = ()
-
-    @property
-    def place(self) -> str:
-        """`frequency_max; rows 0-3, 7`."""
-        held = set(self.rows)
-        starts = [row for row in self.rows if row - 1 not in held]
-        ends = [row for row in self.rows if row + 1 not in held]
-        spans = ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
-        rows = spans and f"row{'s' * (len(self.rows) > 1)} {spans}"
-        return "; ".join(filter(None, [", ".join(self.figures), rows]))
-
-
-def merged(doubts: Iterable[Doubt]) -> list[Doubt]:
-    """Doubts with the same cause and message as one."""
-    groups: dict[tuple[str, str], list[Doubt]] = {}
-    for doubt in doubts:
-        groups.setdefault((doubt.cause, doubt.message), []).append(doubt)
-    return [
-        Doubt(
-            *key,
-            tuple(dict.fromkeys(name for doubt in group for name in doubt.figures)),
-            tuple(sorted({row for doubt in group for row in doubt.rows}))
-            if all(doubt.rows for doubt in group)
-            else (),
-        )
-        for key, group in groups.items()
-    ]
+        estimate = as_estimate(value)
+        with_gain = estimate.with_error(f"{self.name} gain", self.gain * estimate.value / math.sqrt(3))
+        return with_gain.with_error(f"{self.name} offset", self.offset / math.sqrt(3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +58,28 @@ class Waveform:
     @property
     def times(self) -> Array:
         return self.t0 + self.dt * np.arange(len(self.samples), dtype=np.float64)
+
+    def as_level(self, volts: Estimate | float) -> Estimate:
+        """A voltage that was read from this trace, with the scope's gain and offset errors."""
+        return _within(self.level_accuracy, volts, offset=True).depending_on(PROBE_GAIN)
+
+    def as_amplitude(self, volts: Estimate | float) -> Estimate:
+        """A difference between two of its voltages, from which the scope's offset drops out."""
+        return _within(self.level_accuracy, volts, offset=False).depending_on(PROBE_GAIN)
+
+    def as_time(self, seconds: Estimate | float) -> Estimate:
+        """A duration that was read from this trace, with the error of the scope's clock."""
+        return _within(self.time_accuracy, seconds, offset=False)
+
+    def as_frequency(self, hertz: Estimate | float) -> Estimate:
+        """A frequency, which the same error moves the other way."""
+        return hertz / self.as_time(1.0) if self.time_accuracy else as_estimate(hertz)
+
+
+def _within(accuracy: Accuracy | None, value: Estimate | float, *, offset: bool) -> Estimate:
+    if accuracy is None:
+        return as_estimate(value)
+    return (accuracy if offset else replace(accuracy, offset=0.0)).of(value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,18 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from labsuite import Figure, Flag, InputError, Quantities, Quantity, Raster, Traces, Waveform
-from labsuite.toolkit import Array, View, cells, propagate, with_uncertainties
-from labsuite_procedures.adiabatic.base import Probed
+from labsuite import Figure, Flag, InputError, Procedure, Quantities, Quantity, Raster, Traces, Waveform
+from labsuite.toolkit import Array, View, with_uncertainties
 from labsuite_procedures.adiabatic.chip import CLASSES, NEURONS, PAPER_WEIGHTS, Mode, check_clock
 from labsuite_procedures.adiabatic.metering import loop_energy
+from labsuite_procedures.adiabatic.setups import MonitorSetup, PoweredArray
 from labsuite_procedures.adiabatic.threshold import find_threshold
-from labsuite_procedures.idle import IdleReadings
 
 #: 100 spikes, as in the paper: 40 of the clock and 60 inputs, whose times are given in clock periods.
 CLOCKS = 40
 INPUTS = np.concatenate([1.5 + 2 * np.arange(4), 10.1 + np.arange(44) / 5, 29.25 + np.arange(12) / 2])
-_SAMPLES = 4000
+_SAMPLES, _READINGS = 4000, 5
 #: A spike takes the same energy at any pace, and a reading must span many loops.
 _LOOP_CLOCK = 50e-6
 
@@ -42,8 +41,10 @@ def _panels(weights: Sequence[float], *, thresholds: bool, energy: bool) -> list
     ]
 
 
-class Benchmark(Probed):
+class Benchmark(Procedure):
     """Send 100 spikes to four classes of neurons, and record the raster, the membranes and the energy."""
+
+    BENCH = "adiabatic"
 
     clock_period = Quantity("Clock period", "s", default="100 us", minimum="50 us", maximum="10 ms")
     weights = Quantities(
@@ -52,6 +53,7 @@ class Benchmark(Probed):
         description="The energy's panel needs all four.",
     )
     thresholds = Flag("Also measure their thresholds", default=True)
+    probes = MonitorSetup()
 
     DATA_COLUMNS = ["weight", "neuron", "spikes", *with_uncertainties("threshold (V)")]
     SUMMARY = {
@@ -62,10 +64,8 @@ class Benchmark(Probed):
         "dynamic_energy": Figure("J", "Energy of a synaptic operation, without the static part"),
     }
     PLOTS = _panels(CLASSES, thresholds=True, energy=True)
-    VOLTAGES = ("threshold",)
 
     def check(self) -> None:
-        super().check()
         check_clock(self.clock_period)
         if not set(self.weights) <= set(CLASSES):
             raise InputError(f"parameter weights: the classes are {', '.join(map(str, CLASSES))}")
@@ -73,18 +73,18 @@ class Benchmark(Probed):
         self.PLOTS = _panels(self.weights, thresholds=self.thresholds, energy=self._whole)
 
     def execute(self) -> None:
-        period = self.clock_period
+        (array, monitors), period = self.probes.power_up(), self.clock_period
         self._inputs, self._duration = period * INPUTS, period * (CLOCKS + 0.5)
         self._ticks = period * np.arange(1, CLOCKS + 1, dtype=np.float64)
         levels: list[list[float]] = []
         # The scope sees one neuron at a time, so the same spikes are played once for each class.
         for index, weight in enumerate(self.steps(sorted({int(weight) for weight in self.weights}))):
             neuron = int(np.argmax(weight == PAPER_WEIGHTS))
-            threshold = find_threshold(self.monitors, neuron)[0] if self.thresholds else None
-            self.array.probe(neuron)
-            self.array.load_benchmark()
-            self.array.set_clock(period)
-            membrane, events, treads = self.monitors.membrane(
+            threshold = find_threshold(monitors, neuron)[0] if self.thresholds else None
+            array.chip.probe(neuron)
+            array.chip.load_benchmark()
+            array.chip.set_clock(period)
+            membrane, events, treads = monitors.membrane(
                 self._inputs.tolist(), ticks=self._ticks.tolist(), duration=self._duration, points=10_000
             )
             levels.append([0.0, *(tread.value for tread in treads)])
@@ -102,31 +102,29 @@ class Benchmark(Probed):
                     count = np.isin(events.addresses, members).sum() / len(members)
                     self.report(f"spikes_{each}", None if lost else count)
             if self._whole and len(levels) == len(CLASSES):
-                self._measure_energy(np.array(levels))
+                self._measure_energy(array, monitors.kept, np.array(levels))
             spikes = math.nan if lost else float(np.sum(events.addresses == neuron))
-            row = {"weight": weight, "neuron": neuron, "spikes": spikes}
-            self.emit("results", row | cells(threshold=threshold))
+            self.record(weight=weight, neuron=neuron, spikes=spikes, threshold=threshold)
 
-    def _measure_energy(self, membranes: Array) -> None:
+    def _measure_energy(self, array: PoweredArray, kept: float, membranes: Array) -> None:
         """No ammeter follows single spikes, so each kind's mean energy comes from looping the example."""
-        period, idle = _LOOP_CLOCK, IdleReadings(self, self.meter, 5)
+        period = _LOOP_CLOCK
         loop, inputs = CLOCKS * period, (period * INPUTS).tolist()
-        whole = loop_energy(self.array, idle, self.vdd, inputs, loop, period)
-        clocks = loop_energy(self.array, idle, self.vdd, [], loop, period)
-        per_operation = propagate(lambda energy: energy / (NEURONS * (CLOCKS + len(inputs))), whole)
-        self.report("dynamic_energy", per_operation)
+        whole = loop_energy(array, _READINGS, inputs, loop, period)
+        clocks = loop_energy(array, _READINGS, [], loop, period)
         if whole.value < 5 * (whole.statistical or 0):
             message = "The spikes do not raise the supply current above its noise. Check the ammeter"
-            self.doubt("below_accuracy", message, ["dynamic_energy"])
+            whole = whole.with_doubt("below_accuracy", message)
+        self.report("dynamic_energy", whole / (NEURONS * (CLOCKS + len(inputs))))
 
         # An abrupt swing loses as much as a charged word-line holds.
         abrupt = []
         for mode in (Mode.NON_ADIABATIC, Mode.LOGIC_ONLY):
-            self.array.set_mode(mode)
-            abrupt.append(loop_energy(self.array, idle, self.vdd, [], 500e-6, 500e-6).value)
-        self.array.set_mode(Mode.ADIABATIC)
-        wordline, divider = abrupt[0] - abrupt[1], (1 - self.hookup.kept) / 2
-        soma = wordline / (NEURONS * divider * self.supply_voltage**2)
+            array.chip.set_mode(mode)
+            abrupt.append(loop_energy(array, _READINGS, [], 500e-6, 500e-6).value)
+        array.chip.set_mode(Mode.ADIABATIC)
+        wordline, divider = abrupt[0] - abrupt[1], (1 - kept) / 2
+        soma = wordline / (NEURONS * divider * array.vdd.value**2)
 
         times = np.arange(_SAMPLES) * self._duration / _SAMPLES
         sent, ticked = (np.searchsorted(spikes, times) for spikes in (self._inputs, self._ticks))

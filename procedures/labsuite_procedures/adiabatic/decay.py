@@ -4,45 +4,47 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from labsuite import Estimate, Integer, Waveform
-from labsuite.toolkit import Array, format_quantity, propagate
-from labsuite_procedures.adiabatic.base import Probed
+from labsuite.toolkit import Array, Setup, fit_exponential, format_quantity
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS
+from labsuite_procedures.adiabatic.monitors import Monitors
+from labsuite_procedures.adiabatic.setups import MonitorSetup
 
 CHARGING_SPIKES = 4
+#: A decay is one exponential if it misses the curve, beyond its noise, by less than this share of its height.
 _MISFIT = 0.01
+#: The fit needs this many levels. It shows a decay that is ten times their scatter, and known to a quarter.
+_FEWEST_LEVELS, _CLEAR, _VAGUE = 6, 10, 0.25
+_UNKNOWN = Estimate(math.nan)
 
 
 class Decay(NamedTuple):
-    """`rate` is for each clock spike; it and `rest` are None if no exponential shows."""
+    """`clocks` is the time constant in clock periods. It and `rest` are NaN if no exponential shows."""
 
     membrane: Waveform
     period: Estimate
     levels: list[Estimate]
-    rate: Estimate | None
-    rest: Estimate | None
+    clocks: Estimate
+    rest: Estimate
     curve: Array
-    sound: bool
-
-    @property
-    def time_constant(self) -> Estimate | None:
-        return self.rate and propagate(lambda period, rate: period / rate, self.period, self.rate)
 
 
-class Leaking(Probed):
+class DecaySetup(Setup):
     neuron = Integer("Neuron", default=0, minimum=0, maximum=NEURONS - 1)
     clocks = Integer("Clock spikes to follow", default=100, minimum=8, maximum=1000)
+    probes = MonitorSetup()
 
-    def follow_decay(self, setting: float, figures: list[str], rows: tuple[int, ...] = ()) -> Decay:
+    def power_up(self) -> Monitors:
+        return self.probes.power_up(self.neuron)[1]
+
+    def follow(self, monitors: Monitors, setting: float) -> Decay:
         """Charge a membrane with the comparators off, so that it does not fire, and let the clock run."""
-        monitors = self.monitors
         period = monitors.clock_period(setting, self.clocks, self.neuron)
         first = max(3 * setting, 3 * monitors.spacing)
         spikes = [first + monitors.spacing * spike for spike in range(CHARGING_SPIKES)]
-        self.array.set_weights(0, FULL_SCALE)
-        self.array.set_clock(setting, delay=spikes[-1])
+        monitors.array.set_weights(0, FULL_SCALE)
+        monitors.array.set_clock(setting, delay=spikes[-1])
         ticks = (spikes[-1] + setting * np.arange(1, self.clocks + 2)) * period.value / setting
         membrane, _, levels = monitors.membrane(
             spikes, ticks=ticks[:-1].tolist(), duration=ticks[-1], points=200 * self.clocks
@@ -50,60 +52,48 @@ class Leaking(Probed):
         levels = levels[CHARGING_SPIKES:]
         # A slow probe mixes in earlier levels, which decay alike; only its first moments are spoilt.
         skipped = math.ceil(monitors.settling / setting) - 1
-        rate, rest, curve, misfit = _fit(
-            levels, min(skipped, self.clocks - 6), bool(monitors.on_membrane.tones)
+        clocks, rest, curve, misfit = _fit(
+            levels, min(skipped, self.clocks - _FEWEST_LEVELS), bool(monitors.on_membrane.tones)
         )
         where = f"With a clock of {format_quantity(setting, 's')}"
         if skipped > self.clocks / 4:
-            self.doubt_slow_probes(*figures, rows=rows)
-        elif rate is None:
+            clocks = monitors.too_slow(clocks)
+        elif math.isnan(clocks.value):
             message = (
                 f"{where} no exponential decay shows within {self.clocks} spikes. Follow more: set clocks"
             )
-            self.doubt("unresolved", message, figures, rows)
+            clocks = clocks.with_doubt("unresolved", message)
         elif misfit > _MISFIT:
             message = (
                 f"{where} the decay is not one exponential: it misses by {100 * misfit:.0f} % of its height"
             )
-            self.doubt("unresolved", f"{message}. Look at the trace", figures, rows)
-        return Decay(
-            membrane, period, levels, rate, rest, curve, skipped <= self.clocks / 4 and misfit <= _MISFIT
-        )
+            clocks = clocks.with_doubt("unresolved", f"{message}. Look at the trace")
+        return Decay(membrane, period, levels, clocks, rest.with_doubts_of(clocks), curve)
 
 
-def _fit(
-    levels: list[Estimate], skipped: int, cleaned: bool
-) -> tuple[Estimate | None, Estimate | None, Array, float]:
-    """The rate, the resting level, the curve, and what it misses beyond the noise, over its height."""
-    clocks, volts = np.arange(len(levels), dtype=np.float64), np.array([level.value for level in levels])
+def _fit(levels: list[Estimate], skipped: int, cleaned: bool) -> tuple[Estimate, Estimate, Array, float]:
+    """The time constant, the resting level, the curve, and what it misses beyond the noise, over its height."""
+    clocks = np.arange(len(levels), dtype=np.float64)
     # The somas go up and down together with the clock, which shows if the two channels' gains differ.
-    known, zigzag = np.isfinite(volts) & (clocks >= skipped), (-1.0) ** clocks
-    if known.sum() < 6:
-        return None, None, volts, 0.0
-
-    def decay(x: Array) -> Array:
-        return np.asarray(x[0] * np.exp(-x[1] * clocks) + x[2])
-
-    def residuals(x: Array) -> Array:
-        return np.asarray((decay(x) + x[3] * zigzag - volts)[known])
-
-    start = [float(np.clip(volts[known][0], -39, 39)), 0.05, 0.0, 0.0]
-    fit = least_squares(residuals, start, bounds=([-40, 0, -20, -20], [40, 2, 20, 20]))
-    variance, jacobian = 2 * fit.cost / (known.sum() - 4), np.asarray(fit.jac)
-    noise = float(np.median([level.statistical or 0 for level in levels]))
-    # Interference, fitted out or not, leaves errors that neighbouring levels share.
-    alike = float(np.clip(fit.fun[1:] @ fit.fun[:-1] / (2 * fit.cost or 1.0), 0, 0.98))
-    variance_of_fit = max(variance, noise**2) * max(4 * cleaned, (1 + alike) / (1 - alike) ** 1.5)
-    errors = np.sqrt(variance_of_fit * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
-    height, rate, rest, _ = map(float, fit.x)
-    if errors[1] > rate / 4 or height * -math.expm1(-rate * clocks[-1]) < 10 * math.sqrt(variance):
-        return None, None, volts, 0.0
-    # While the clock word-line is high both somas stand above rest, by half the swing on average.
-    swing = levels[-2 if len(levels) % 2 == 0 else -1].shared
-    resting = Estimate.of(
-        rest, math.hypot(errors[2], noise), {name: shift / 2 for name, shift in swing.items()}
+    fit = fit_exponential(clocks[skipped:], levels[skipped:], disturbance=(-1.0) ** clocks[skipped:])
+    if fit is None:
+        return _UNKNOWN, _UNKNOWN, clocks, 0.0
+    left, height = fit.residuals, fit.amplitude.value
+    variance, noise = (
+        left @ left / (len(left) - 4),
+        float(np.nanmedian([each.statistical or np.nan for each in levels])),
     )
-    misfit = math.sqrt(max(variance - 4 * noise**2, 0)) / abs(height)
+    # Interference, fitted out or not, leaves errors that neighbouring levels share.
+    alike = float(np.clip(left[1:] @ left[:-1] / (left @ left or 1.0), 0, 0.98))
+    more = math.sqrt(max(4 * cleaned, (1 + alike) / (1 - alike) ** 1.5) - 1)
+    tau, rest = (
+        each.with_scatter(more * (each.statistical or 0)) for each in (fit.time_constant, fit.offset)
+    )
+    fallen = -math.expm1(-clocks[-1] / tau.value)
+    if (tau.statistical or 0) > _VAGUE * tau.value or not height * fallen > _CLEAR * math.sqrt(variance):
+        return _UNKNOWN, _UNKNOWN, clocks, 0.0
     # The converter's rounding bends the curve smoothly, so the fit takes it up and leaves no scatter.
-    bend = 2 * rate * noise / abs(height) / math.expm1(-rate * clocks[-1]) ** 2
-    return Estimate.of(rate, float(errors[1]), {"scope linearity": bend}), resting, decay(fit.x), misfit
+    tau = tau.with_error("scope linearity", 2 * tau.value * noise / height / fallen**2)
+    # Every level is taken from one rest level. Two probes that differ in gain move it with the somas' swing.
+    rest = rest.with_scatter(noise).depending_on("probe gain", height)
+    return tau, rest, fit(clocks), math.sqrt(max(variance - 4 * noise**2, 0)) / height

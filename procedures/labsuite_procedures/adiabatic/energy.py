@@ -1,34 +1,33 @@
 """The energy per synaptic operation against the resonance frequency (Eq. 10, Fig. 3h-k)."""
 
-import numpy as np
+import math
 
-from labsuite import Estimate, Figure, Integer, Plot, Points, Quantities, Quantity
-from labsuite.toolkit import cells, format_quantity, propagate, with_uncertainties
-from labsuite_procedures.adiabatic.base import AT_SUPPLY, AT_TYPICAL, LEAST_CURRENT, Probed
+from labsuite import Estimate, Figure, Integer, Plot, Points, Procedure, Quantities, Quantity
+from labsuite.toolkit import BaselineSetup, average, column, finding, format_quantity, with_uncertainties
 from labsuite_procedures.adiabatic.chip import NEURONS, RESONANCES, Mode, check_resonances
 from labsuite_procedures.adiabatic.metering import loop_energy
-from labsuite_procedures.adiabatic.minimum import Point, minimum_energy_point
+from labsuite_procedures.adiabatic.minimum import minimum_energy_point
 from labsuite_procedures.adiabatic.ring import measure_ring
-from labsuite_procedures.baseline import Subtracting
-from labsuite_procedures.idle import IdleReadings
-from labsuite_procedures.uncertainty import with_error
+from labsuite_procedures.adiabatic.setups import (
+    AT_SUPPLY,
+    AT_TYPICAL,
+    LEAST_CURRENT,
+    MonitorSetup,
+    PoweredArray,
+)
 
 #: An idle current that moves by more than this share is doubted; less widens the uncertainties.
 _MOST_DRIFT = 0.05
 #: Warming raises the gates' resistance by about this share of what it adds to the leakage, or less.
 _CONDUCTION_DRIFT = 0.15
-_AT_MINIMUM = (
-    "esop_min",
-    "saving",
-    "conduction_at_min",
-    "logic_at_min",
-    "static_at_min",
-    "non_adiabatic_at_min",
-)
+#: A resonance that the probes are too slow to show is known to this share, from the one before it.
+_GUESSED = 0.03
 
 
-class Energy(Probed, Subtracting):
+class Energy(Procedure):
     """Measure the energy per synaptic operation with each inductor, and find its minimum."""
+
+    BENCH = "adiabatic"
 
     resonances = Quantities("Inductors, by their nominal resonance", "Hz", default=RESONANCES)
     spike_rate = Quantity(
@@ -40,6 +39,8 @@ class Energy(Probed, Subtracting):
         description="Half are clock spikes.",
     )
     readings = Integer("Readings of each current", default=3, minimum=2, maximum=1000)
+    probes = MonitorSetup()
+    empty_socket = BaselineSetup()
 
     DATA_COLUMNS = with_uncertainties(
         "frequency (Hz)",
@@ -109,118 +110,107 @@ class Energy(Probed, Subtracting):
     ]
 
     def check(self) -> None:
-        super().check()
         check_resonances("resonances", self.resonances)
-        self.read_baseline()
 
     def execute(self) -> None:
-        self.array.probe(0)
-        self.array.load_benchmark()
-        self._points: list[Point] = []
-        self._untuned: list[float] = []
-        self._efficiencies: list[Estimate] = []
-        self._idle = IdleReadings(self, self.meter, self.readings)
-        period = round(2e6 / self.spike_rate) * 1e-6
+        array, monitors = self.probes.power_up()
+        array.chip.probe(0)
+        array.chip.load_benchmark()
+        array.meter.read_idle(self.readings)
+        period, detuning = round(2e6 / self.spike_rate) * 1e-6, 1.0
         for resonance in self.steps(sorted(set(self.resonances))):
-            frequency = self._tune(resonance)
+            # The timer must open the gate at zero current, so it follows this word-line with this inductor.
+            array.chip.set_clock(None)
+            ring, guess = measure_ring(monitors, resonance), detuning * resonance
+            frequency = ring.frequency if ring else monitors.too_slow(Estimate(guess, _GUESSED * guess))
+            detuning = frequency.value / resonance
+            array.chip.set_driver(resonance, timer=0.5 / frequency.value)
             energies = []
             for mode in Mode:
-                self.array.set_mode(mode)
-                loop = loop_energy(self.array, self._idle, self.vdd, [period / 2], period, period)
-                energies.append(propagate(lambda energy: energy / (2 * NEURONS), loop))
-            self.array.set_mode(Mode.ADIABATIC)
-            self._points.append(Point(resonance, frequency, *energies))
-            self._emit(self._points[-1])
+                array.chip.set_mode(mode)
+                energies.append(
+                    loop_energy(array, self.readings, [period / 2], period, period) / (2 * NEURONS)
+                )
+            array.chip.set_mode(Mode.ADIABATIC)
+            self._record_energies(array, frequency, *_checked(*energies))
+        self.keep_finding("static power", self._static_power(array)[0])
 
-    def _tune(self, resonance: float) -> Estimate:
-        """The timer must open the gate at zero current, so it follows this word-line with this inductor."""
-        self.array.set_clock(None)
-        if ring := measure_ring(self.monitors, resonance):
-            frequency = ring.frequency
-        else:
-            last = self._points[-1] if self._points else None
-            guess = resonance * (last.frequency.value / last.resonance if last else 1)
-            frequency = Estimate(guess, 0.03 * guess)
-            self._untuned.append(guess)
-            columns = ("energy_per_operation", "dynamic_energy", "conduction_energy", "efficiency")
-            self.doubt_slow_probes(*columns, rows=(self.next_row,))
-        self.array.set_driver(resonance, timer=0.5 / frequency.value)
-        return frequency
-
-    def _static_power(self) -> Estimate:
-        """At the start of the run, and no surer than the idle current has been steady."""
-        idle = with_error(
-            self.chips_own(self._idle.first, least=LEAST_CURRENT), "drift", self._idle.change(self.began)
-        )
-        return propagate(lambda current, vdd: current * vdd**2 / self.supply_voltage, idle, self.vdd)
-
-    def _emit(self, point: Point) -> None:
-        frequency, adiabatic, abrupt, logic = point[1:]
-        # For spikes back to back, one each period.
-        static = propagate(lambda power, f: power / (NEURONS * f), self._static_power(), frequency)
-        conduction, reference = (propagate(lambda a, b: a - b, each, logic) for each in (adiabatic, abrupt))
-        efficiency = propagate(lambda a, n, logic: (n - a) / (n - logic), adiabatic, abrupt, logic)
-        warming = _CONDUCTION_DRIFT * self._idle.change(self.began) / self._idle.first.value
-        efficiency = with_error(efficiency, "drift", -warming * (1 - efficiency.value))
-        if min(logic.value, reference.value) < 5 * (logic.statistical or 0):
-            self.doubt(
-                "below_accuracy" if logic.value > -5 * (logic.statistical or 0) else "impossible",
-                "The spikes do not raise the supply current clearly above its noise. Raise spike_rate or "
-                "readings, and check that the ammeter feeds all of the chip",
+    def _static_power(self, array: PoweredArray) -> tuple[Estimate, float]:
+        """At the start of the run, and the share by which the idle current has moved since."""
+        idle = array.meter.read_idle(self.readings)
+        if (drift := abs(idle.shared.get("supply drift", 0.0) / idle.value)) > _MOST_DRIFT:
+            idle = idle.with_doubt(
+                "drift",
+                f"The idle current moved by more than {100 * _MOST_DRIFT:.0f} % during the run. Let the chip's "
+                "temperature and the meter settle, and repeat",
             )
-        elif (
-            conduction.value < -4 * (conduction.uncertainty or 0) or conduction.value > 1.1 * reference.value
-        ):
-            self.doubt(
-                "impossible",
-                "The adiabatic mode takes less than the logic alone, or more than the non-adiabatic mode. "
-                "Check that the flying capacitor has no other supply, and the timer",
-            )
-        self._efficiencies.append(efficiency)
-        self.emit(
-            "results",
-            cells(
-                frequency=frequency,
-                energy_per_operation=propagate(lambda a, b: a + b, adiabatic, static),
-                dynamic_energy=adiabatic,
-                conduction_energy=with_error(conduction, "drift", warming * conduction.value),
-                logic_energy=logic,
-                static_energy=static,
-                non_adiabatic_energy=propagate(lambda a, b: a + b, abrupt, static),
-                non_adiabatic_conduction=reference,
-                efficiency=efficiency,
-            ),
+        return self.empty_socket.subtract(idle, least=LEAST_CURRENT) * array.vdd**2 / array.vdd.value, drift
+
+    def _record_energies(
+        self, array: PoweredArray, frequency: Estimate, adiabatic: Estimate, abrupt: Estimate, logic: Estimate
+    ) -> None:
+        power, drift = self._static_power(array)
+        static = power / (NEURONS * frequency)  # for spikes back to back, one each period
+        adiabatic = adiabatic.with_doubts_of(frequency)  # which set the timer
+        conduction = adiabatic - logic
+        conduction = conduction.with_error("warming", _CONDUCTION_DRIFT * drift * conduction.value)
+        self.record(
+            frequency=frequency,
+            energy_per_operation=adiabatic + static,
+            dynamic_energy=adiabatic,
+            conduction_energy=conduction,
+            logic_energy=logic,
+            static_energy=static,
+            non_adiabatic_energy=abrupt + static,
+            non_adiabatic_conduction=abrupt - logic,
+            efficiency=1 - conduction / (abrupt - logic),
         )
 
     def analyse(self, points: Points) -> None:
-        power = self._static_power()
-        best = minimum_energy_point(self._points, power)
+        power, efficiencies = finding(points, "static power"), column(points, "efficiency")
+        logic, references = column(points, "logic_energy"), column(points, "non_adiabatic_conduction")
         self.report("static_power", power)
-        self.report("frequency_at_min", None if best.at_edge else best.frequency)
-        for name, figure in zip(_AT_MINIMUM, best.figures, strict=True):
-            self.report(name, figure)
-        self.keep(best.curve)
-        references = [propagate(lambda a, b: a - b, point.abrupt, point.logic) for point in self._points]
-        self.report("non_adiabatic_conduction", propagate(lambda *each: sum(each) / len(each), *references))
-        for name, row in (("min", points["efficiency"].argmin()), ("max", points["efficiency"].argmax())):
-            self.report(f"efficiency_{name}", self._efficiencies[row])
-            if self._points[row].frequency.value in self._untuned:
-                self.doubt_slow_probes(f"efficiency_{name}")
+        self.report("non_adiabatic_conduction", average(references))
+        self.report("efficiency_min", min(efficiencies))
+        self.report("efficiency_max", max(efficiencies))
 
-        located = (*_AT_MINIMUM, "frequency_at_min")
-        if any(abs(np.log(each / best.frequency.value)) < 1.2 for each in self._untuned):
-            self.doubt_slow_probes(*located)
+        abrupt = [loss + each for loss, each in zip(references, logic, strict=True)]
+        adiabatic = column(points, "dynamic_energy")
+        best = minimum_energy_point(
+            points["frequency"], power, adiabatic=adiabatic, abrupt=abrupt, logic=logic
+        )
+        self.keep(best.curve)
+        located = best.frequency
         if best.at_edge:
-            self.doubt(
-                "unresolved",
-                f"The energy is least at {format_quantity(best.frequency.value, 'Hz', digits=2)}, an end of "
-                "the sweep, so the true minimum may lie beyond it. Add inductors to resonances",
-                located,
+            located = (
+                Estimate(math.nan)
+                .with_doubts_of(located)
+                .with_doubt(
+                    "unresolved",
+                    f"The energy is least at {format_quantity(located.value, 'Hz', digits=2)}, an end of "
+                    "the sweep, so the true minimum may lie beyond it. Add inductors to resonances",
+                )
             )
-        if (drift := self._idle.change(self.began) / self._idle.first.value) > _MOST_DRIFT:
-            self.doubt(
-                "drift",
-                f"The idle current moved by {100 * drift:.0f} % during the run. Let the chip's temperature "
-                "and the meter settle, and repeat",
-                (*located, "static_power", "static_energy", "energy_per_operation", "non_adiabatic_energy"),
-            )
+        self.report("frequency_at_min", located)
+        self.report("esop_min", best.total.with_doubts_of(located))
+        self.report("saving", best.saving.with_doubts_of(located))
+        for part in ("conduction", "logic", "static", "non_adiabatic"):
+            self.report(f"{part}_at_min", getattr(best, part).with_doubts_of(located))
+
+
+def _checked(adiabatic: Estimate, abrupt: Estimate, logic: Estimate) -> list[Estimate]:
+    """The energies of the three modes, with a doubt on all of them if they make no sense together."""
+    conduction, reference, noise = adiabatic - logic, abrupt - logic, 5 * (logic.statistical or 0)
+    if min(logic.value, reference.value) < noise:
+        logic = logic.with_doubt(
+            "below_accuracy" if logic.value > -noise else "impossible",
+            "The spikes do not raise the supply current clearly above its noise. Raise spike_rate or "
+            "readings, and check that the ammeter feeds all of the chip",
+        )
+    elif conduction.value < -4 * (conduction.uncertainty or 0) or conduction.value > 1.1 * reference.value:
+        logic = logic.with_doubt(
+            "impossible",
+            "The adiabatic mode takes less than the logic alone, or more than the non-adiabatic mode. "
+            "Check that the flying capacitor has no other supply, and the timer",
+        )
+    return [each.with_doubts_of(logic) for each in (adiabatic, abrupt, logic)]

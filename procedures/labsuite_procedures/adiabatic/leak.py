@@ -4,18 +4,23 @@ import math
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Fit, Plot, Points, Quantities, Quantity, Traces
-from labsuite.toolkit import cells, propagate, with_uncertainties
+from labsuite import Estimate, Figure, Fit, Plot, Points, Procedure, Quantities, Quantity, Traces
+from labsuite.toolkit import column, propagate, with_uncertainties
 from labsuite_procedures.adiabatic.chip import check_clock
-from labsuite_procedures.adiabatic.decay import Leaking
+from labsuite_procedures.adiabatic.decay import DecaySetup
 
+#: The time constant is in proportion to the clock period if no row misses their mean by more than this share.
+_PROPORTIONAL = 0.03
 _RATIO = 51 / 2.56  # C_soma / C_syn
 
 
-class Leak(Leaking):
+class Leak(Procedure):
     """Charge a membrane, let the clock leak it away, and fit the time constant."""
 
+    BENCH = "adiabatic"
+
     clock_period = Quantity("Clock period", "s", default="100 us", minimum="10 us", maximum="10 ms")
+    decay = DecaySetup()
 
     DATA_COLUMNS = ["time (s)", *with_uncertainties("membrane (V)")]
     SUMMARY = {
@@ -34,33 +39,36 @@ class Leak(Leaking):
         Plot("time", "membrane", title="Membrane after each clock spike"),
         Traces(("membrane",), title="Charging and leak (Fig. 6e)"),
     ]
-    VOLTAGES = ("membrane", "resting_potential")
 
     def check(self) -> None:
-        super().check()
         check_clock(self.clock_period)
 
     def execute(self) -> None:
-        decay = self.follow_decay(self.clock_period, list(self.SUMMARY))
-        times = decay.period.value * np.arange(self.clocks, dtype=np.float64)
+        decay = self.decay.follow(self.decay.power_up(), self.clock_period)
+        times = decay.period.value * np.arange(len(decay.levels), dtype=np.float64)
         self.keep(decay.membrane)
         for time, level in self.steps(list(zip(times, decay.levels, strict=True))):
-            self.emit("results", {"time": time} | cells(membrane=level))
-        if decay.rate:
-            self.report("time_constant", decay.time_constant)
-            self.report("capacitance_ratio", propagate(lambda rate: 0.5 / math.tanh(rate / 2), decay.rate))
-            self.report("resting_potential", decay.rest)
+            self.record(time=time, membrane=level)
+        self.report("time_constant", decay.clocks * decay.period)
+        self.report(
+            "capacitance_ratio", propagate(lambda clocks: 0.5 / math.tanh(0.5 / clocks), decay.clocks)
+        )
+        self.report("resting_potential", decay.rest)
+        if math.isfinite(decay.clocks.value):
             self.keep(Fit("time", "membrane", times, decay.curve, "A·exp(-t/τ) + rest"))
 
 
-class Clock(Leaking):
+class Clock(Procedure):
     """Measure the leak's time constant at each clock period."""
+
+    BENCH = "adiabatic"
 
     clock_periods = Quantities(
         "Clock periods", "s", default="10 us, 30 us, 100 us, 300 us, 1 ms", minimum="10 us", maximum="10 ms"
     )
+    decay = DecaySetup()
 
-    DATA_COLUMNS = ["clock_period (s)", *with_uncertainties("time_constant (s)")]
+    DATA_COLUMNS = ["clock_period (s)", *with_uncertainties("time_constant (s)", "clock_spikes")]
     SUMMARY = {
         "time_constant_per_clock": Figure(
             "", "Time constant in clock periods", published=_RATIO, basis="predicted", source="paper's Eq. 6"
@@ -77,37 +85,33 @@ class Clock(Leaking):
     ]
 
     def check(self) -> None:
-        super().check()
         for period in self.clock_periods:
             check_clock(period, "clock_periods")
 
     def execute(self) -> None:
-        self._rates: list[Estimate] = []
+        monitors = self.decay.power_up()
         for setting in self.steps(self.clock_periods):
-            decay = self.follow_decay(setting, ["time_constant"], (self.next_row,))
-            if decay.rate and decay.sound:
-                self._rates.append(decay.rate)
+            decay = self.decay.follow(monitors, setting)
             self.keep(decay.membrane)
-            self.emit("results", {"clock_period": setting} | cells(time_constant=decay.time_constant))
+            self.record(
+                clock_period=setting, time_constant=decay.clocks * decay.period, clock_spikes=decay.clocks
+            )
 
     def analyse(self, points: Points) -> None:
         ends = np.array([min(self.clock_periods), max(self.clock_periods)])
         self.keep(
             Fit("clock_period", "time_constant", ends, _RATIO * ends, "Eq. 6 with the paper's capacitors")
         )
-        if not self._rates:
+        if not (counts := [each for each in column(points, "clock_spikes") if not each.doubts]):
             self.doubt("unresolved", "No clock period gave a sound time constant. See the doubts on the rows")
             return
-        counts = [propagate(lambda rate: 1 / rate, rate) for rate in self._rates]
         # Each row has the same levels, and so the same rounding by the scope: it does not average away.
         values, errors = np.array([(count.value, count.uncertainty or 0) for count in counts]).T
-        mean = Estimate(float(values.mean()), math.hypot(errors.mean(), values.std()))
-        self.report("time_constant_per_clock", mean)
-        if any(
-            abs(each.value - mean.value) > 0.03 * mean.value + 4 * (each.uncertainty or 0) for each in counts
-        ):
-            self.doubt(
+        mean = Estimate(float(values.mean()), math.hypot(errors.mean(), values.std())).with_doubts_of(*counts)
+        if (np.abs(values - mean.value) > _PROPORTIONAL * mean.value + 4 * errors).any():
+            mean = mean.with_doubt(
                 "leakage",
                 "The time constant is not in proportion to the clock period, so the somas also leak between "
                 "spikes. Keep to the shorter periods",
             )
+        self.report("time_constant_per_clock", mean)

@@ -12,28 +12,33 @@ from labsuite.toolkit import Array, propagate
 from labsuite_procedures.adiabatic.chip import NEURONS
 
 
-class Point(NamedTuple):
-    """One inductor, and the dynamic energy of an operation in each mode."""
-
-    resonance: float
-    frequency: Estimate
-    adiabatic: Estimate
-    abrupt: Estimate
-    logic: Estimate
-
-
 class MinimumEnergyPoint(NamedTuple):
-    """`figures` holds the ESOP, the saving, its conduction, logic and static parts, and the non-adiabatic."""
+    """The energies are those of one synaptic operation at that frequency."""
 
     frequency: Estimate
-    figures: list[Estimate]
+    total: Estimate
+    saving: Estimate
+    conduction: Estimate
+    logic: Estimate
+    static: Estimate
+    non_adiabatic: Estimate
     at_edge: bool
     curve: Fit
 
 
-def minimum_energy_point(points: Sequence[Point], static_power: Estimate) -> MinimumEnergyPoint:
-    """The static part is exactly ∝ 1/f, so only the slowly varying dynamic part is interpolated."""
-    measured, count = np.array([point.frequency.value for point in points]), len(points)
+def minimum_energy_point(
+    frequencies: Array,
+    static_power: Estimate,
+    *,
+    adiabatic: Sequence[Estimate],
+    abrupt: Sequence[Estimate],
+    logic: Sequence[Estimate],
+) -> MinimumEnergyPoint:
+    """From the dynamic energies of an operation in each mode, at rising frequencies.
+
+    The static part is exactly ∝ 1/f, so only the slowly varying dynamic part is interpolated.
+    """
+    measured, count = frequencies, len(frequencies)
     grid = np.geomspace(measured[0], measured[-1], 2000)
     # A spline is linear in its points: these are their weights at each frequency of the grid.
     usual, other = (
@@ -56,22 +61,14 @@ def minimum_energy_point(points: Sequence[Point], static_power: Estimate) -> Min
         return total, [float(np.interp(place, np.arange(len(grid)), curve)) for curve in curves]
 
     # Another way to join the points shows how much the way matters.
-    inputs = [
-        Estimate.of(0.0, 0.0, {"interpolation": 1.0}),
-        static_power,
-        *(p.adiabatic for p in points),
-        *(p.abrupt for p in points),
-    ]
-    inputs += [point.logic for point in points]
+    inputs = [Estimate.of(0.0, 0.0, {"interpolation": 1.0}), static_power, *adiabatic, *abrupt, *logic]
 
     def figure(index: int) -> Estimate:
         return propagate(lambda *values: solve(*values)[1][index], *inputs)
 
-    frequency, *figures = map(figure, range(7))
     total = solve(*(each.value for each in inputs))[0]
     return MinimumEnergyPoint(
-        frequency,
-        figures,
+        *(figure(0), figure(1), figure(2), figure(3), figure(4), figure(5), figure(6)),
         at_edge=count == 1 or int(total.argmin()) in (0, len(grid) - 1),
         curve=Fit("frequency", "energy_per_operation", grid[::20], total[::20], "dynamic + static"),
     )

@@ -19,13 +19,12 @@ from labsuite import (
     Trigger,
     Waveform,
 )
-from labsuite.toolkit import capture_scaled
+from labsuite.toolkit import Channels, Host, Interference, capture_scaled, format_quantity
 from labsuite_procedures.adiabatic.chip import CLOCK_LINE, Chip
 from labsuite_procedures.adiabatic.staircase import read_staircase
-from labsuite_procedures.probing.channels import Channels, as_time
-from labsuite_procedures.probing.tones import Interference, find_tones
 
 POSITIVE, NEGATIVE, WORDLINE = 1, 2, 3  # scope channels
+NAMES = {POSITIVE: "V_m+", NEGATIVE: "V_m-", WORDLINE: "the word-line"}
 SETTLING = 3e-6  # a spike at 500 kHz is over by then
 SPACING = 20e-6  # of spikes whose levels are to be told apart
 _MOST_POINTS = 200_000
@@ -42,8 +41,10 @@ class Response(NamedTuple):
 class Monitors:
     """The first spike must be on word-line 0, whose rise triggers the scope."""
 
-    def __init__(self, scope: Oscilloscope, array: Chip, vdd: float) -> None:
-        self.channels, self.array, self.vdd = Channels(scope), array, vdd
+    def __init__(self, procedure: Host, scope: Oscilloscope, array: Chip, vdd: float) -> None:
+        self.channels, self.array, self.vdd = Channels(procedure, scope, NAMES, vdd), array, vdd
+        #: The share of a membrane that a spike leaves.
+        self.kept = math.nan
         #: The probes' time constant, on the word-line and on the somas.
         self.wordline_lag = self.lag = 0.0
         self.on_wordline = self.on_soma = self.on_membrane = Interference()
@@ -57,6 +58,15 @@ class Monitors:
     def spacing(self) -> float:
         """It keeps the longest climb within the clock's delay."""
         return min(SPACING + round(10e6 * self.lag) * 1e-6, 900e-6)
+
+    def too_slow(self, estimate: Estimate) -> Estimate:
+        """The estimate, with a doubt on the probes' speed."""
+        return estimate.with_doubt(
+            "probe",
+            f"The monitor outputs reach the scope with a time constant of "
+            f"{format_quantity(self.lag, 's', digits=2)}, too slowly for this measurement. "
+            "Use 10:1 probes, or a buffer at the pins",
+        )
 
     def send(self, times: ArrayLike, lines: ArrayLike = 0) -> None:
         self.array.reset()
@@ -139,14 +149,14 @@ class Monitors:
         trace = capture_scaled(self.channels, [probe], count * period, points=10_000, zoom=False)[0]["clock"]
         self.array.board.stop()
         self.array.probe(neuron)
-        tones = find_tones(trace.values, trace.dt, most=1)
+        tones = Interference(trace).tones
         # A square wave's fundamental, through the probe. It goes up at one spike and down at the next.
         expected = 2 / math.pi * self.vdd / math.hypot(1, math.pi * self.wordline_lag / period)
         if not tones or tones[0].amplitude < expected / 2:
             raise ChipError("the chip's clock word-line does not follow its clock")
         # The harmonics pull a fit to so few cycles, and the samples place each edge only so well.
         seen = Estimate(0.5 / tones[0].frequency, period * math.hypot(0.25 / count**2, 5e-5))
-        return as_time(seen, trace)
+        return trace.as_time(seen)
 
     def capture(
         self,

@@ -4,18 +4,33 @@ import math
 
 import numpy as np
 
-from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Points, Quantities, Quantity, Traces
-from labsuite.toolkit import Array, cells, propagate, with_uncertainties
-from labsuite_procedures.adiabatic.base import Probed
+from labsuite import (
+    ChipError,
+    Estimate,
+    Figure,
+    Fit,
+    Integer,
+    Plot,
+    Points,
+    Procedure,
+    Quantities,
+    Quantity,
+    Traces,
+)
+from labsuite.toolkit import Array, finding, with_uncertainties
 from labsuite_procedures.adiabatic.chip import NEURONS, REFRACTORY, check_clock, check_weights
+from labsuite_procedures.adiabatic.monitors import Monitors
+from labsuite_procedures.adiabatic.setups import MonitorSetup
 from labsuite_procedures.adiabatic.threshold import find_threshold
 
 MOST_CLOCKS = 500
-TIMING = Estimate(0.0, 1e-6 / math.sqrt(12))  # the board's tick
+_TICK = 1e-6  # of the board
 
 
-class Refractory(Probed):
+class Refractory(Procedure):
     """Find a neuron's threshold, fire it, and time its refractory period at each decay factor."""
+
+    BENCH = "adiabatic"
 
     neuron = Integer("Neuron", default=0, minimum=0, maximum=NEURONS - 1)
     clock_period = Quantity("Clock period", "s", default="100 us", minimum="10 us", maximum="10 ms")
@@ -26,6 +41,7 @@ class Refractory(Probed):
         maximum=-8,
         description="The summary is for the first.",
     )
+    probes = MonitorSetup()
 
     DATA_COLUMNS = [
         "decay",
@@ -46,69 +62,67 @@ class Refractory(Probed):
         ),
         Traces(("membrane",), title="Firing and return to rest (Fig. 6d)", label="decay"),
     ]
-    VOLTAGES = ("threshold", "decay_step", "refractory_estimate")
 
     def check(self) -> None:
-        super().check()
         check_clock(self.clock_period)
         check_weights("decays", self.decays)
 
     def execute(self) -> None:
-        monitors, setting = self.monitors, self.clock_period
+        (array, monitors), setting = self.probes.power_up(self.neuron), self.clock_period
         steps = {decay: monitors.step(self.neuron, decay) for decay in self.decays}
         if any(step.value >= 0 for step in steps.values()):
             raise ChipError(f"a negative weight does not lower the membrane of neuron {self.neuron}")
         period = monitors.clock_period(setting, MOST_CLOCKS // 5, self.neuron)
         threshold, climb = find_threshold(monitors, self.neuron)
         self.report("threshold", threshold)
-        self._threshold, self._period = threshold.value, period.value
+        for name, value in (
+            ("threshold", threshold),
+            ("clock period", period),
+            ("share kept", monitors.kept),
+        ):
+            self.keep_finding(name, value)
 
-        self.array.set_clock(setting, delay=climb.times[-1])  # the clock counts from the spike that fires
+        array.chip.set_clock(setting, delay=climb.times[-1])  # the clock counts from the spike that fires
         for index, decay in enumerate(self.steps(self.decays)):
             step = steps[decay]
-            estimate = propagate(
-                lambda period, height, step: period * height / -step, period, threshold, step
-            )
+            estimate = period * threshold / -step
             count = min(math.ceil(estimate.value / period.value), MOST_CLOCKS) + 5
             ticks = (climb.times[-1] + setting * np.arange(1, count + 2)) * period.value / setting
-            self.array.set_weights(REFRACTORY, decay)
+            array.chip.set_weights(REFRACTORY, decay)
             membrane, _, levels = monitors.membrane(
                 *climb, ticks=ticks[:-1].tolist(), duration=ticks[-1], points=max(100 * count, 10_000)
             )
-            clocks = self._count_clocks(levels[len(climb.times) - 1 :], step)
-            lasted = propagate(lambda count, period, tick: count * period + tick, clocks, period, TIMING)
+            clocks = self._count_clocks(monitors, levels[len(climb.times) - 1 :], step)
+            lasted = (clocks * period).with_scatter(_TICK / math.sqrt(12))
             self.keep(membrane)
-            row = cells(refractory_period=lasted, refractory_estimate=estimate, decay_step=step)
-            self.emit("results", {"decay": decay} | row)
+            self.record(decay=decay, refractory_period=lasted, refractory_estimate=estimate, decay_step=step)
             if index == 0:
                 self.report("refractory_period", lasted)
                 self.report("refractory_estimate", estimate)
                 self.report("decay_step", step)
 
-    def _count_clocks(self, levels: list[Estimate], step: Estimate) -> float:
-        clocks = _clocks_to_rest(np.array([level.value for level in levels]))
-        figures, rows = ["refractory_period"], (self.next_row,)
-        noise = float(np.median([level.statistical or 0 for level in levels]))
-        if self.monitors.settling > 2 * self.clock_period:
-            self.doubt_slow_probes(*figures, rows=rows)
-        elif math.isnan(clocks):
+    def _count_clocks(self, monitors: Monitors, levels: list[Estimate], step: Estimate) -> Estimate:
+        clocks = Estimate(_clocks_to_rest(np.array([level.value for level in levels])))
+        if monitors.settling > 2 * self.clock_period:
+            return monitors.too_slow(clocks)
+        if math.isnan(clocks.value):
             message = "The neuron did not fire and return to rest. Try a more negative decay factor"
-            self.doubt("unresolved", message, figures, rows)
-        elif -step.value < 6 * noise:
+            return clocks.with_doubt("unresolved", message)
+        if -step.value < 6 * float(np.median([level.statistical or 0 for level in levels])):
             message = "The decay's steps are lost in the noise. Try a more negative decay factor"
-            self.doubt("below_accuracy", message, figures, rows)
+            return clocks.with_doubt("below_accuracy", message)
         return clocks
 
     def analyse(self, points: Points) -> None:
         """Each clock spike takes one step off the membrane, and the leak its share of what is left."""
         per_weight = float(points["decay_step"] @ points["decay"] / (points["decay"] @ points["decay"]))
         decays = np.linspace(points["decay"].min(), points["decay"].max(), 400)
-        if 0 < (kept := self.hookup.kept) < 1:
+        if 0 < (kept := finding(points, "share kept").value) < 1:
             # The climb ends half a code above the threshold. The clock's plates start at rest, so its
             # first spike leaks only half as much.
-            height = (self._threshold + per_weight) * (1 + kept) / (2 * kept)
+            height = (finding(points, "threshold").value + per_weight) * (1 + kept) / (2 * kept)
             clocks = np.log1p(height * (1 - kept) / (-per_weight * decays)) / -math.log(kept)
-            curve = self._period * np.ceil(clocks)
+            curve = finding(points, "clock period").value * np.ceil(clocks)
             self.keep(
                 Fit("decay", "refractory_period", decays, curve, "with the leak, in whole clock periods")
             )

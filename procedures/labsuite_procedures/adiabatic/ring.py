@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labsuite import ChipError, Estimate, Quantity, Waveform
-from labsuite.toolkit import Accuracy, format_quantity, propagate
+from labsuite.toolkit import Accuracy, fit_ring_through_hum, format_quantity
 from labsuite_procedures.adiabatic.chip import inductance
 from labsuite_procedures.adiabatic.monitors import SPACING, Monitors
-from labsuite_procedures.probing.rings import fit_ring
 
 _PERIODS = 6
 
@@ -22,9 +21,7 @@ class Ring(NamedTuple):
 
     def capacitance(self, henries: Estimate) -> Estimate:
         damping = self.damping if math.isfinite(self.damping.value) else 0.0
-        return propagate(
-            lambda h, f, a: 1 / (h * ((math.tau * f) ** 2 + a**2)), henries, self.frequency, damping
-        )
+        return 1 / (henries * ((math.tau * self.frequency) ** 2 + damping**2))
 
 
 def inductor_tolerance() -> Quantity:
@@ -45,10 +42,10 @@ def measure_ring(monitors: Monitors, resonance: float) -> Ring | None:
     lead = rise + min(monitors.on_wordline.lead(duration), duration)
     points = 5000 if level == 0.5 else 20_000
     waveform = monitors.wordline([SPACING], duration + lead - rise, lead=lead, level=level, points=points)
-    waveform, fit = fit_ring(waveform, monitors.on_wordline, start=0.0, quiet=-rise, lag=lag)
+    waveform, fit = fit_ring_through_hum(waveform, monitors.on_wordline, start=0.0, quiet=-rise, lag=lag)
     if fit.frequency is None or (level != 0.5 and not fit.time_constant):
         if level != 0.5:
             return None
         raise ChipError(f"the word-line does not resonate with its inductor: {fit.remark}")
-    damping = propagate(lambda tau: 1 / tau, fit.time_constant) if fit.time_constant else Estimate(math.nan)
+    damping = 1 / fit.time_constant if fit.time_constant else Estimate(math.nan)
     return Ring(replace(waveform, name="ring"), fit.frequency, damping)

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from labsuite import BenchError, Estimate, Waveform
-from labsuite.toolkit import Array, propagate
-from labsuite_procedures.probing.channels import as_amplitude
-from labsuite_procedures.probing.tones import Interference, fit_basis
+from labsuite.toolkit import Array, Interference
 
 
 def difference(positive: Waveform, negative: Waveform) -> Waveform:
@@ -34,29 +32,25 @@ def read_staircase(
     if treads[0].stop < 2:
         raise BenchError("the scope's record has too few samples before the first spike")
     usable = [tread for tread in treads if tread.stop - tread.start >= 2]
-
-    def uneven(values: Array) -> Array:
-        return np.concatenate([values[tread] - values[tread].mean(axis=0) for tread in usable])
-
-    tones, covariance = quiet.basis(membrane, treads[0].stop), np.zeros((0, 0))
-    if tones.size:
-        weights, covariance = fit_basis(uneven(tones), uneven(volts))
-        volts = volts - tones @ weights
+    tones, tone_errors = quiet.in_record(membrane, usable)
+    volts = volts - tones
     volts -= volts[treads[0]].mean()
     common = positive.values + negative.values
     common -= common[treads[0]].mean()
-    rest_error, rest_tones = _mean_error(volts[treads[0]], membrane.scale), tones[treads[0]].mean(axis=0)
+    rest_error, rest_tones = (
+        _mean_error(volts[treads[0]], membrane.scale),
+        tone_errors[treads[0]].mean(axis=0),
+    )
 
     def level(tread: slice) -> Estimate:
         if tread.stop - tread.start < 2:
             return Estimate(math.nan)
         apart, both = float(volts[tread].mean()), float(common[tread].mean())
-        moved = tones[tread].mean(axis=0) - rest_tones
+        moved = tone_errors[tread].mean(axis=0) - rest_tones
         own = math.hypot(_mean_error(volts[tread], membrane.scale), rest_error)
         # Each channel has a gain error of its own.
-        halves = as_amplitude((both + apart) / 2, positive), as_amplitude((both - apart) / 2, negative)
-        gains = propagate(lambda plus, minus: plus - minus, *halves).shared
-        return Estimate.of(apart, math.sqrt(own**2 + moved @ covariance @ moved), gains)
+        plus, minus = positive.as_amplitude((both + apart) / 2), negative.as_amplitude((both - apart) / 2)
+        return (plus - minus).with_scatter(math.sqrt(own**2 + moved @ moved))
 
     first = max(int(np.searchsorted(times, 0.0)) - 1, 0)
     codes = (volts[first:] / membrane.scale).astype(np.float32)

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from labsuite import BenchError, ChipError, Estimate
-from labsuite.toolkit import propagate
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, WEIGHTS
 from labsuite_procedures.adiabatic.monitors import Monitors
 
@@ -57,4 +56,4 @@ def find_threshold(monitors: Monitors, neuron: int) -> tuple[Estimate, Climb]:
     peak = max(levels)
     # The threshold lies anywhere within one code below the peak.
     code = WEIGHTS.step * (levels[0].value / FULL_SCALE if count else peak.value / max(trim, 2))
-    return propagate(lambda peak, below: peak - below, peak, Estimate(code / 2, code / math.sqrt(12))), climb
+    return peak - Estimate(code / 2, code / math.sqrt(12)), climb

@@ -4,22 +4,25 @@ import math
 
 import numpy as np
 
-from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Points
-from labsuite.toolkit import Array, cells, propagate, with_uncertainties
-from labsuite_procedures.adiabatic.base import AT_SUPPLY, Probed
+from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Points, Procedure
+from labsuite.toolkit import Array, average, with_uncertainties
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, WEIGHTS, check_weights
+from labsuite_procedures.adiabatic.setups import AT_SUPPLY, MonitorSetup
 
 #: The largest of many noisy errors is mostly noise. So the worst few codes are measured anew, and averaged.
 _SUSPECTS, _REPEATS = 3, 4
 
 
-class Weights(Probed):
+class Weights(Procedure):
     """Measure the membrane step of one spike at each weight of a synapse, with INL and DNL."""
+
+    BENCH = "adiabatic"
 
     neuron = Integer("Neuron", default=0, minimum=0, maximum=NEURONS - 1)
     weight_step = Integer(
         "Weight step", default=2, minimum=2, maximum=FULL_SCALE, description="DNL needs every code: 2."
     )
+    probes = MonitorSetup()
 
     DATA_COLUMNS = [
         "weight",
@@ -50,23 +53,26 @@ class Weights(Probed):
         Plot("weight", "integral_nonlinearity", title="INL"),
         Plot("weight", "differential_nonlinearity", title="DNL"),
     ]
-    VOLTAGES = ("step", "step_full_scale", "step_per_code", "capacitance_ratio")
 
     def check(self) -> None:
-        super().check()
         check_weights("weight_step", [self.weight_step])
 
     def execute(self) -> None:
+        array, monitors = self.probes.power_up(self.neuron)
+
+        def mean_step(weight: int) -> Estimate:
+            return average(monitors.step(self.neuron, weight) for _ in range(_REPEATS))
+
         weights = range(FULL_SCALE, WEIGHTS.start - 1, -self.weight_step)[::-1]
         # The end points come first, so that each row can be placed against the line through them.
-        full, lowest = self.mean_step(FULL_SCALE), self.mean_step(weights[0])
-        lsb = propagate(lambda a, b: (a - b) * WEIGHTS.step / (FULL_SCALE - weights[0]), full, lowest)
+        full, lowest = mean_step(FULL_SCALE), mean_step(weights[0])
+        lsb = (full - lowest) * WEIGHTS.step / (FULL_SCALE - weights[0])
         if lsb.value < 5 * (lsb.statistical or 0):
             raise ChipError(f"the weights do not move the membrane of neuron {self.neuron}")
         self.report("step_full_scale", full)
         self.report("step_per_code", lsb)
-        self.report("capacitance_ratio", propagate(lambda step, vdd: vdd / step - 1, full, self.vdd))
-        if full.value >= self.supply_voltage:
+        self.report("capacitance_ratio", array.vdd / full - 1)
+        if full.value >= array.vdd.value:
             self.doubt("impossible", "One spike moves the membrane by more than the supply. Check the probes")
 
         def off_line(weight: int, step: Estimate) -> float:
@@ -74,9 +80,7 @@ class Weights(Probed):
 
         inl, noises, every_code = [], [], self.weight_step == WEIGHTS.step
         for weight in self.steps(weights):
-            step = {FULL_SCALE: full, weights[0]: lowest}.get(weight) or self.monitors.step(
-                self.neuron, weight
-            )
+            step = {FULL_SCALE: full, weights[0]: lowest}.get(weight) or monitors.step(self.neuron, weight)
             inl.append(off_line(weight, step))
             noises.append((step.statistical or 0) / lsb.value)
             paired = every_code and len(inl) > 1
@@ -88,10 +92,10 @@ class Weights(Probed):
                 "differential_nonlinearity": inl[-1] - inl[-2] if paired else math.nan,
                 "differential_nonlinearity_uncertainty": math.hypot(*noises[-2:]) if paired else math.nan,
             }
-            self.emit("results", {"weight": weight} | cells(step=step) | row)
+            self.record(weight=weight, step=step, **row)
 
         def again(index: int) -> float:
-            return off_line(weights[index], self.mean_step(weights[index]))
+            return off_line(weights[index], mean_step(weights[index]))
 
         # A worse code may hide in the noise of the first pass, so that noise is the uncertainty.
         noise = float(np.mean(noises))
@@ -101,14 +105,11 @@ class Weights(Probed):
             suspects = [again(index + 1) - again(index) for index in _worst(np.diff(inl))]
             self.report("dnl_max", Estimate(max(map(abs, suspects)), noise * math.sqrt(2)))
 
-    def mean_step(self, weight: int) -> Estimate:
-        steps = [self.monitors.step(self.neuron, weight) for _ in range(_REPEATS)]
-        return propagate(lambda *each: sum(each) / len(each), *steps)
-
     def analyse(self, points: Points) -> None:
-        weights, ratio = points["weight"], self.supply_voltage / points["step"][-1] - 1
+        vdd = self.probes.array.power.supply_voltage
+        weights, ratio = points["weight"], vdd / points["step"][-1] - 1
         positive, negative = ((1 + sign * weights / FULL_SCALE) / (2 * ratio) for sign in (1, -1))
-        curve = self.supply_voltage * (positive / (1 + positive) - negative / (1 + negative))
+        curve = vdd * (positive / (1 + positive) - negative / (1 + negative))
         self.keep(Fit("weight", "step", weights.astype(float), curve, "Eq. 5 through the full-scale step"))
 
 

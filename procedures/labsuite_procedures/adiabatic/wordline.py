@@ -4,22 +4,25 @@ import math
 
 import numpy as np
 
-from labsuite import Figure, Quantity, Traces, Waveform
-from labsuite.toolkit import cells, propagate, with_uncertainties
-from labsuite_procedures.adiabatic.base import AT_SUPPLY, Probed
+from labsuite import Estimate, Figure, Procedure, Quantity, Traces, Waveform
+from labsuite.toolkit import propagate, with_uncertainties
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, PAPER_WEIGHTS, check_resonances
 from labsuite_procedures.adiabatic.monitors import SPACING
 from labsuite_procedures.adiabatic.ring import inductor, inductor_tolerance, measure_ring
+from labsuite_procedures.adiabatic.setups import AT_SUPPLY, MonitorSetup
 
+_NEURON = NEURONS - 1
 _TYPICAL = {"corner": "TM"}
 
 
-class Wordline(Probed):
+class Wordline(Procedure):
     """Ring a word-line for its capacitance and loss, then capture a tuned charge and recovery."""
+
+    BENCH = "adiabatic"
 
     resonance = Quantity("Inductor, by its nominal resonance", "Hz", default="500 kHz")
     inductor_tolerance = inductor_tolerance()
-    neuron = NEURONS - 1
+    probes = MonitorSetup()
 
     DATA_COLUMNS = with_uncertainties(
         "inductance (H)", "resonance_frequency (Hz)", "wordline_capacitance (F)"
@@ -52,51 +55,48 @@ class Wordline(Probed):
         Traces(("current",), title="Current into the word-line, C·dV/dt (Fig. 4d)", stacked=True),
         Traces(("ring",), title="Free ring, with the timer held open"),
     ]
-    VOLTAGES = ("soma_capacitance",)
 
     def check(self) -> None:
-        super().check()
         check_resonances("resonance", [self.resonance])
 
     def execute(self) -> None:
-        henries, vdd = inductor(self.resonance, self.inductor_tolerance), self.vdd
-        self.array.set_weights(0, PAPER_WEIGHTS)
-        step = self.monitors.step(self.neuron, FULL_SCALE)
-        if (ring := measure_ring(self.monitors, self.resonance)) is None:
-            self.doubt_slow_probes()
+        array, monitors = self.probes.power_up(_NEURON)
+        henries, vdd = inductor(self.resonance, self.inductor_tolerance), array.vdd
+        array.chip.set_weights(0, PAPER_WEIGHTS)
+        step = monitors.step(_NEURON, FULL_SCALE)
+        if (ring := measure_ring(monitors, self.resonance)) is None:
+            for name in self.SUMMARY:
+                self.report(name, monitors.too_slow(Estimate(math.nan)))
             return
         frequency, damping, capacitance = ring.frequency, ring.damping, ring.capacitance(henries)
 
         half_period = 0.5 / frequency.value
-        self.array.set_driver(self.resonance, timer=half_period)
+        array.chip.set_driver(self.resonance, timer=half_period)
         gap = math.ceil(2.5e6 * half_period) * 1e-6
-        if self.monitors.wordline_lag < half_period / 10:
+        if monitors.wordline_lag < half_period / 10:
             times = [SPACING, SPACING + gap]
-            swings = self.monitors.wordline(times, gap + 3 * half_period, lead=half_period, points=20_000)
+            swings = monitors.wordline(times, gap + 3 * half_period, lead=half_period, points=20_000)
             self.keep(swings, _current(swings, capacitance.value, half_period))
         else:
             self.log.warning("The probe is too slow to show the shape of a swing; the figures allow for it.")
         self.keep(ring.waveform)
-        row = cells(inductance=henries, resonance_frequency=frequency, wordline_capacitance=capacitance)
-        self.emit("results", row)
+        self.record(inductance=henries, resonance_frequency=frequency, wordline_capacitance=capacitance)
 
         # A half period misses the rail by V/2·(1 - exp(-damping·T/2)). With HOLD, it loses C·V/2 times that.
-        correction = propagate(lambda v, a, f: v / 2 * -math.expm1(-a / (2 * f)), vdd, damping, frequency)
+        correction = vdd / 2 * (1 - math.e ** (-damping / (2 * frequency)))
         self.report("wordline_capacitance", capacitance)
         self.report("resonance_frequency", frequency)
-        self.report("series_resistance", propagate(lambda h, a: 2 * h * a, henries, damping))
+        self.report("series_resistance", 2 * henries * damping)
         self.report("hold_correction", correction)
-        self.report(
-            "swing_loss", propagate(lambda c, v, left: c * v / 2 * left, capacitance, vdd, correction)
-        )
+        self.report("swing_loss", capacitance * vdd / 2 * correction)
         self.report("peak_current", propagate(_peak_current, capacitance, vdd, frequency, damping))
 
         # The step gives C_syn/C_soma (Eq. 4), and the word-line is the sum of its dividers (Eq. 3).
-        ratio = propagate(lambda step, v: step / (v - step), step, vdd)
+        ratio = step / (vdd - step)
         shares = (1 + np.outer([1, -1], PAPER_WEIGHTS) / FULL_SCALE) / 2
         synapse = propagate(lambda c, r: c / float(np.sum(shares / (1 + r * shares))), capacitance, ratio)
-        self.report("lsb_capacitance", propagate(lambda c: c / FULL_SCALE, synapse))
-        self.report("soma_capacitance", propagate(lambda c, r: c / r, synapse, ratio))
+        self.report("lsb_capacitance", synapse / FULL_SCALE)
+        self.report("soma_capacitance", synapse / ratio)
 
 
 def _peak_current(capacitance: float, vdd: float, frequency: float, damping: float) -> float:

@@ -1,23 +1,36 @@
 """The membrane's sawtooth at a few input currents: the paper's sections III-A1 and IV-B."""
 
 import math
-from itertools import compress, pairwise
+from itertools import pairwise
 
 import numpy as np
 
-from labsuite import Estimate, Figure, InputError, Integer, Plot, Points, Quantities, Traces, Waveform
+from labsuite import (
+    Estimate,
+    Figure,
+    InputError,
+    Integer,
+    Plot,
+    Points,
+    Procedure,
+    Quantities,
+    Traces,
+    Waveform,
+)
 from labsuite.toolkit import (
     Array,
-    cells,
+    OperatingPoint,
+    ScopePlan,
+    SweepSetup,
     column,
     column_mean,
     find_spikes,
+    fit_curve,
     lowest,
-    propagate,
+    mean_of,
     with_uncertainties,
 )
-from labsuite_procedures.lif.base import Firing, out_of_chip, published
-from labsuite_procedures.neuron.shape import difference_of, level_of, loading
+from labsuite_procedures.lif.chip import SWEEP, as_in_paper, plan_sweep, published
 
 #: The part of the swing that is a straight ramp: after the reset has let go, and before M3 turns on.
 _RAMP = (0.15, 0.4)
@@ -25,11 +38,14 @@ _RAMP = (0.15, 0.4)
 _RESOLUTION, _AVERAGE = 100, 15
 
 
-class Membrane(Firing):
+class Membrane(Procedure):
     """The membrane's reset, ramp and peak at a few input currents."""
+
+    BENCH = "lif"
 
     input_voltages = Quantities("Input voltages", "V", default="30 mV, 60 mV, 90 mV, 120 mV")
     membrane_channel = Integer("Scope channel of the membrane", default=1, minimum=1, maximum=4)
+    sweep = SweepSetup(**SWEEP)
 
     DATA_COLUMNS = [
         "input_voltage (V)",
@@ -48,64 +64,72 @@ class Membrane(Firing):
     ]
 
     def check(self) -> None:
-        self.plan(self.input_voltages)
-        if self.membrane_channel == self.output_channel:
-            raise InputError(f"membrane_channel and output_channel are both {self.output_channel}")
-
-    def startup(self) -> None:
-        self.watch(count=4, resolution=_RESOLUTION, also=[("membrane", self.membrane_channel)])
-        self.begin()
+        channel = self.membrane_channel
+        if channel == self.sweep.neuron.output.output_channel:
+            raise InputError(f"membrane_channel and output_channel are both {channel}")
+        scope = ScopePlan(4, _RESOLUTION, also={"membrane": channel}, membrane_channel=channel)
+        self._plan = plan_sweep(self, self.sweep, self.input_voltages, scope)
 
     def execute(self) -> None:
-        for voltage in self.steps(self.input_voltages):
-            point = self.measure_at(voltage)
-            membrane = point.rate.train.waveforms["membrane"]
-            resets, peaks, slopes = _teeth(membrane)
-            rounded = loading(point.rate.train) * float(np.ptp(membrane.values))
-            interference = math.hypot(self.spike_scope.interference(), rounded)
-            row = cells(
-                input_current=out_of_chip(point.input_current),
-                frequency=point.frequency,
-                reset_voltage=level_of(resets, membrane, interference),
-                peak_voltage=level_of(peaks, membrane, interference),
-                slope=self._slope(slopes, membrane, rounded),
-            )
-            self.emit("results", {"input_voltage": voltage, **row})
-            if point.frequency.value > 0 and self.pattern_of(point) != "tonic":
-                self.distrust("uneven ramps", [self.next_row - 1])
-        self.conclude()
+        with self._plan as sweep:
+            for voltage in self.steps(sweep.levels):
+                point = as_in_paper(sweep.measure_at(voltage))
+                reset, peak, slope = _sawtooth(point)
+                self.keep(*point.waveforms)
+                self.record(
+                    input_voltage=voltage,
+                    input_current=point.input_current,
+                    frequency=point.rate,
+                    reset_voltage=reset,
+                    peak_voltage=peak,
+                    slope=slope,
+                )
 
     def analyse(self, points: Points) -> None:
         self.report("reset_voltage", column_mean(points, "reset_voltage"))
         self.report("peak_voltage_min", lowest(points, "peak_voltage"))
-        known = np.isfinite(points["slope"])
         if (points["frequency"] > 0).any() and not np.isfinite(points["peak_voltage"]).any():
             self.log.warning("The neuron fires, but its membrane is flat. Check membrane_channel")
-        if len(np.unique(points["input_voltage"][known])) > 2:
-            slopes, currents = (
-                list(compress(column(points, name), known)) for name in ("slope", "input_current")
-            )
-            self.report("input_capacitance", _capacitance(slopes, currents))
-        else:
+        if len(np.unique(points["input_voltage"][np.isfinite(points["slope"])])) < 3:
             self.log.warning("input_capacitance needs a ramp at three input voltages")
+            return
+        # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
+        slope, current = (float(np.nanmax(np.abs(points[name]))) for name in ("slope", "input_current"))
+        line = fit_curve(
+            lambda ramp, rise, leak: current * (rise * ramp / slope + leak),
+            column(points, "slope"),
+            column(points, "input_current"),
+            [1.0, 0.0],
+            scale=current,
+        )
+        self.report("input_capacitance", line and line.parameters[0] * current / slope)
 
-    def _slope(self, slopes: Array, membrane: Waveform, rounded: float) -> Estimate:
-        """Its ends are as unsure as any difference of two levels."""
-        rise = (_RAMP[1] - _RAMP[0]) * float(np.ptp(membrane.values))
-        if not len(slopes):
-            return Estimate(math.nan)
-        duration = rise / float(np.mean(slopes))
-        interference = math.hypot(self.spike_scope.interference(duration), rounded / 4)
-        difference = difference_of(slopes * duration, membrane, interference)
-        return propagate(lambda volts: volts / duration, difference)
 
+def _sawtooth(point: OperatingPoint) -> list[Estimate]:
+    """The membrane's reset level, its peak and its slope. Its probe is as suspect as the output's."""
+    trace = point.train.waveforms["membrane"]
+    resets, peaks, slopes = _teeth(trace)
+    swing = float(np.ptp(trace.values))
+    rounded = point.probe_loading * swing
 
-def _capacitance(slopes: list[Estimate], currents: list[Estimate]) -> Estimate:
-    """C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak."""
-    count = len(slopes)
-    line = propagate(lambda *both: np.polyfit(both[:count], both[count:], 1)[0], *slopes, *currents)
-    _, covariance = np.polyfit([s.value for s in slopes], [i.value for i in currents], 1, cov=True)
-    return Estimate.of(line.value, max(line.statistical or 0, math.sqrt(covariance[0, 0])), line.shared)
+    def mean(volts: Array, hum: float) -> Estimate:
+        return mean_of(volts).with_error("interference", hum).with_error("scope steps", trace.scale / 2)
+
+    levels = [
+        trace.as_level(mean(each, math.hypot(point.interference.rms(), rounded))) for each in (resets, peaks)
+    ]
+    slope = Estimate(math.nan)
+    if len(slopes):  # its ends are as unsure as any difference of two levels
+        duration = (_RAMP[1] - _RAMP[0]) * swing / float(np.mean(slopes))
+        hum = math.hypot(point.interference.rms(duration), rounded / 4)
+        slope = trace.as_amplitude(mean(slopes * duration, hum)) / duration
+    if point.rate.value > 0 and point.pattern != "tonic":
+        slope = slope.with_doubt(
+            "irregular",
+            "The spikes are irregular, so more than the input current sets the ramps. Compare the stored "
+            "traces, and quieten the input and the supply",
+        )
+    return [each.with_doubts_of(point.spike_height) for each in (*levels, slope)]
 
 
 def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:

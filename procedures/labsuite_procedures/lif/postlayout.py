@@ -27,6 +27,10 @@ class PostLayout:
     currents: Array
     frequencies: Array
 
+    def frequency(self, current: float) -> float:
+        """NaN outside the table."""
+        return float(np.interp(current, self.currents, self.frequencies, math.nan, math.nan))
+
     def synaptic_current(self, frequency: float) -> float:
         """NaN outside the table, and where a curve that bends back gives the frequency twice."""
         before, after = self.frequencies[:-1] - frequency, self.frequencies[1:] - frequency

@@ -1,15 +1,17 @@
 """The output's spikes at a few input currents: the paper's sections III-A2 and IV-C."""
 
-from labsuite import Figure, Plot, Points, Quantities, Traces
-from labsuite.toolkit import cells, column_mean, highest, lowest, with_uncertainties
-from labsuite_procedures.lif.base import Firing, out_of_chip, published
-from labsuite_procedures.neuron.shape import spike_shape
+from labsuite import Figure, Plot, Points, Procedure, Quantities, Traces
+from labsuite.toolkit import ScopePlan, SweepSetup, column_mean, highest, lowest, with_uncertainties
+from labsuite_procedures.lif.chip import SWEEP, as_in_paper, plan_sweep, published
 
 
-class Spikes(Firing):
+class Spikes(Procedure):
     """The height and width of the output's spikes at a few input currents."""
 
+    BENCH = "lif"
+
     input_voltages = Quantities("Input voltages", "V", default="20 mV, 70 mV, 120 mV, 170 mV")
+    sweep = SweepSetup(**SWEEP)
 
     DATA_COLUMNS = [
         "input_voltage (V)",
@@ -26,22 +28,22 @@ class Spikes(Firing):
     ]
 
     def check(self) -> None:
-        self.plan(self.input_voltages)
-
-    def startup(self) -> None:
-        self.watch(count=4, resolution=100)
-        self.begin()
+        self._plan = plan_sweep(
+            self, self.sweep, self.input_voltages, ScopePlan(spikes=4, samples_per_spike=100)
+        )
 
     def execute(self) -> None:
-        for voltage in self.steps(self.input_voltages):
-            point = self.measure_at(voltage)
-            row = cells(
-                input_current=out_of_chip(point.input_current),
-                frequency=point.frequency,
-                **spike_shape(point.rate.train, self.spike_scope),
-            )
-            self.emit("results", {"input_voltage": voltage, **row})
-        self.conclude()
+        with self._plan as sweep:
+            for voltage in self.steps(sweep.levels):
+                point = as_in_paper(sweep.measure_at(voltage))
+                self.keep(*point.waveforms)
+                self.record(
+                    input_voltage=voltage,
+                    input_current=point.input_current,
+                    frequency=point.rate,
+                    spike_width=point.spike_width,
+                    spike_height=point.spike_height,
+                )
 
     def analyse(self, points: Points) -> None:
         self.report("spike_width", column_mean(points, "spike_width"))

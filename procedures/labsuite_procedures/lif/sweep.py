@@ -1,31 +1,35 @@
 """Firing rate and energy per spike against input current: the paper's sections IV-A, IV-D and IV-E."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
-from labsuite import Choice, Estimate, Figure, File, Fit, InputError, Plot, Points, Quantity
+from labsuite import Choice, Estimate, Figure, File, Fit, InputError, Plot, Points, Procedure, Quantity
 from labsuite.toolkit import (
     FiCurve,
-    cells,
+    ScopePlan,
+    SweepSetup,
+    column,
+    column_mean,
     fit_fi_curve,
     fit_fi_estimates,
     format_quantity,
-    propagate,
     with_uncertainties,
 )
-from labsuite_procedures.lif.base import PAPER, Firing, out_of_chip, published
+from labsuite_procedures.lif.chip import PAPER, SWEEP, as_in_paper, plan_sweep, published
 from labsuite_procedures.lif.postlayout import read_postlayout
-from labsuite_procedures.neuron.curve import COLUMNS, FIGURES, Curve, mean_of_rows
-from labsuite_procedures.neuron.point import Point
+from labsuite_procedures.neuron import curve
 
+#: The paper gives its mean energy for input currents above this.
 _PLATEAU_FROM = 100e-12
-_WELL_ON = 0.175
 _MOST_STEPS = 10_000
 
 
-class Sweep(Firing, Curve):
+class Sweep(Procedure):
     """Firing rate and energy per spike against input current."""
+
+    BENCH = "lif"
 
     start = Quantity("First input voltage", "V", default="0 V", description="The current falls as it rises.")
     stop = Quantity("Last input voltage", "V", default="200 mV")
@@ -39,19 +43,16 @@ class Sweep(Firing, Curve):
     postlayout = File(
         "Post-layout table", description="Current against frequency; it gives the column synaptic_current."
     )
+    spikes = curve.fewest_spikes()
+    sweep = SweepSetup(**SWEEP)
 
     DATA_COLUMNS = [
-        "input_voltage (V)",
-        *COLUMNS,
+        *with_uncertainties("input_voltage (V)"),
+        *curve.COLUMNS,
         *with_uncertainties("energy_per_spike_with_input (J)"),
-        *(
-            "input_voltage_uncertainty (V)",
-            "synaptic_current (A)",
-            "postlayout_frequency (Hz)",
-            "pattern",
-            "isi_cv",
-            "spikes",
-        ),
+        "synaptic_current (A)",
+        "postlayout_frequency (Hz)",
+        *curve.TRAIN_COLUMNS,
     ]
     SUMMARY = {
         "frequency_min": published("Hz", "Lowest firing rate", 10e3, stop=0.2),
@@ -60,8 +61,8 @@ class Sweep(Firing, Curve):
         "input_current_at_min": published("A", "Input at the least energy", 1.5e-9, start=0, stop=0.2),
         "energy_per_spike_plateau": published("J", "Mean energy above 100 pA", 2e-15, start=0, stop=0.2),
         "energy_per_spike_with_input": Figure("J", "The same, with M1's current from the supply"),
-        "switching_energy": FIGURES["switching_energy"],
-        "standby_power": FIGURES["standby_power"],
+        "switching_energy": curve.FIGURES["switching_energy"],
+        "standby_power": curve.FIGURES["standby_power"],
         "spike_width": published("s", "Mean width at half height", 1e-6),
         "fit_refractory": Figure("s", "f-I fit: refractory time"),
         "fit_charging": Figure("s", "f-I fit: charging time at 1 nA"),
@@ -92,8 +93,10 @@ class Sweep(Firing, Curve):
         if steps > _MOST_STEPS:
             raise InputError(f"that is {steps:,} steps, and a sweep has at most {_MOST_STEPS:,}")
         step = math.copysign(self.step, self.stop - self.start)
-        self._voltages = [round(self.start + index * step, 12) + 0.0 for index in range(steps + 1)]
-        self.plan(self._voltages)
+        voltages = [round(self.start + index * step, 12) + 0.0 for index in range(steps + 1)]
+        if self.settling == "measured":
+            self.dwell = 0.0
+        self._plan = plan_sweep(self, self.sweep, voltages, ScopePlan(self.spikes))
         self._table = read_postlayout(self.postlayout) if self.postlayout else None
         if self._table:
             title = "Measured and post-layout firing rate"
@@ -107,92 +110,70 @@ class Sweep(Firing, Curve):
             )
             self.PLOTS = [*self.PLOTS, beside]
 
-    def least_wait(self) -> float:
-        return self.dwell if self.settling == "dwell" else 0.0
-
     def execute(self) -> None:
-        for voltage in self.steps(self._voltages):
-            point = self.measure_at(voltage)
-            input_current = out_of_chip(point.input_current)
-            row = self.cells_of(point) | cells(
-                input_current=input_current, energy_per_spike_with_input=self.energy(_with_input(point))
-            )
-            row["synaptic_current"] = row["postlayout_frequency"] = math.nan
-            if table := self._table:
-                row["synaptic_current"] = table.synaptic_current(point.frequency.value)
-                row["postlayout_frequency"] = float(
-                    np.interp(input_current.value, table.currents, table.frequencies, math.nan, math.nan)
+        table, unmatched = self._table, 0
+        with self._plan as sweep:
+            for voltage in self.steps(sweep.levels):
+                point = as_in_paper(sweep.measure_at(voltage))
+                # M1 takes the input current from the supply too, but ahead of its ammeter.
+                with_input = point.voltage * (point.supply_current + point.input_current) / point.rate
+                synaptic = table.synaptic_current(point.rate.value) if table else math.nan
+                unmatched += point.rate.value > 0 and math.isnan(synaptic)
+                self.keep(*point.waveforms)
+                self.record(
+                    input_voltage=point.level,
+                    **curve.curve_cells(point),
+                    energy_per_spike_with_input=with_input,
+                    synaptic_current=Estimate(synaptic).with_doubts_of(point.rate) if table else None,
+                    postlayout_frequency=table.frequency(point.input_current.value) if table else math.nan,
                 )
-            self.emit(
-                "results",
-                {
-                    "input_voltage": voltage,
-                    "input_voltage_uncertainty": self.applied[voltage].uncertainty,
-                    **row,
-                },
-            )
-        self.conclude()
-
-    @classmethod
-    def fit(cls, points: Points) -> list[Fit]:
-        curve = fit_fi_curve(points["input_current"], points["frequency"])
-        return [_drawn(curve, points)] if curve else []
-
-    def analyse(self, points: Points) -> None:
-        super().analyse(points)
-        firing = [point for _, point in self.measured if point.frequency.value > 0]
-        currents = [out_of_chip(point.input_current) for point in firing]
-        plateau = [point for point in firing if -point.input_current.value > _PLATEAU_FROM]
-        self.report("energy_per_spike_plateau", mean_of_rows([self.chip_energy(each) for each in plateau]))
-        self.report(
-            "energy_per_spike_with_input",
-            mean_of_rows([self.chip_energy(_with_input(each)) for each in plateau]),
-        )
-        if firing:
-            self.report("input_current_at_min", _at_least(currents, [self.chip_energy(p) for p in firing]))
-        if curve := fit_fi_estimates(currents, [self.with_drift(point.frequency) for point in firing]):
-            for name in ("refractory", "charging", "threshold", "exponent"):
-                self.report(f"fit_{name}", getattr(curve, name))
-            self.keep(_drawn(curve, points))
-        if self._table and (
-            unknown := int(np.isnan(points["synaptic_current"][points["frequency"] > 0]).sum())
-        ):
+        self.report("standby_power", sweep.standby_power)
+        self.keep_finding(curve.INPUT_RAIL, point.voltage)
+        if table and unmatched:
             self.log.warning(
                 "%d of the frequencies lie outside the post-layout table (%s to %s) or occur in it twice; "
                 "they have no synaptic current",
-                unknown,
-                format_quantity(self._table.frequencies.min(), "Hz"),
-                format_quantity(self._table.frequencies.max(), "Hz"),
+                unmatched,
+                format_quantity(table.frequencies.min(), "Hz"),
+                format_quantity(table.frequencies.max(), "Hz"),
             )
 
-    def mostly_standby(self, current: str) -> None:
-        """The paper's neuron spends most of its power on spikes, once its input is well on."""
-        level, point = min(self.measured, key=lambda each: each[0])
-        if level < self.supply_voltage - _WELL_ON and self.pattern_of(point) in ("tonic", "irregular"):
-            self.distrust("supply leak", current=current)
-        else:
-            super().mostly_standby(current)
+    @classmethod
+    def fit(cls, points: Points) -> list[Fit]:
+        fitted = fit_fi_curve(points["input_current"], points["frequency"])
+        return [_drawn(fitted, points)] if fitted else []
 
-
-def _with_input(point: Point) -> Point:
-    """M1 takes the input current from the supply too, but ahead of its ammeter."""
-    both = propagate(lambda core, into_pin: core - into_pin, point.supply_current, point.input_current)
-    return point._replace(supply_current=both)
+    def analyse(self, points: Points) -> None:
+        for name, figure in curve.curve_figures(points, "input_voltage").items():
+            self.report(name, figure)
+        currents, plateau = column(points, "input_current"), points["input_current"] > _PLATEAU_FROM
+        for name, energy in (("plateau", "energy_per_spike"), ("with_input", "energy_per_spike_with_input")):
+            mean = column_mean(points, energy, plateau)
+            self.report(
+                f"energy_per_spike_{name}", mean and mean.with_doubts_of(*compress(currents, plateau))
+            )
+        if (firing := points["frequency"] > 0).any():
+            energies = list(compress(column(points, "energy_per_spike"), firing))
+            self.report("input_current_at_min", _at_least(list(compress(currents, firing)), energies))
+        if fitted := fit_fi_estimates(currents, column(points, "frequency")):
+            for name in ("refractory", "charging", "threshold", "exponent"):
+                self.report(f"fit_{name}", getattr(fitted, name))
+            self.keep(_drawn(fitted, points))
 
 
 def _at_least(currents: list[Estimate], energies: list[Estimate]) -> Estimate:
     """The minimum is known to a step of the sweep, and no better than the energies can be told apart."""
     values = np.array([current.value for current in currents])
     row = int(np.argmin([energy.value for energy in energies]))
-    above = [propagate(lambda one, least: one - least, energy, energies[row]) for energy in energies]
+    above = [energy - energies[row] for energy in energies]
     rivals = values[[each.value <= 2 * (each.uncertainty or 0) for each in above]]
     step = abs(np.gradient(values)[row]) if len(values) > 1 else 0.0
     spread = max(step / math.sqrt(12), float(np.abs(rivals - values[row]).max()) / 2)
-    return Estimate.of(values[row], spread, currents[row].shared)
+    return currents[row].with_scatter(spread).with_doubts_of(*energies)
 
 
-def _drawn(curve: FiCurve, points: Points) -> Fit:
+def _drawn(fitted: FiCurve, points: Points) -> Fit:
     """The curve over the currents that fired, sampled as evenly or unevenly as they were."""
     fired = np.sort(points["input_current"][points["frequency"] > 0])
     currents = np.interp(np.linspace(0, len(fired) - 1, 200), np.arange(len(fired)), fired)
-    return Fit("input_current", "frequency", currents, curve(currents), curve.formula)
+    return Fit("input_current", "frequency", currents, fitted(currents), fitted.formula)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from labsuite.toolkit import Array
+from labsuite.toolkit import Array, spaced
 
 #: An adaptive sweep picks from an even grid of at least this many levels.
 GRID = 41
@@ -14,7 +14,7 @@ _TOLERANCE = 0.008
 
 def adaptive(start: float, stop: float, most: int, rates: Mapping[float, float]) -> Iterator[float]:
     """Levels to measure, each where the curve is least known. The caller enters their rates in `rates`."""
-    grid = np.array([float(f"{level:.12g}") for level in np.linspace(start, stop, max(GRID, most))])
+    grid = np.array(spaced(start, stop, max(GRID, most)))
     taken: list[int] = []
     seeds = [len(grid) - 1, 0, len(grid) // 2]
     while len(taken) < most:

@@ -3,15 +3,11 @@
 import math
 from typing import NamedTuple
 
-from labsuite import Estimate, Figure, InputError, Integer, OptionalQuantity, Plot, Quantity
-from labsuite.toolkit import cells, format_quantity, propagate, with_uncertainties
-from labsuite_procedures.neuron.base import Driven
-from labsuite_procedures.neuron.point import Point
-from labsuite_procedures.neuron.watching import Watched
+from labsuite import Estimate, Figure, InputError, Integer, OptionalQuantity, Plot, Procedure, Quantity
+from labsuite.toolkit import Neuron, NeuronSetup, ScopePlan, format_quantity, with_uncertainties
 
 #: In a range that starts at 0, the search first looks for the threshold above this share of it.
 _FLOOR = 1 / 2000
-_OTHER_COLUMNS = [*with_uncertainties("frequency (Hz)"), "pattern", "direction"]
 
 
 class Bracket(NamedTuple):
@@ -32,15 +28,46 @@ class Bracket(NamedTuple):
         return abs(self.firing - self.silent) / max(abs(self.firing + self.silent), 1e-300)
 
 
-class Threshold(Driven, Watched):
+class Trials:
+    """Tries one level after another, and stores a row for each."""
+
+    def __init__(self, procedure: Procedure, neuron: Neuron, dwell: float) -> None:
+        self._procedure, self._neuron, self._dwell = procedure, neuron, dwell
+        #: Every rate so far. A wrong one would have sent the search the wrong way.
+        self.rates: list[Estimate] = []
+        self._is_firing = False
+
+    def fires(self, level: float, direction: str, whole: Bracket | None = None) -> bool:
+        """A neuron with hysteresis remembers. So upward trials start from the silent end of the `whole`
+        range, and downward trials from the firing end.
+        """
+        if whole and self._is_firing != (direction == "down"):
+            self._neuron.set_input(whole.firing if direction == "down" else whole.silent)
+            self._procedure.sleep(self._dwell)
+            self._neuron.scope.record()
+        self._neuron.set_input(level)
+        point = self._neuron.measure_settled()
+        self._procedure.keep(*point.waveforms)
+        self._procedure.record(
+            input_level=point.level, frequency=point.rate, pattern=point.pattern, direction=direction
+        )
+        self.rates.append(point.rate)
+        self._is_firing = point.pattern != "silent"
+        return self._is_firing
+
+
+class Threshold(Procedure):
     """The input at which firing begins, the one at which it ends again, and the hysteresis between them."""
+
+    BENCH = "lif"
 
     start = Quantity("One end of the range", unit_of="input", default=0)
     stop = OptionalQuantity("The other end", unit_of="input", description="It fires at one end only.")
     resolution = Quantity("Resolution, as a share", default=0.0075, minimum=1e-5, maximum=0.5)
     settings = Integer("Most settings in each direction", default=12, minimum=3, maximum=100)
+    neuron = NeuronSetup()
 
-    DATA_COLUMNS = ["input_level", *_OTHER_COLUMNS]
+    DATA_COLUMNS = [*with_uncertainties("input_level", "frequency (Hz)"), "pattern", "direction"]
     PLOTS = [Plot("input_level", "frequency", title="Firing rate", group="direction", sort=True)]
     SUMMARY = {
         "threshold_up": Figure("", "Where firing begins, coming from silence"),
@@ -49,86 +76,55 @@ class Threshold(Driven, Watched):
     }
 
     def check(self) -> None:
-        super().check()
+        unit = self.neuron.drive.input.unit
         if self.stop is None or self.stop == self.start:
-            raise InputError(
-                f"give start and stop, in {self.input.unit}: two levels with the threshold between"
-            )
+            raise InputError(f"give start and stop, in {unit}: two levels with the threshold between")
         self._ends = (self.stop, self.start)
-        self.check_levels(self._ends)
-        self.DATA_COLUMNS = [*self.in_input_unit("input_level"), *_OTHER_COLUMNS]
+        self.neuron.drive.check_levels(self._ends)
+        self.DATA_COLUMNS = [*with_uncertainties(f"input_level ({unit})"), *self.DATA_COLUMNS[3:]]
         self.SUMMARY = {
-            name: Figure(self.input.unit, each.description) for name, each in Threshold.SUMMARY.items()
+            name: Figure(each.unit or unit, each.description) for name, each in self.SUMMARY.items()
         }
 
-    def startup(self) -> None:
-        self.supply_reader = None
-        self.watch(count=3)
-        self.power_up(self._ends[0], self._ends if self.input.unit == "V" else ())
-
     def execute(self) -> None:
-        if (whole := self._try_the_ends()) is None:
+        one_range = self._ends if self.neuron.drive.input.unit == "V" else ()
+        neuron = self.neuron.power_up(self._ends[0], one_range, ScopePlan(spikes=3), currents=False)
+        trials = Trials(self, neuron, self.neuron.output.dwell)
+        first, second = (trials.fires(level, "up") for level in self._ends)
+        if first == second:
+            state = "is active" if first else "is silent"
+            self.doubt(
+                "range", f"The neuron {state} at both start and stop. Widen the range, or look with neuron.fi"
+            )
             return
-        up = self._narrow(whole, whole, "up", self.settings - 2)
-        self.report("threshold_up", rising := self._estimate(up, "threshold_up"))
+        whole = Bracket(*(self._ends[::-1] if first else self._ends))
+        down = up = self._narrow(trials, whole, whole, "up", self.settings - 2)
+        self.report("threshold_up", rising := self._threshold(up, trials))
         # Most neurons stop where they start, which one more setting shows.
-        if self._fires(up.silent, whole, "down"):
-            down = self._narrow(Bracket(whole.silent, up.silent), whole, "down", self.settings - 1)
-        else:
-            down = up
-        self.report("threshold_down", falling := self._estimate(down, "threshold_down"))
-        self.report("hysteresis", propagate(lambda a, b: abs(a - b), rising, falling))
+        if trials.fires(up.silent, "down", whole):
+            down = self._narrow(trials, Bracket(whole.silent, up.silent), whole, "down", self.settings - 1)
+        self.report("threshold_down", falling := self._threshold(down, trials))
+        self.report("hysteresis", abs(rising - falling))
         self.emit("progress", 100)
 
-    def _try_the_ends(self) -> Bracket | None:
-        points = []
-        for level in self._ends:
-            self.input.set(level)
-            points.append(point := self.settle())
-            self._emit(level, point, "up")
-        silent = [self.pattern_of(point) == "silent" for point in points]
-        if silent[0] != silent[1]:
-            self._last_fired = not silent[1]
-            return Bracket(*(self._ends if silent[0] else self._ends[::-1]))
-        state = "is silent" if silent[0] else "is active"
-        self.doubt(
-            "range", f"The neuron {state} at both start and stop. Widen the range, or look with neuron.fi"
-        )
-        return None
-
-    def _narrow(self, bracket: Bracket, whole: Bracket, direction: str, settings: int) -> Bracket:
+    def _narrow(
+        self, trials: Trials, bracket: Bracket, whole: Bracket, direction: str, settings: int
+    ) -> Bracket:
         floor = _FLOOR * max(map(abs, whole))
         for _ in range(settings):
             if bracket.share <= self.resolution or self.should_stop():
                 break
             level = bracket.middle(floor)
-            fires = self._fires(level, whole, direction)
+            fires = trials.fires(level, direction, whole)
             bracket = bracket._replace(firing=level) if fires else bracket._replace(silent=level)
         return bracket
 
-    def _fires(self, level: float, whole: Bracket, direction: str) -> bool:
-        """A neuron with hysteresis remembers, so each trial starts from the state that it is to leave."""
-        if self._last_fired != (direction == "down"):
-            self.input.set(whole.firing if direction == "down" else whole.silent)
-            self.sleep(self.dwell)
-            self.spike_scope.record()
-        self.input.set(level)
-        self._emit(level, point := self.settle(), direction)
-        self._last_fired = self.pattern_of(point) != "silent"
-        return self._last_fired
-
-    def _emit(self, level: float, point: Point, direction: str) -> None:
-        self.judge(point)
-        self.judge_input()
-        self.keep(*point.rate.train.waveforms.values())
-        row = {"input_level": level, "pattern": self.pattern_of(point), "direction": direction}
-        self.emit("results", row | cells(frequency=point.frequency))
-
-    def _estimate(self, bracket: Bracket, name: str) -> Estimate:
+    def _threshold(self, bracket: Bracket, trials: Trials) -> Estimate:
+        source = self.neuron.drive.input
+        middle = source.estimate(sum(bracket) / 2).with_scatter(
+            abs(bracket.firing - bracket.silent) / math.sqrt(12)
+        )
         if bracket.share > 2 * self.resolution:
-            ends = " and ".join(format_quantity(end, self.input.unit) for end in sorted(bracket))
-            self.doubt(
-                "range", f"It lies between {ends}. Narrow start and stop to these", [name, "hysteresis"]
-            )
-        middle = self.input.estimate(sum(bracket) / 2)
-        return Estimate.of(middle.value, abs(bracket.firing - bracket.silent) / math.sqrt(12), middle.shared)
+            ends = " and ".join(format_quantity(end, source.unit) for end in sorted(bracket))
+            middle = middle.with_doubt("range", f"It lies between {ends}. Narrow start and stop to these")
+        return middle.with_doubts_of(*trials.rates)

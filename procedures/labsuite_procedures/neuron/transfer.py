@@ -11,19 +11,30 @@ from labsuite import (
     OptionalQuantity,
     Plot,
     Points,
+    Procedure,
     Quantities,
     Quantity,
     Text,
     Wave,
 )
-from labsuite.toolkit import cells, column, format_quantity, highest, lowest, propagate, with_uncertainties
-from labsuite_procedures.neuron.point import Point
-from labsuite_procedures.neuron.watching import Watched
+from labsuite.toolkit import (
+    OutputSetup,
+    ScopePlan,
+    SupplySetup,
+    column,
+    format_quantity,
+    highest,
+    lowest,
+    with_uncertainties,
+)
+from labsuite_procedures.neuron.curve import TRAIN_COLUMNS, fewest_spikes
 
 _USUAL_NAMES = ("generator", "input", "scope")
+#: Pulses have no effect if their rate changes by the first factor, and the output's by less than the second.
+_WIDE_SWEEP, _NO_CHANGE = 1.65, 1.002
 
 
-class Transfer(Watched):
+class Transfer(Procedure):
     """Output rate, pattern and energy against the rate of input pulses."""
 
     BENCH = "lif-pulsed"
@@ -37,13 +48,15 @@ class Transfer(Watched):
     )
     generator_channel = Integer("Its channel", default=1, minimum=1, maximum=8)
     input_above_supply = Flag("Allow pulses above the supply", default=False)
-    spikes = Integer("Fewest spikes for a rate", default=20, minimum=3, maximum=10_000)
+    spikes = fewest_spikes()
+    output = OutputSetup()
+    power = SupplySetup()
 
     DATA_COLUMNS = [
         *with_uncertainties(
             "input_frequency (Hz)", "frequency (Hz)", "gain", "supply_current (A)", "energy_per_spike (J)"
         ),
-        *("pattern", "isi_cv", "spikes"),
+        *TRAIN_COLUMNS,
     ]
     SUMMARY = {
         "frequency_min": Figure("Hz", "Lowest firing rate"),
@@ -53,7 +66,6 @@ class Transfer(Watched):
     PLOTS = [Plot("input_frequency", "frequency", title="Output rate", sort=True)]
 
     def check(self) -> None:
-        super().check()
         able = [name for name in _USUAL_NAMES if self.bench.plays(Generator, name, self.generator_channel)]
         if not (self.generator or able):
             raise InputError(
@@ -64,54 +76,48 @@ class Transfer(Watched):
         for wave in self._waves:
             self._pulses.check(wave)
 
-    def startup(self) -> None:
-        self.watch(count=self.spikes)
-        self.prepare_meters(self.nplc)
-        self.power_supply()
-        self._pulses.play(Wave("dc", self._waves[0].frequency, self.rest_level, self.rest_level))
-        self.spike_scope.stays_quiet(0.02)  # a silent output shows which way its spikes will point
-
     def execute(self) -> None:
-        self._points: list[Point] = []
+        supply, points = self.power.connect(nplc=self.output.nplc), []
+        supply.on(self.power.supply_voltage, [self.power.supply_voltage])
+        self._pulses.play(Wave("dc", self._waves[0].frequency, self.rest_level, self.rest_level))
+        neuron = self.output.watch(supply, plan=ScopePlan(self.spikes))
+        neuron.scope.stays_quiet(0.02)  # a silent output shows which way its spikes will point
         for wave in self.steps(self._waves):
             self._pulses.play(wave)
-            self._points.append(point := self.settle())
-            self.judge(point)
-            self.keep(*point.rate.train.waveforms.values())
-            pulses = self._pulses.estimate("frequency", wave.frequency)
-            row = cells(
+            point, pulses = neuron.measure_settled(), self._pulses.estimate("frequency", wave.frequency)
+            points.append(point)
+            self.keep(*point.waveforms)
+            self.record(
                 input_frequency=pulses,
-                frequency=point.frequency,
-                gain=propagate(lambda out, into: out / into, point.frequency, pulses),
+                frequency=point.rate,
+                gain=point.rate / pulses,
                 supply_current=point.supply_current,
-                energy_per_spike=self.energy(point),
+                energy_per_spike=point.energy_per_spike,
+                pattern=point.pattern,
+                isi_cv=point.isi_cv,
+                spikes=point.spikes,
             )
-            self.emit("results", row | self.train_cells(point))
+        neuron.check_silence([points[row] for row in np.argsort(self.input_frequencies)])
 
     def analyse(self, points: Points) -> None:
+        pulses = points["input_frequency"]
         self.report("frequency_min", low := lowest(points, "frequency"))
         self.report("frequency_max", high := highest(points, "frequency"))
-        self.report("gain", column(points, "gain")[int(np.argmax(points["input_frequency"]))])
-        if high and high.value == 0:
-            self.judge_silence(self._points)
-        elif (
-            low
-            and high
-            and high.value < 1.002 * low.value
-            and np.ptp(np.log(points["input_frequency"])) > 0.5
-        ):
+        self.report("gain", column(points, "gain")[int(pulses.argmax())])
+        if low and high and high.value < _NO_CHANGE * low.value and pulses.max() > _WIDE_SWEEP * pulses.min():
             self.doubt(
                 "no_effect", "The output's rate does not follow the pulses. Check the generator's wiring"
             )
 
     def _wave(self, frequency: float) -> Wave:
-        level = self.supply_voltage if self.pulse_level is None else self.pulse_level
+        supply = self.power.supply_voltage
+        level = supply if self.pulse_level is None else self.pulse_level
         low, high = sorted((self.rest_level, level))
         if low == high:
             raise InputError("rest_level and pulse_level are the same")
-        if max(low / self.supply_voltage, high / self.supply_voltage) > 1 and not self.input_above_supply:
+        if max(low / supply, high / supply) > 1 and not self.input_above_supply:
             raise InputError(
-                f"pulses beyond the supply of {format_quantity(self.supply_voltage, 'V')} would feed the "
+                f"pulses beyond the supply of {format_quantity(supply, 'V')} would feed the "
                 "chip through its pad. If the pin is made for that, set input_above_supply"
             )
         if self.pulse_width * frequency >= 1:

@@ -4,22 +4,28 @@ import math
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Plot, Points, Quantities
-from labsuite.toolkit import cells, power_of, with_uncertainties
-from labsuite_procedures.raf.base import AT_TYPICAL
-from labsuite_procedures.raf.kicked import Kicked
-from labsuite_procedures.uncertainty import fit_terms, in_proportion
+from labsuite import Estimate, Figure, Plot, Points, Procedure, Quantities
+from labsuite.toolkit import column, finding, power_of, regress, with_uncertainties
+from labsuite_procedures.raf.chip import AT_TYPICAL
+from labsuite_procedures.raf.rings import FREQUENCY_DRIFT, RingSetup
 
 _BIASES, _CLOCKS = "5 pA, 100 pA, 1 nA", "2 kHz, 10 kHz, 40 kHz, 200 kHz, 1 MHz"
 #: The paper gives the range without its settings; the default sweep is chosen to span it.
 _AT = {**AT_TYPICAL, "bias_currents": _BIASES, "switching_frequencies": _CLOCKS}
+#: A fit is checked by its misfit only if it has this many more rings than terms.
+_SPARE_RINGS = 3
+#: No decay rate counts in the fit as better than this share.
+_BEST_RATE = 1e-3
 
 
-class Decay(Kicked):
+class Decay(Procedure):
     """Time constant against switching frequency for several biases, which clip it."""
+
+    BENCH = "raf"
 
     bias_currents = Quantities("Bias currents", "A", default=_BIASES, minimum="0.1 pA")
     switching_frequencies = Quantities("Switching frequencies", "Hz", default=_CLOCKS, minimum=1)
+    neuron = RingSetup()
 
     DATA_COLUMNS = [
         "bias_current (A)",
@@ -53,8 +59,7 @@ class Decay(Kicked):
     ]
 
     def check(self) -> None:
-        self.check_tuning(self.bias_currents, self.switching_frequencies)
-        self.check_input(self.kick)
+        self._plan = self.neuron.plan(self.bias_currents, self.switching_frequencies)
 
     def execute(self) -> None:
         settings = [
@@ -64,52 +69,47 @@ class Decay(Kicked):
         if slow < fast:  # a ring shows only the mean of the two decay rates; unequal clocks tell them apart
             settings += [(max(self.bias_currents), slow, fast), (max(self.bias_currents), fast, slow)]
         settings.sort(key=lambda setting: (setting[0], setting[1] + setting[2]))
-        # The slowest and the fastest decay are expected at these settings.
-        ends = {"time_constant_max": settings[0], "time_constant_min": (max(self.bias_currents), fast, fast)}
-        self._rings: list[tuple[float, float, Estimate, Estimate]] = []
-        for setting in self.steps(settings):
-            bias, clock_u, clock_v = setting
-            self.tune(*setting)
-            figures = ["time_constant", "frequency", *(name for name, end in ends.items() if end == setting)]
-            ring = self.ring_down(bias, figures, [self.next_row])
-            tau, frequency = ring.v.time_constant, ring.v.frequency
-            if tau and frequency:
-                self._rings.append((clock_u, clock_v, tau, frequency))
-            self.keep(*ring.waveforms.values())
-            row = {
-                "bias_current": bias,
-                "switching_frequency": (clock_u + clock_v) / 2,
-                "switching_frequency_u": clock_u,
-                "switching_frequency_v": clock_v,
-            }
-            self.emit("results", row | cells(time_constant=tau, frequency=frequency))
-        self._clock_error = self.clock_u.estimate("frequency", fast)
-        self.check_drift()
+        with self._plan as neuron:
+            for bias, clock_u, clock_v in self.steps(settings):
+                ring = neuron.ring_down(bias, clock_u, clock_v)
+                self.keep(*ring.waveforms.values())
+                self.record(
+                    bias_current=bias,
+                    switching_frequency=(clock_u + clock_v) / 2,
+                    switching_frequency_u=clock_u,
+                    switching_frequency_v=clock_v,
+                    time_constant=ring.time_constant,
+                    frequency=ring.frequency,
+                )
+            self.keep_finding("clock factor", self.neuron.tuning.clock_u.estimate("frequency", fast) / fast)
+            self.keep_finding("supply factor", neuron.vdd / neuron.vdd.value)
 
     def analyse(self, points: Points) -> None:
-        if not self._rings:
+        taus = column(points, "time_constant")
+        if not (known := [tau for tau in taus if math.isfinite(tau.value)]):
             self.doubt("unresolved", "The neuron rings at none of the settings")
             return
-        clocks_u, clocks_v, taus, frequencies = zip(*self._rings, strict=True)
-        self.report("time_constant_min", self.with_drift(min(taus), decay=True))
-        self.report("time_constant_max", self.with_drift(max(taus), decay=True))
+        # The slowest decay is expected in the first row, and the fastest in the last.
+        self.report("time_constant_min", min(known).with_doubts_of(taus[-1]))
+        self.report("time_constant_max", max(known).with_doubts_of(taus[0]))
         # 1/τ = (ratio_u·clock_u + ratio_v·clock_v)/2 + π·f/Q + the junctions' leakage. The measured f
-        # stands for the bias, so the source's errors do not enter.
-        rates = [Estimate(1 / tau.value, (tau.statistical or 0) / tau.value**2) for tau in taus]
-        terms = [np.array(clocks_u) / 2, np.array(clocks_v) / 2, np.ones(len(rates))]
+        # stands for the bias, so the source's errors and doubts do not enter.
+        rates = [1 / Estimate(tau.value, tau.statistical) for tau in taus]
+        terms = [
+            points["switching_frequency_u"] / 2,
+            points["switching_frequency_v"] / 2,
+            np.ones(len(rates)),
+        ]
         if several_biases := len(set(self.bias_currents)) > 1:
-            terms.append(math.pi * np.array([frequency.value for frequency in frequencies]))
-        errors = np.array([(rate.uncertainty or 0) + 1e-3 * rate.value for rate in rates])
-        if len(rates) < min(len(points["time_constant"]), len(terms) + 3):
+            terms.append(math.pi * np.array([frequency.value for frequency in column(points, "frequency")]))
+        if len(known) < min(len(taus), len(terms) + _SPARE_RINGS):
             message = "Too few of the settings ring to check the fit of the decay rates. See the rows' doubts"
-            self.doubt(
-                "unresolved", message, ["capacitor_ratio_u", "capacitor_ratio_v", "quality_factor_max"]
-            )
-        if weights := fit_terms(terms, rates, errors):
-            for state, weight in zip("uv", weights, strict=False):
-                ratio = in_proportion(weight, self._clock_error, -1)
-                self.report(f"capacitor_ratio_{state}", self.with_drift(ratio))
-            if several_biases and (quality := power_of(weights[3], -1)):
-                # The output impedance rests on the headroom, so on the supply.
-                quality = in_proportion(quality, self.vdd, 2)
-                self.report("quality_factor_max", self.with_drift(quality))
+            rates = [rate.with_doubt("unresolved", message) for rate in rates]
+        errors = np.array([(rate.uncertainty or 0) + _BEST_RATE * rate.value for rate in rates])
+        weights = regress(terms, rates, errors) or [Estimate(math.nan).with_doubts_of(*rates)] * len(terms)
+        weights = [weight.depending_on(FREQUENCY_DRIFT, 2 * weight.value) for weight in weights]
+        for state, weight in zip("uv", weights, strict=False):
+            self.report(f"capacitor_ratio_{state}", weight / finding(points, "clock factor"))
+        if several_biases:  # the output impedance rests on the headroom, so on the supply
+            quality = power_of(weights[3], -1) or Estimate(math.nan).with_doubts_of(weights[3])
+            self.report("quality_factor_max", quality * finding(points, "supply factor") ** 2)

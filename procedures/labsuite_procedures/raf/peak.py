@@ -1,17 +1,18 @@
 """Fits the resonance curve of a resonator that may be a little non-linear."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from labsuite import Estimate
-from labsuite.toolkit import Array
+from labsuite.toolkit import Array, fit_curve
+
+#: The points may scatter by the first share of the height, and the bandwidth be unsure by the second.
+_MOST_SCATTER, _VAGUE = 0.05, 0.2
 
 
 class Peak(NamedTuple):
-    """The uncertainties are the fit's alone. `curve` holds frequencies and amplitudes."""
+    """`curve` holds frequencies and amplitudes."""
 
     frequency: Estimate
     height: Estimate
@@ -19,33 +20,32 @@ class Peak(NamedTuple):
     curve: tuple[Array, Array]
 
 
-def fit_peak(frequency: Array, amplitude: Array, noise: float, width: float) -> Peak | None:
+def fit_peak(frequency: Array, amplitudes: list[Estimate], width: float) -> Peak | None:
     """None unless the points show one upright peak. `width` is a guess at its bandwidth."""
-    guess = np.array([frequency[amplitude.argmax()], amplitude.max(), width, width])
+    seen = np.array([each.value for each in amplitudes])
+    centre, top = float(frequency[seen.argmax()]), float(seen.max())
 
-    def response(x: Array, frequency: Array, amplitude: Array) -> Array:
-        peak, height, bandwidth, lean = x * guess
+    def response(
+        at: Array, amplitude: Array, shift: float, height: float, bandwidth: float, lean: float
+    ) -> Array:
         # Compression tunes the resonator with the square of its amplitude, so the peak leans.
-        tuned = peak + lean * (1 - (amplitude / height) ** 2)
-        return np.asarray(height / np.hypot(1, (frequency**2 - tuned**2) / (frequency * bandwidth)))
+        tuned = centre + width * (shift + lean * (1 - (amplitude / (top * height)) ** 2))
+        return np.asarray(top * height / np.hypot(1, (at**2 - tuned**2) / (at * width * bandwidth)))
 
-    def residuals(x: Array) -> Array:
-        return response(x, frequency, amplitude) - amplitude
-
-    fit = least_squares(residuals, np.array([1.0, 1, 1, 0]), x_scale=[width / guess[0], 1, 1, 1])
-    scatter, jacobian = math.sqrt(2 * fit.cost / (len(frequency) - 4)), np.asarray(fit.jac)
-    values = np.abs(fit.x) * guess
-    errors = max(scatter, noise) * guess * np.sqrt(np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
+    fit = fit_curve(lambda *each: response(frequency, *each), amplitudes, amplitudes, [0, 1, 1, 0], scale=top)
+    if fit is None:
+        return None
+    shift, height, bandwidth, lean = fit.parameters
+    peak, bandwidth = centre + width * shift, width * abs(bandwidth)
     if (
-        scatter > 0.05 * amplitude.max()
-        or errors[2] > 0.2 * values[2]
-        or not np.ptp(frequency) / 2 > values[2] / 2 > values[3]
-        or not frequency[0] < values[0] < frequency[-1]
+        fit.misfit > _MOST_SCATTER
+        or (bandwidth.statistical or 0) > _VAGUE * bandwidth.value
+        or not np.ptp(frequency) / 2 > bandwidth.value / 2 > width * abs(lean.value)
+        or not frequency[0] < peak.value < frequency[-1]
     ):
         return None
     line = np.geomspace(frequency[0], frequency[-1], 200)
-    curve = np.interp(line, frequency, amplitude)
+    curve = np.interp(line, frequency, seen)
     for _ in range(50):
-        curve = (curve + response(fit.x, line, curve)) / 2
-    peak, height, bandwidth = (Estimate(float(values[n]), float(errors[n])) for n in range(3))
-    return Peak(peak, height, bandwidth, (line, curve))
+        curve = (curve + response(line, curve, *(each.value for each in fit.parameters))) / 2
+    return Peak(peak, top * abs(height), bandwidth, (line, curve))

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from labsuite import Estimate, Figure, Probe, Quantity, Traces, Wave
-from labsuite.toolkit import capture_scaled, cells, format_quantity, propagate, with_uncertainties
-from labsuite_procedures.probing.channels import as_amplitude
-from labsuite_procedures.probing.tones import fit_basis
-from labsuite_procedures.raf.hookup import INPUT, V
-from labsuite_procedures.raf.kicked import Kicked
-from labsuite_procedures.uncertainty import in_proportion
+from labsuite import Estimate, Figure, Probe, Procedure, Quantity, Traces, Wave
+from labsuite.toolkit import capture_scaled, format_quantity, propagate, with_uncertainties
+from labsuite_procedures.raf.rings import RingSetup
+from labsuite_procedures.raf.wiring_check import INPUT, V, Wiring
 
 
-class Ringdown(Kicked):
+class Ringdown(Procedure):
     """Kick the neuron once and fit the damped oscillation of its two states."""
+
+    BENCH = "raf"
 
     bias_current = Quantity("Bias current", "A", default="1 pA", minimum="0.1 pA")
     switching_frequency = Quantity("Switching frequency", "Hz", default="10 kHz", minimum=1)
+    neuron = RingSetup()
 
     DATA_COLUMNS = [
         "bias_current (A)",
@@ -39,80 +39,75 @@ class Ringdown(Kicked):
         "noise": Figure("V", "Rms noise of v at rest, without the oscilloscope's own"),
     }
     PLOTS = [Traces(("u", "v"), title="Ring-down of the two states (Fig. 4)")]
-    VOLTAGES = ("amplitude", "noise")
-    UNBIASED = ("phase_shift", "amplitude", "noise")
 
     def check(self) -> None:
-        self.check_tuning([self.bias_current], [self.switching_frequency])
-        self.check_input(self.kick)
+        self._plan = self.neuron.plan([self.bias_current], [self.switching_frequency])
 
     def execute(self) -> None:
-        self.tune(self.bias_current, self.switching_frequency)
-        waveforms, v, u, _ = self.ring_down(self.bias_current, None, both=True)
-        step = self.input.estimate("voltage", self.step)
-        self.keep(*waveforms.values())
-        settings = {"bias_current": self.bias_current, "switching_frequency": self.switching_frequency}
-        self.emit("results", settings | cells(frequency=v.frequency, time_constant=v.time_constant))
-        if v.frequency and v.amplitude:
-            # The fit starts a little after the kick, which may have been raised above the hum.
-            scale = math.exp(v.decay_rate * v.start) * self.kick / self.step
-            amplitude = self.hookup.at_pin(
-                propagate(lambda seen: scale * seen, v.amplitude), v.frequency.value
+        with self._plan as neuron:
+            ring = neuron.ring_down(self.bias_current, self.switching_frequency, both=True)
+            self.keep(*ring.waveforms.values())
+            self.record(
+                bias_current=self.bias_current,
+                switching_frequency=self.switching_frequency,
+                frequency=ring.frequency,
+                time_constant=ring.time_constant,
             )
-            self.report("amplitude", in_proportion(amplitude, step))
-        if u and u.phase and v.phase:
-            self.report(
-                "phase_shift", propagate(lambda u, v: math.remainder(u - v, math.tau), u.phase, v.phase)
-            )
-        if v.time_constant:
-            self.report("noise", self._noise_at_rest(v.time_constant.value))
-        self.check_drift()
-        self.report("frequency", self.with_drift(v.frequency))
-        self.report("time_constant", self.with_drift(v.time_constant, decay=True))
+            self.report("frequency", ring.frequency)
+            self.report("time_constant", ring.time_constant)
+            amplitude = phase_shift = noise = ring.soundness
+            if (v := ring.v).frequency and v.amplitude:
+                # The fit starts a little after the kick, which may have been raised above the hum.
+                at_kick = math.exp(v.decay_rate * v.start) * v.amplitude * self.neuron.kick / neuron.kick
+                applied = self.neuron.input.estimate("voltage", neuron.kick) / neuron.kick
+                amplitude = neuron.wiring.at_pin(at_kick, v.frequency.value) * applied
+            if ring.u and ring.u.phase and v.phase:
+                phase_shift = propagate(lambda u, v: math.remainder(u - v, math.tau), ring.u.phase, v.phase)
+            if ring.rings:
+                noise = self._noise_at_rest(neuron.wiring, ring.time_constant.value)
+            for name, figure in (("amplitude", amplitude), ("phase_shift", phase_shift), ("noise", noise)):
+                self.report(name, figure.with_doubts_of(ring.soundness))
 
-    def _noise_at_rest(self, time_constant: float) -> Estimate | None:
+    def _noise_at_rest(self, wiring: Wiring, time_constant: float) -> Estimate:
         """The quiet input, on a screen of the same size, shows what the scope adds."""
-        hookup, own = self.hookup, {"v": V, "input": INPUT}
-        self.input.play(Wave("dc", 0, 0, 0))
+        own = {"v": V, "input": INPUT}
+        self.neuron.input.play(Wave("dc", 0, 0, 0))
         self.sleep(10 * time_constant)
-        reach = 0.015 + max(hookup.quiet[channel].peak for channel in own.values())
-        middles = {"v": hookup.middle, "input": 0.0}
+        reach = 0.015 + max(wiring.quiet[channel].peak for channel in own.values())
+        middles = {"v": wiring.middle, "input": 0.0}
         probes = [Probe(name, own[name], middle - reach, middle + reach) for name, middle in middles.items()]
-        duration, gains = max(time_constant, 0.1), hookup.scope.gains
-        traces, probes = capture_scaled(hookup.scope, probes, duration, points=5000, zoom=False)
+        duration, gains = max(time_constant, 0.1), wiring.scope.gains
+        traces, probes = capture_scaled(wiring.scope, probes, duration, points=5000, zoom=False)
         # A scope may need a wider screen to reach v's level, and is noisier on it.
         like_v = gains[INPUT] / gains[V]
         if abs((wider := traces["v"].scale / traces["input"].scale / like_v) - 1) > 0.1:
             probes[1] = replace(probes[1], low=wider * probes[1].low, high=wider * probes[1].high)
-            traces, _ = capture_scaled(hookup.scope, probes, duration, points=5000, zoom=False)
+            traces, _ = capture_scaled(wiring.scope, probes, duration, points=5000, zoom=False)
         matched = abs(traces["v"].scale / traces["input"].scale / like_v - 1) < 0.2
-        variances = []
-        for name, trace in traces.items():
-            values, tones = (
-                trace.values - trace.values.mean(),
-                hookup.quiet[own[name]].basis(trace, len(trace.samples)),
+        variances = [
+            float(
+                np.var(
+                    trace.values - wiring.quiet[own[name]].in_record(trace, [slice(0, len(trace.samples))])[0]
+                )
             )
-            if tones.size:
-                tones -= tones.mean(axis=0)
-                values = values - tones @ fit_basis(tones, values)[0]
-            variances.append(float(np.var(values)))
+            for name, trace in traces.items()
+        ]
         total, floor = variances = [variances[0], variances[1] * like_v**2]
         error, code = math.hypot(total, floor) * math.sqrt(2 / len(traces["v"].samples)), traces["v"].scale
         if floor < code**2 / 4:  # too little noise on the input to show the converter's rounding
             error = math.hypot(error, code**2 / 12)
         if traces["v"].clipped or not matched or total - floor < 6 * error:
             message = "The noise of v is lost in the scope's own. Use 1:1 probes, and shield them"
-            self.doubt("below_accuracy", message, ["noise"])
-            return None
-        if hookup.lag:
-            self.doubt(
-                "probe",
-                f"The probes have a time constant of {format_quantity(hookup.lag, 's', digits=2)}, "
-                "which hides fast noise. Use 10:1 probes, or a buffer at the pins",
-                ["noise"],
-            )
-        parts = (
-            propagate(lambda rms: rms**2, as_amplitude(math.sqrt(variance), trace))
-            for variance, trace in zip(variances, traces.values(), strict=True)
+            return Estimate(math.nan).with_doubt("below_accuracy", message)
+        with_chip, without = (
+            trace.as_amplitude(math.sqrt(each))
+            for each, trace in zip(variances, traces.values(), strict=True)
         )
-        return propagate(lambda a, b, c: math.sqrt(a - b + c), *parts, Estimate(0.0, error))
+        noise = (with_chip**2 - without**2).with_scatter(error) ** 0.5
+        if wiring.lag:
+            return noise.with_doubt(
+                "probe",
+                f"The probes have a time constant of {format_quantity(wiring.lag, 's', digits=2)}, "
+                "which hides fast noise. Use 10:1 probes, or a buffer at the pins",
+            )
+        return noise

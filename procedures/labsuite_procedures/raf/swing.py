@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from labsuite import Estimate, Generator, Probe, Wave, Waveform
-from labsuite.toolkit import capture_scaled
-from labsuite_procedures.probing.channels import as_amplitude
-from labsuite_procedures.raf.hookup import Hookup
-from labsuite_procedures.raf.kick import STATES
+from labsuite.toolkit import capture_scaled, format_quantity
+from labsuite_procedures.raf.impulse_response import STATES
+from labsuite_procedures.raf.wiring_check import Wiring
 
 #: A transconductor that compresses tunes the neuron down as it grows, so the pump follows by these shares.
 _DETUNINGS = (0.0, 0.015, 0.03, 0.06, 0.1)
@@ -24,20 +23,29 @@ class Swing(NamedTuple):
     amplitude: Estimate
     limited: bool
 
+    def checked(self) -> Estimate:
+        if self.limited:
+            return self.amplitude
+        return self.amplitude.with_doubt(
+            "unresolved",
+            f"The input drives the states to {format_quantity(self.amplitude.value, 'V', digits=2)}, and they "
+            "may swing further. Lower the switching frequency, for a sharper resonance",
+        )
+
 
 def find_swing(
-    hookup: Hookup, generator: Generator, wait: Callable[[], None], resonance: float, strongest: float
+    wiring: Wiring, generator: Generator, wait: Callable[[], None], resonance: float, strongest: float
 ) -> Swing:
     """Only a limit of the chip's own holds the amplitude against both the pump's frequency and its size."""
-    reach = 1.1 * hookup.middle + hookup.quiet[STATES["v"]].peak
-    probes = [Probe(name, own, hookup.middle - reach, hookup.middle + reach) for name, own in STATES.items()]
+    reach = 1.1 * wiring.middle + wiring.quiet[STATES["v"]].peak
+    probes = [Probe(name, own, wiring.middle - reach, wiring.middle + reach) for name, own in STATES.items()]
 
     def pump(detuning: float, size: float) -> Estimate:
         frequency = resonance * (1 - detuning)
         generator.play(Wave("sine", frequency, 0, size))
         wait()
-        traces, _ = capture_scaled(hookup.scope, probes, _CYCLES / frequency, zoom=False)
-        return hookup.at_pin(max(_amplitude(trace, frequency) for trace in traces.values()), frequency)
+        traces, _ = capture_scaled(wiring.scope, probes, _CYCLES / frequency, zoom=False)
+        return wiring.at_pin(max(_amplitude(trace, frequency) for trace in traces.values()), frequency)
 
     def alike(one: Estimate, other: Estimate) -> bool:
         return abs(one.value - other.value) < _ALIKE * one.value + 2 * (one.statistical or 0)
@@ -57,4 +65,4 @@ def _amplitude(trace: Waveform, frequency: float) -> Estimate:
     values = trace.values - trace.values.mean()
     cycle = np.bincount(bins, values, _BINS) / counts
     error = float(np.std(values - cycle[bins])) / math.sqrt(counts.mean())
-    return as_amplitude(Estimate(float(np.ptp(cycle)) / 2, error), trace)
+    return trace.as_amplitude(Estimate(float(np.ptp(cycle)) / 2, error))

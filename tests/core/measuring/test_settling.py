@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from labsuite import ChipError, Estimate
+from labsuite.measuring.contact import check_contact
 from labsuite.measuring.settling import read_settled
-from labsuite_procedures.contact import check_contact
 
 
 class Meter:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from labsuite import Generator, Probe, Trigger, Wave, Waveform
-from labsuite.toolkit import Ringdown, capture_scaled
-from labsuite_procedures.probing.rings import fit_ring
-from labsuite_procedures.raf.hookup import INPUT, Hookup, U, V
+from labsuite.toolkit import Ringdown, capture_scaled, fit_ring_through_hum
+from labsuite_procedures.raf.wiring_check import INPUT, U, V, Wiring
 
 STATES = {"u": U, "v": V}
 #: Each is 20 times the last. If the last held less than a cycle, 2,000 samples cannot alias the ring.
@@ -42,8 +41,8 @@ class Ring(NamedTuple):
 
 
 class Kicker:
-    def __init__(self, hookup: Hookup, generator: Generator, sleep: Callable[[float], None]) -> None:
-        self._hookup, self._generator, self._sleep = hookup, generator, sleep
+    def __init__(self, wiring: Wiring, generator: Generator, sleep: Callable[[float], None]) -> None:
+        self._wiring, self._generator, self._sleep = wiring, generator, sleep
 
     def ring_down(self, kick: float, *, both: bool = False) -> Ring:
         """Find the frequency from short records to long ones, then record about two time constants."""
@@ -79,22 +78,22 @@ class Kicker:
 
     def record(self, shot: Shot, *, zoom: bool = True, both: bool = False) -> Ring:
         """One capture from a rising edge."""
-        hookup, kick = self._hookup, shot.kick
-        settled = 6 * hookup.lag
-        quiet = min(max(hookup.quiet[own].lead(shot.duration) for own in (U, V)), _LONGEST_REST / 3)
-        shown = 0.03 * shot.duration + 2 * hookup.lag
+        wiring, kick = self._wiring, shot.kick
+        settled = 6 * wiring.lag
+        quiet = min(max(wiring.quiet[own].lead(shot.duration) for own in (U, V)), _LONGEST_REST / 3)
+        shown = 0.03 * shot.duration + 2 * wiring.lag
         lead, rest = shown + quiet, min(shot.rest + settled + quiet, _LONGEST_REST)
         self._generator.play(Wave("square", 0.5 / rest, 0, kick))
         self._sleep(rest)  # changing the wave is a kick too
-        reach = 0.75 * kick + hookup.quiet[V].peak * bool(quiet)
+        reach = 0.75 * kick + wiring.quiet[V].peak * bool(quiet)
         probes = [
-            Probe(name, own, hookup.middle - reach, hookup.middle + reach) for name, own in STATES.items()
+            Probe(name, own, wiring.middle - reach, wiring.middle + reach) for name, own in STATES.items()
         ]
         length = lead + settled + shot.duration
         points = round(shot.points * length / (1.03 * shot.duration))
         trigger = Trigger(INPUT, kick / 2, lead=lead, timeout=2 * rest + 1)
         waveforms, _ = capture_scaled(
-            hookup.scope,
+            wiring.scope,
             probes,
             length,
             points=min(points, _MOST_POINTS_WITH_LEAD),
@@ -110,8 +109,10 @@ class Kicker:
 
     def _fit(self, waveform: Waveform, own: int, settled: float) -> tuple[Waveform, Ringdown]:
         """A ring of thousands of cycles drifts in phase as it shrinks; then only its first part is fitted."""
-        start, hookup = 2 * waveform.dt + settled, self._hookup
-        clean, fit = fit_ring(waveform, hookup.quiet[own], start=start, quiet=-2 * hookup.lag - waveform.dt)
+        start, wiring = 2 * waveform.dt + settled, self._wiring
+        clean, fit = fit_ring_through_hum(
+            waveform, wiring.quiet[own], start=start, quiet=-2 * wiring.lag - waveform.dt
+        )
         ringing = round((waveform.t0 + len(waveform.samples) * waveform.dt - start) / waveform.dt)
         if fit.kind == "poor" and ringing > 2 * _FEWEST_POINTS and _line(clean, start):
             half = replace(waveform, samples=waveform.samples[: -(ringing // 2)])

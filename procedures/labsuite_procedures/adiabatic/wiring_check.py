@@ -1,20 +1,15 @@
 """Finds, from how the array answers, which channel shows which monitor, how large and how late."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from labsuite import BenchError, ChipError, Estimate, Waveform
-from labsuite.toolkit import Array, propagate
+from labsuite import BenchError, ChipError, Estimate
+from labsuite.toolkit import Array, Channels, Interference
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, WEIGHTS, Mode
-from labsuite_procedures.adiabatic.monitors import NEGATIVE, POSITIVE, WORDLINE, Monitors
+from labsuite_procedures.adiabatic.monitors import NAMES, NEGATIVE, POSITIVE, WORDLINE, Monitors
 from labsuite_procedures.adiabatic.staircase import difference
-from labsuite_procedures.probing.channels import CHANNELS, Overview, as_amplitude, probe_gain
-from labsuite_procedures.probing.tones import SURVEY_POINTS, SURVEYS, Interference, lock_in
 
-NAMES = {POSITIVE: "V_m+", NEGATIVE: "V_m-", WORDLINE: "the word-line"}
 #: Of the looped spikes: slow for any probe, and far from the harmonics of either mains.
 _LOOP = 397e-6
 _EDGE_RECORD = 600e-6
@@ -22,14 +17,7 @@ _EDGE_RECORD = 600e-6
 _LEAST_LAG = 60e-9
 
 
-class Hookup(NamedTuple):
-    """`kept` is the share of a membrane that a spike leaves. `unexplained` is a doubt's message, or empty."""
-
-    kept: float
-    unexplained: str
-
-
-def find_hookup(monitors: Monitors, neuron: int, vdd: Estimate) -> Hookup:
+def check_wiring(monitors: Monitors, neuron: int, vdd: Estimate) -> None:
     """Sets the monitors' channels, gains, lags and interference. It leaves the weights at zero."""
     array, channels = monitors.array, monitors.channels
     array.probe(neuron)
@@ -37,24 +25,18 @@ def find_hookup(monitors: Monitors, neuron: int, vdd: Estimate) -> Hookup:
     array.set_weights(0, 0)
     array.set_weights(1, 0)
     array.reset()
-    overview = Overview(channels.scope, vdd.value)
-    surveys = [overview.record(duration, SURVEY_POINTS) for duration in SURVEYS]
-    quiet = {channel: Interference.of([each[channel] for each in surveys]) for channel in CHANNELS}
-
-    overview = Overview(channels.scope, vdd.value)  # on wide screens again
+    channels.survey()
+    channels.widen_screens()
 
     def swings(line: int) -> dict[int, Estimate]:
         """Spikes of weight zero move both somas alike. The monitor shows only word-line 0."""
         array.board.start([0.0], [line], period=_LOOP)
-        records = overview.record(40 * _LOOP, 5000, zoom=line == 0)
+        sines = channels.sines(0.5 / _LOOP, 20, points=5000, zoom=line == 0)
         array.board.stop()
-        sines = {
-            at: as_amplitude(lock_in(each, 0.5 / _LOOP, quiet[at]), each) for at, each in records.items()
-        }
-        return {at: propagate(lambda sine: math.pi / 2 * sine, sine) for at, sine in sines.items()}
+        return {at: math.pi / 2 * sine for at, sine in sines.items()}
 
-    seen, other = swings(0), swings(1)
-    channels.places = _places(seen, other)
+    seen = swings(0)
+    channels.locate(_candidates(seen, swings(1)))
     # For now the word-line fills its screen, and the somas weigh alike.
     swing = {own: seen[place] for own, place in channels.places.items()}
     rough = swing[WORDLINE].value / vdd.value
@@ -62,12 +44,9 @@ def find_hookup(monitors: Monitors, neuron: int, vdd: Estimate) -> Hookup:
     channels.gains[WORDLINE] = rough
 
     def learn_interference() -> None:
-        def shown(own: int) -> list[Waveform]:
-            records, gain = [each[channels.places[own]] for each in surveys], channels.gains[own]
-            return [replace(each, scale=each.scale / gain, offset=each.offset / gain) for each in records]
-
-        monitors.on_wordline, monitors.on_soma = (Interference.of(shown(own)) for own in (WORDLINE, POSITIVE))
-        monitors.on_membrane = Interference.of(list(map(difference, shown(POSITIVE), shown(NEGATIVE))))
+        wordline, positive, negative = map(channels.quiet, (WORDLINE, POSITIVE, NEGATIVE))
+        monitors.on_wordline, monitors.on_soma = Interference(*wordline), Interference(*positive)
+        monitors.on_membrane = Interference(*map(difference, positive, negative))
 
     learn_interference()
     _time_edges(monitors, neuron)
@@ -76,31 +55,29 @@ def find_hookup(monitors: Monitors, neuron: int, vdd: Estimate) -> Hookup:
 
     def gain(own: int, share: Estimate | float, lag: float) -> Estimate:
         slowed = math.hypot(1, math.pi * lag / _LOOP)
-        return propagate(lambda seen, share, vdd: slowed * seen / (share * vdd), swing[own], share, vdd)
+        return slowed * swing[own] / (share * vdd)
 
     # The word-line goes from rail to rail. A divider c/(1 + c) moves the somas, and leaks twice as much.
     witness = gain(WORDLINE, 1.0, monitors.wordline_lag)
-    channels.gains[WORDLINE] = probe_gain(witness) or witness.value
+    channels.gains[WORDLINE] = Channels.probe_gain(witness) or witness.value
     unexplained = []
     for own in (POSITIVE, NEGATIVE):
-        factor = gain(own, propagate(lambda kept: (1 - kept) / 2, kept), monitors.lag)
-        explained = probe_gain(factor, witness) if 0 < kept.value < 1 else None
+        factor = gain(own, (1 - kept) / 2, monitors.lag)
+        explained = Channels.probe_gain(factor, witness) if 0 < kept.value < 1 else None
         channels.gains[own] = explained or (10.0 ** round(math.log10(rough)))
         if not explained:
             unexplained.append(f"{NAMES[own]} moves {factor.value:.3g} times as far")
     learn_interference()
-    return Hookup(
-        kept.value,
+    monitors.kept = kept.value
+    channels.announce(
         f"{' and '.join(unexplained)} as its own leak implies. Check the probes' ratio and load; "
-        "otherwise the monitor buffer's gain is not 1, or the somas leak between spikes"
-        if unexplained
-        else "",
+        "otherwise the monitor buffer's gain is not 1, or the somas leak between spikes" * bool(unexplained)
     )
 
 
-def _places(seen: dict[int, Estimate], other: dict[int, Estimate]) -> dict[int, int]:
-    """A signal keeps its own channel if that will do. Which soma is which is found later."""
-    moving = [at for at in CHANNELS if seen[at].value > 8 * (seen[at].statistical or 0)]
+def _candidates(seen: dict[int, Estimate], other: dict[int, Estimate]) -> dict[int, list[int]]:
+    """Which soma is which is found later."""
+    moving = [at for at, swing in seen.items() if swing.value > 8 * (swing.statistical or 0)]
     somas = [at for at in moving if other[at].value > seen[at].value / 2]
     wordlines = [at for at in moving if at not in somas]
     if not moving:
@@ -108,8 +85,7 @@ def _places(seen: dict[int, Estimate], other: dict[int, Estimate]) -> dict[int, 
     if len(somas) < 2 or not wordlines:
         missing = "both V_m+ and V_m-" if wordlines else "the word-line monitor"
         raise BenchError(f"the scope does not show {missing}; check the probes on channels 1 to 3")
-    wordline = WORDLINE if WORDLINE in wordlines else wordlines[0]
-    return {POSITIVE: somas[0], NEGATIVE: somas[1], WORDLINE: wordline}
+    return {POSITIVE: somas, NEGATIVE: somas, WORDLINE: wordlines}
 
 
 def _time_edges(monitors: Monitors, neuron: int) -> None:
@@ -154,4 +130,4 @@ def _kept_by_a_spike(monitors: Monitors, neuron: int) -> Estimate:
         for up, down in zip(*runs, strict=True)
     ]
     pairs = max(sum(each.value > 0.3 * levels[0].value for each in levels[1:]), 1)
-    return propagate(lambda last, first: abs(last / first) ** (0.5 / pairs), levels[pairs], levels[0])
+    return abs(levels[pairs] / levels[0]) ** (0.5 / pairs)

@@ -2,17 +2,28 @@
 
 import math
 
-from labsuite import Ammeter, ChipError, Estimate, VoltageSource
-from labsuite.toolkit import Meter, format_quantity
+from labsuite.bench.sources import Source
+from labsuite.errors import ChipError
+from labsuite.instruments.roles import Ammeter
+from labsuite.measuring.leakage import ohmic_part
+from labsuite.measuring.meter import Meter
+from labsuite.measuring.settling import read_settled, remaining_change
+from labsuite.measuring.setup import Host
+from labsuite.values.estimate import Estimate
+from labsuite.values.units import format_quantity
 
 #: A short shows at this fraction of the working voltage, where it can do no harm.
 _GENTLE = 0.1
 #: A reading is repeated, this often at most, until its scatter is below this share of it.
 _PATIENCE, _STEADY = 8, 0.02
+#: Seconds after which a current is read again. If it may still move by the share beside it, it is doubted.
+_SECOND_LOOK, _MOVING = 0.5, 0.1
+#: If this share of a current halves with the voltage, there may be only a leaky board.
+_ALL_OHMIC = 0.9
 
 
 def check_contact(
-    source: VoltageSource,
+    source: Source,
     meter: Ammeter,
     voltage: float,
     *,
@@ -43,6 +54,38 @@ def check_contact(
         )
     # A supply delivers power. Another pin may give current out, but takes more as its voltage rises.
     return meter.orient(current, voltage, 0.0 if pin == "supply" else gentle.value)
+
+
+def confirm_contact(procedure: Host, source: Source, meter: Meter, first: Estimate) -> Estimate:
+    """Read a supply current again. This does not wait for the chip to settle, but says if it has not."""
+    if abs(first.value) < 3 * (first.uncertainty or 0):
+        message = "The supply current is below what its ammeter can measure. Use a more sensitive one"
+        return first.with_doubt("below_accuracy", message)
+    meter.keep_range(math.inf)
+    procedure.sleep(_SECOND_LOOK)
+    current, voltage = meter.read_current(3), source.level
+    change, error = abs(first.value - current.value), current.uncertainty or 0
+    if change > error:
+        change = max(change, remaining_change(first, current, _SECOND_LOOK) / 4)
+    current = current.with_error("settling", change)
+    if change > _MOVING * abs(current.value) + 3 * error:
+        message = (
+            "The chip makes contact, but its supply current is still moving. A sweep waits for it to settle"
+        )
+        current = current.with_doubt("unsettled", message)
+    # Leakage alone would pass for a chip, but it halves with the voltage.
+    source.set(voltage / 2)
+    half = read_settled(meter, procedure.now, tolerance=_STEADY, timeout=1).current
+    source.set(voltage)
+    meter.keep_range(0.0)
+    if (leak := ohmic_part(current, half, voltage)) > _ALL_OHMIC * abs(current.value):
+        return current.with_doubt(
+            "leakage",
+            f"The supply draws {format_quantity(leak, 'A', digits=2)} as a resistor would, so this may be a "
+            "leaky board with no chip in contact. Try it with the socket empty, and set least_current above "
+            "what flows then",
+        )
+    return current
 
 
 def _refuse_short(meter: Ammeter, voltage: float, most: float, pin: str) -> Estimate:

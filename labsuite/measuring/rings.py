@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from labsuite import Estimate, Waveform
-from labsuite.toolkit import Array, Ringdown, fit_ringdown, propagate
-from labsuite_procedures.probing.channels import as_amplitude, as_time
-from labsuite_procedures.probing.tones import Interference, fit_basis
+from labsuite.analysis.ringdown import Ringdown, fit_ringdown
+from labsuite.measuring.hum import Interference
+from labsuite.measuring.tones import fit_basis
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Waveform
 
 
-def fit_ring(
+def fit_ring_through_hum(
     waveform: Waveform, interference: Interference, *, start: float, quiet: float = 0.0, lag: float = 0.0
 ) -> tuple[Waveform, Ringdown]:
     """The record without its interference, and the fit to it from `start` on, with the scope's accuracy.
@@ -20,7 +21,7 @@ def fit_ring(
     """
     times, values = waveform.times, waveform.values
     before, after = times < quiet, times >= start
-    tones = interference.basis(waveform, int(before.sum()))
+    tones = interference._basis(waveform, int(before.sum()))
     if waveform.clipped or not (tones.size or lag) or after.sum() < 16:
         return waveform, _whole(fit_ringdown(waveform, start=start), waveform, 1.0)
     elapsed = (times[after] - start) / (lag or 1.0)
@@ -89,11 +90,10 @@ def _whole(fit: Ringdown, waveform: Waveform, wider: float) -> Ringdown:
     def widened(estimate: Estimate) -> Estimate:
         return Estimate(estimate.value, wider * (estimate.uncertainty or 0))
 
-    second = as_time(1.0, waveform)
     return replace(
         fit,
-        frequency=fit.frequency and propagate(lambda f, s: f / s, widened(fit.frequency), second),
-        time_constant=fit.time_constant and as_time(widened(fit.time_constant), waveform),
-        amplitude=fit.amplitude and as_amplitude(widened(fit.amplitude), waveform),
+        frequency=fit.frequency and waveform.as_frequency(widened(fit.frequency)),
+        time_constant=fit.time_constant and waveform.as_time(widened(fit.time_constant)),
+        amplitude=fit.amplitude and waveform.as_amplitude(widened(fit.amplitude)),
         phase=fit.phase and widened(fit.phase),
     )

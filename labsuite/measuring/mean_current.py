@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labsuite import Estimate
-from labsuite.toolkit import Meter, Train
+from labsuite.measuring.mean_rate import REGULAR
+from labsuite.measuring.meter import Meter
+from labsuite.measuring.spike_scope import Train
+from labsuite.values.estimate import Estimate
 
 #: The shortest mains cycle, over which a reading integrates.
 _CYCLE = 1 / 60
@@ -15,8 +17,9 @@ _CYCLE = 1 / 60
 _FEW_SPIKES = 50
 #: The readings together must catch this many spikes.
 _CAUGHT = 8
+#: So many readings show their scatter well. A series gives up on its tolerance after twice as many.
 _SCATTERED, _MOST_GROUPS = 24, 48
-_REGULAR = 0.01
+#: Waits in steps of this share of a period never fall into a pattern.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -38,13 +41,12 @@ class MeanCurrent:
         if per_reading < _FEW_SPIKES:
             count = max(count, _SCATTERED, math.ceil(_CAUGHT / per_reading))
             dither = min(1 / train.frequency.value, 3 * self.nplc * _CYCLE)
-        elif pauses or (train.spikes.variation or 0) > _REGULAR:
+        elif pauses or (train.spikes.variation or 0) > REGULAR:
             count = max(count, _SCATTERED // 3)
         else:
             # Each reading may catch one spike more or fewer, and a few readings need not show it.
             mean = self._read(seconds, count, dither, 0.0)[0]
-            scatter = math.hypot(mean.statistical or 0, 0.3 * mean.value / per_reading)
-            return Estimate.of(mean.value, scatter, mean.shared)
+            return mean.with_scatter(0.3 * mean.value / per_reading)
         # A reading that falls in a pause must not choose the range, so only a whole series may lower it.
         while True:
             mean, peak = self._read(seconds, count, dither, math.inf)
@@ -85,4 +87,4 @@ def _pooled(groups: list[Estimate], sizes: list[int]) -> Estimate:
     variance = float(np.average((values - mean) ** 2, weights=sizes)) / (len(groups) - 1)
     names = dict.fromkeys(name for group in groups for name in group.shared)
     shared = {n: float(np.average([g.shared.get(n, 0.0) for g in groups], weights=sizes)) for n in names}
-    return Estimate.of(mean, math.sqrt(variance), shared)
+    return Estimate.of(mean, math.sqrt(variance), shared).with_doubts_of(*groups)

@@ -1,1 +1,0 @@
-"""What stands between a chip and its scope: channels, probes, hum and pickup."""
