@@ -62,6 +62,7 @@ def cli():
 
 
 def pytest_addoption(parser):
+    parser.addoption("--first-seed", type=int, default=0, help="try the imperfect benches on other seeds")
     parser.addoption(
         "--full", action="store_true", help="run the fault and kill campaigns in full, not a sample"
     )

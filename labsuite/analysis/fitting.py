@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labsuite.values.estimate import Estimate, Scatter, as_estimate, combined, from_parts, parts_of
 from labsuite.values.measured import Array
@@ -29,7 +30,7 @@ class CurveFit(NamedTuple):
     parameters: list[Estimate]
     #: Of each point that was known: its value, less the curve's.
     residuals: Array
-    #: The scatter of the points about the curve, in units of `scale`. NaN with no more points than parameters.
+    #: The scatter of the points about the curve, in units of `scale`. NaN if no point is to spare.
     misfit: float
 
 
@@ -53,9 +54,11 @@ def fit_curve(
     at, target, scales = values_of(x)[known], values_of(y)[known], np.broadcast_to(scale, len(y))[known]
     if len(target) < len(start):
         return None
-    found = least_squares(
-        lambda guess: (model(at, *guess) - target) / scales, start, bounds=bounds or (-np.inf, np.inf)
-    )
+
+    def misses(guess: Array) -> Array:
+        return np.asarray((model(at, *guess) - target) / scales)
+
+    found = least_squares(misses, start, bounds=bounds or (-np.inf, np.inf))
     if not found.success:
         return None
     points = y
@@ -156,7 +159,7 @@ def values_of(numbers: Numbers) -> Array:
 
 
 def _with_errors(
-    values: Array, jacobian: Array, residuals: Array, y: Numbers, known: Array, scales: Array
+    values: Array, jacobian: Array, residuals: Array, y: Numbers, known: NDArray[np.bool_], scales: Array
 ) -> CurveFit:
     weights, spare = point_weights(jacobian) / scales, len(residuals) - len(values)
     misfit = math.sqrt(np.sum((residuals / scales) ** 2) / spare) if spare else math.nan
@@ -170,7 +173,7 @@ def _with_errors(
     own = np.array([each.statistical or 0.0 for each in points]) if points else 0.0
     unexplained = weights * np.sqrt(np.fmax((misfit * scales) ** 2 - own**2, 0))
     # As few random errors as there are parameters give the same covariance.
-    factor = np.linalg.qr(np.vstack([unexplained.T, *moves.values()]), mode="r").T
+    factor = np.asarray(np.linalg.qr(np.vstack([unexplained.T, *moves.values()]), mode="r")).T
     scatters, has_scatter = [Scatter() for _ in values], bool(spare or moves)
     parameters = []
     for value, row, shifts in zip(values, weights, factor, strict=True):

@@ -49,12 +49,12 @@ class Channels:
         return {p.name: _divided(waveforms[p.name], self._route(p.channel)[1]) for p in probes}
 
     def survey(self) -> dict[int, Estimate]:
-        """Record all four channels while the chip is at rest. Gives the level on each, as the scope has it."""
+        """Record all four channels while the chip is at rest. Gives the level that each shows."""
         self._quiet = [self._record_all(duration, 10_000, zoom=True) for duration in _QUIET_RECORDS]
         return {place: each.as_level(float(each.values.mean())) for place, each in self._quiet[0].items()}
 
     def widen_screens(self) -> None:
-        """The screens of `survey` and `sines` follow the signals. Call this before a much larger one comes."""
+        """The screens of `survey` and `sines` follow the signals. Call this before a much larger one."""
         self._screens = [Probe(str(at), at, -0.2 * self._supply, 1.2 * self._supply) for at in _CHANNELS]
 
     def quiet(self, own: int) -> list[Waveform]:

@@ -48,7 +48,7 @@ class DriftCheck:
         elif share > self._most and is_clear:
             size = size.with_doubt(
                 "drift",
-                f"A point that was measured again at the end had moved by {100 * share:.2g} %. Let the chip's "
-                "temperature settle, and repeat",
+                f"A point that was measured again at the end had moved by {100 * share:.2g} %. Let the "
+                "chip's temperature settle, and repeat",
             )
         self._procedure.keep_finding(f"{self._quantity} drift", size)

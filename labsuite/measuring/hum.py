@@ -94,7 +94,7 @@ class Interference:
         return basis @ weights, basis @ (directions * np.sqrt(np.maximum(sizes, 0)))
 
     def amplitude_at(self, waveform: Waveform, frequency: float) -> Estimate:
-        """Of a sine in that record, as a lock-in amplifier gives it. The frequencies near it give its scatter."""
+        """Of a sine in that record, as a lock-in amplifier gives it. The noise near it is its scatter."""
         values, times = waveform.values, waveform.times
         sine = np.array(phases(Tone(frequency, 1.0, math.inf), times))
         design = np.column_stack([*sine, np.ones_like(times)])

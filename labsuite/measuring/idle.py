@@ -81,7 +81,7 @@ class IdleTracker:
         return self._with_scatter(current, at_least=current.statistical or 0) - idle
 
     def _with_scatter(self, current: Estimate, at_least: float = 0.0) -> Estimate:
-        """A reading scatters by its noise or, if that is more, as one misses the line between its neighbours."""
+        """A reading scatters by its noise, or by how far one misses the line between its neighbours."""
         ages, currents = np.array([(each.age, each.current.value) for each in self._readings]).T
         share = (ages[1:-1] - ages[:-2]) / (ages[2:] - ages[:-2])
         misses = currents[1:-1] - currents[:-2] - share * (currents[2:] - currents[:-2])

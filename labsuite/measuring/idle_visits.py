@@ -97,7 +97,7 @@ class IdleVisits:
         self._neuron.set_input(level)
 
     def visit(self, *, coming_back: bool = True) -> None:
-        """Read both pins at the idle level. A zero that has jumped doubts the readings since the last visit."""
+        """Read both pins at the idle level. A jump of a zero doubts the readings since the last visit."""
         if not self.meters:
             return
         neuron = self._neuron

@@ -131,7 +131,7 @@ class Meter:
         return (self.direction * self._idle.first(_FIRST_READINGS)).with_error(self._drift_name, moved)
 
     def read_excess(self, count: int, busy: Callable[[], object], rest: Callable[[], object]) -> Estimate:
-        """What the chip draws after `busy()` beyond its idle current, which is read before and after `rest()`.
+        """What the chip draws after `busy()`, beyond its idle current before that and after `rest()`.
 
         Leakage and drift cancel, be they the meter's, the board's or a warming die's. Call it while the chip
         is idle. The meter must have a fixed range, so that its offset cancels too.

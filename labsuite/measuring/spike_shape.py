@@ -16,7 +16,7 @@ _CLIMB = 0.06
 
 
 def spike_shape(train: Train, interference: Interference) -> tuple[Estimate, Estimate]:
-    """The width at half height, and the height. A sawtooth gives the rate as well as spikes do, but not these."""
+    """The width at half height, and the height. A sawtooth has a rate, but neither of these."""
     if is_sawtooth(train):
         return Estimate(math.nan), Estimate(math.nan)
     trace, spikes = train.output, train.spikes

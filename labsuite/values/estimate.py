@@ -21,7 +21,7 @@ _NONE: Mapping[Any, float] = MappingProxyType({})
 #: length. Each of so many terms is only weakly correlated with their sum.
 _MOST_SCATTERS = 64
 #: A finding of unknown size doubts what it would move at this size. Sensitivities are shares or plain units,
-#: so this is far more than any real error, and far less than what a rounding error leaves of one that cancels.
+#: so this exceeds any real error. It is too small to raise the rounding error of one that cancels.
 _UNKNOWN_SIZE = 10.0
 
 
@@ -143,7 +143,7 @@ class Estimate(_Pair):
 
     def __add__(self, other: "Estimate | float") -> "Estimate":  # type: ignore[override]
         if type(other) is tuple:  # as for any tuple
-            return tuple(self) + other  # type: ignore[return-value]
+            return tuple(self) + other
         return _binary(operator.add, self, other, lambda a, b: (1.0, 1.0))
 
     def __radd__(self, other: float) -> "Estimate":
@@ -181,10 +181,10 @@ class Estimate(_Pair):
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         """`np.log(estimate)` is an estimate. Any other use by numpy sees the pair of numbers."""
-        if method == "__call__" and not options and all(isinstance(each, Estimate | Real) for each in inputs):
-            if f"{'d' * function.nin}->d" in function.types:
-                with np.errstate(all="ignore"):
-                    return propagate(function, *inputs)
+        gives_a_number = method == "__call__" and not options and f"{'d' * function.nin}->d" in function.types
+        if gives_a_number and all(isinstance(each, Estimate | Real) for each in inputs):
+            with np.errstate(all="ignore"):
+                return propagate(function, *inputs)
         pairs = (np.asarray(each) if isinstance(each, Estimate) else each for each in inputs)
         return getattr(function, method)(*pairs, **options)
 

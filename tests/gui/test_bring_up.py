@@ -67,7 +67,7 @@ def turned_off_in_order(simulation, since=0):
     return not simulation.outputs_on() and all(moment < since for moment in early)
 
 
-def test_a_spell_by_hand_is_shown_guarded_and_recorded(hands, served, window):
+def test_manual_control_is_shown_guarded_and_recorded(hands, served, window):
     hands.flip("input")
     assert "supply must be on before input" in hands.panel.rows["input"].problem.text()
     assert not hands.panel.rows["input"].switch.isChecked() and not served.outputs_on()
@@ -109,7 +109,7 @@ def test_a_spell_by_hand_is_shown_guarded_and_recorded(hands, served, window):
     assert "supply: 240 mV" in [message.text for message in run.log]
 
 
-def test_a_lost_link_ends_the_spell_and_is_not_forgotten(hands, served, window):
+def test_a_lost_link_ends_bring_up_and_is_not_forgotten(hands, served, window):
     hands.power(supply="250 mV", input="100 mV")
     served.inject("unplugged", address=served.at["input"])
     window.until_idle()
@@ -119,7 +119,7 @@ def test_a_lost_link_ends_the_spell_and_is_not_forgotten(hands, served, window):
     assert labsuite.load(window.jobs.jobs[-1].path).status == "failed"
 
 
-def test_a_killed_window_leaves_the_outputs_off_and_the_spell_on_disk(served, qtbot):
+def test_a_killed_window_leaves_the_outputs_off_and_the_rows_on_disk(served, qtbot):
     script = Path(driven_window.__file__).with_name("window_by_hand.py")
     with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True) as process:
         try:

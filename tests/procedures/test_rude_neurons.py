@@ -148,12 +148,18 @@ CASES = {
 
 @pytest.mark.timeout(0)
 def test_a_figure_is_right_or_doubted(request):
-    whole, tally = request.config.getoption("--full"), Tally()
+    whole, first, tally = (
+        request.config.getoption("--full"),
+        request.config.getoption("--first-seed"),
+        Tally(),
+    )
     for number, (case, count) in enumerate(CASES.values()):
-        for rude, seeds in (
-            (True, range(count if whole else number % 2)),
-            (False, range(500, 500 + whole * count // 4)),
-        ):
-            for seed in (1000 * number + seed for seed in seeds):
+        rude_seeds, ordinary_seeds = (
+            range(count if whole else 1),
+            range(500, 500 + (count // 4 if whole else 1)),
+        )
+        for rude, seeds in ((True, rude_seeds), (False, ordinary_seeds)):
+            for seed in (first + 1000 * number + seed for seed in seeds):
                 tally.add(*case(seed, rude), f"seed {seed}")
+    assert min(tally.rude_runs, tally.ordinary_runs) >= len(CASES)
     tally.check(whole=whole)

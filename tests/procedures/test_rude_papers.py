@@ -48,9 +48,13 @@ def run_case(tally, name, seed, *, rude=True):
 
 @pytest.mark.timeout(3600)
 def test_each_figure_is_right_or_doubted(request):
-    whole, tally = request.config.getoption("--full"), Tally()
-    for seed, name in enumerate(list(CASES) * (ROUNDS if whole else 1)):
+    whole, first, tally = (
+        request.config.getoption("--full"),
+        request.config.getoption("--first-seed"),
+        Tally(),
+    )
+    for seed, name in enumerate(list(CASES) * (ROUNDS if whole else 1), start=first):
         run_case(tally, name, seed)
-    for seed, name in enumerate(list(CASES) * (ORDINARY_ROUNDS if whole else 0), start=1000):
+    for seed, name in enumerate(list(CASES) * (ORDINARY_ROUNDS if whole else 1), start=first + 1000):
         run_case(tally, name, seed, rude=False)
     tally.check(whole=whole)

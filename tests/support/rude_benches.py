@@ -1,5 +1,6 @@
 """Seeded campaigns on benches with one to three flaws: is each figure right, doubted, or wrong?"""
 
+import math
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -67,9 +68,13 @@ def judge(run, truth):
     return verdicts
 
 
+#: Three sigmas are missed now and then by chance. A figure that misses by more than this many is a fault.
+MOST_SIGMAS = 10
+
+
 class Tally:
     def __init__(self):
-        self.figures, self.causes, self.wrong = Counter(), Counter(), []
+        self.figures, self.causes, self.wrong, self.worst = Counter(), Counter(), [], 0.0
         self.rude_runs, self.ordinary_runs, self.ordinary_doubted = 0, 0, []
 
     def add(self, run, truth, sim, label=""):
@@ -88,8 +93,12 @@ class Tally:
                 self.ordinary_doubted.append(f"{case}: {run.error or run.doubts[0].message}")
         for name in (name for name, verdict in verdicts.items() if verdict == "wrong"):
             figure = run.summary[name]
+            known = truth[name] is not None and figure.uncertainty
+            sigmas = abs(figure.value - truth[name]) / figure.uncertainty if known else math.inf
+            self.worst = max(self.worst, sigmas)
             self.wrong.append(
-                f"{case}: {name} is {figure.value:.5g} ± {figure.uncertainty or 0:.2g}, not {truth[name]}"
+                f"{case}: {name} is {figure.value:.5g} ± {figure.uncertainty or 0:.2g}, not {truth[name]}: "
+                f"{sigmas:.1f} sigmas"
             )
 
     def __str__(self):
@@ -107,5 +116,6 @@ class Tally:
         print(self)
         total = self.figures.total()
         assert len(self.wrong) <= 0.01 * total, str(self)
+        assert self.worst <= MOST_SIGMAS, str(self)
         assert self.figures["right"] >= (0.8 if whole else 0.5) * total, str(self)
-        assert len(self.ordinary_doubted) < max(0.02 * self.ordinary_runs, 1), str(self)
+        assert len(self.ordinary_doubted) < 0.02 * self.ordinary_runs, str(self)

@@ -1,12 +1,12 @@
 """Every ammeter of a bench, named for the source whose current it reads."""
 
-import math
-import statistics
 from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
 
 from labsuite import Ammeter, Estimate
 from labsuite.frontend import Bench
-from labsuite.toolkit import Meter
+from labsuite.toolkit import Meter, average, mean_of
 from labsuite_gui.bring_up.outlets import Outlet, SourceOutlet
 
 
@@ -41,9 +41,9 @@ class Ammeters:
 
 
 def mean_currents(readings: Sequence[Mapping[str, Estimate]]) -> dict[str, Estimate]:
-    means = {}
-    for name, last in readings[-1].items():
-        values = [each[name].value for each in readings]
-        scatter = statistics.stdev(values) / math.sqrt(len(values)) if len(values) > 1 else last.statistical
-        means[name] = Estimate.of(statistics.fmean(values), scatter, last.shared)
-    return means
+    """Single readings state no scatter, so it comes from how they differ."""
+    series = {name: [each[name] for each in readings] for name in readings[-1]}
+    return {
+        name: average(each).with_scatter(mean_of(np.array([one.value for one in each])).uncertainty or 0)
+        for name, each in series.items()
+    }

@@ -7,11 +7,11 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
-from labsuite.frontend import Request, TraceAnalysis, format_brief, is_companion
+from labsuite.frontend import EstimateCell, Request, TraceAnalysis, format_brief, is_companion
 from labsuite_gui.bring_up.carry import carried
 from labsuite_gui.bring_up.desk import Desk, Screen, Watch
+from labsuite_gui.bring_up.manual_control import manual_control_at
 from labsuite_gui.bring_up.outlets import Levels
-from labsuite_gui.bring_up.spell import DOUBT, DOUBTED, spell_at
 from labsuite_gui.jobs import Job
 from labsuite_gui.live import LiveRun
 from labsuite_gui.viewer import Viewer
@@ -69,7 +69,7 @@ class BringUp(QObject):
         self.desk, self.screen = Desk(self._news.emit, self._panel.watch), None
         chip = window.setup.chip.text().strip() or None
         request = Request(
-            spell_at(self.desk),
+            manual_control_at(self.desk),
             {},
             choice.name,
             chip,
@@ -153,10 +153,8 @@ class BringUp(QObject):
         for heading, row in rows:
             summary.add_heading(heading)
             for name in dict.fromkeys([*_FOREMOST * desk.has_scope, *row]):
-                if name not in ("time", "snapshot", "trace_frequency", DOUBT) and not is_companion(
-                    name, units
-                ):
-                    doubt = row.get(DOUBT, "") if name in DOUBTED else ""
+                if name not in ("time", "snapshot", "trace_frequency") and not is_companion(name, units):
+                    doubt = _causes(row, name)
                     text = f"⚠ {doubt}: " * bool(doubt) + _cell(row, name, units)
                     summary.add_fact(name, text, "warn" if doubt else "" if name in row else "dim")
         summary.figures.verticalScrollBar().setValue(position)
@@ -183,4 +181,11 @@ def _headline(row: Mapping[str, Any]) -> str:
         return "Scope"
     parts = [row["pattern"], row["frequency"] > 0 and format_brief(row["frequency"], "Hz", None)]
     parts += [f"{format_brief(row[name], 'J', None)} a spike" for name in _FOREMOST[2:] if name in row]
-    return f"Scope: {', '.join(filter(None, parts))}" + f" ⚠ {row[DOUBT]}" * bool(row[DOUBT])
+    causes = _causes(row, *_FOREMOST)
+    return f"Scope: {', '.join(filter(None, parts))}" + f" ⚠ {causes}" * bool(causes)
+
+
+def _causes(row: Mapping[str, Any], *names: str) -> str:
+    """Of the doubts on these cells."""
+    estimates = (cell.estimate for name in names if isinstance(cell := row.get(name), EstimateCell))
+    return ", ".join(dict.fromkeys(doubt.cause for each in estimates for doubt in each.doubts))

@@ -72,7 +72,7 @@ class DecaySetup(Setup):
 
 
 def _fit(levels: list[Estimate], skipped: int, cleaned: bool) -> tuple[Estimate, Estimate, Array, float]:
-    """The time constant, the resting level, the curve, and what it misses beyond the noise, over its height."""
+    """The time constant, the resting level, the curve, and its misfit as a share of its height."""
     clocks = np.arange(len(levels), dtype=np.float64)
     # The somas go up and down together with the clock, which shows if the two channels' gains differ.
     fit = fit_exponential(clocks[skipped:], levels[skipped:], disturbance=(-1.0) ** clocks[skipped:])
@@ -80,12 +80,12 @@ def _fit(levels: list[Estimate], skipped: int, cleaned: bool) -> tuple[Estimate,
         return _UNKNOWN, _UNKNOWN, clocks, 0.0
     left, height = fit.residuals, fit.amplitude.value
     variance, noise = (
-        left @ left / (len(left) - 4),
+        float(left @ left) / (len(left) - 4),
         float(np.nanmedian([each.statistical or np.nan for each in levels])),
     )
     # Interference, fitted out or not, leaves errors that neighbouring levels share.
-    alike = float(np.clip(left[1:] @ left[:-1] / (left @ left or 1.0), 0, 0.98))
-    more = math.sqrt(max(4 * cleaned, (1 + alike) / (1 - alike) ** 1.5) - 1)
+    alike = min(max(float(left[1:] @ left[:-1] / (left @ left or 1.0)), 0.0), 0.98)
+    more = math.sqrt(max(4.0 * cleaned, (1 + alike) / (1 - alike) ** 1.5) - 1)
     tau, rest = (
         each.with_scatter(more * (each.statistical or 0)) for each in (fit.time_constant, fit.offset)
     )

@@ -141,8 +141,8 @@ class Energy(Procedure):
         if (drift := abs(idle.shared.get("supply drift", 0.0) / idle.value)) > _MOST_DRIFT:
             idle = idle.with_doubt(
                 "drift",
-                f"The idle current moved by more than {100 * _MOST_DRIFT:.0f} % during the run. Let the chip's "
-                "temperature and the meter settle, and repeat",
+                f"The idle current moved by more than {100 * _MOST_DRIFT:.0f} % during the run. Let the "
+                "chip's temperature and the meter settle, and repeat",
             )
         return self.empty_socket.subtract(idle, least=LEAST_CURRENT) * array.vdd**2 / array.vdd.value, drift
 

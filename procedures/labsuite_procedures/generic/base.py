@@ -20,7 +20,7 @@ class Names(Text):
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadProperty:
     """A numeric property of an instrument."""
 
     guard: Properties
@@ -82,7 +82,7 @@ class General(Procedure):
     current_compliance = Quantity("Current limit of voltage sources", "A", default="25 uA", minimum="1 pA")
     voltage_compliance = Quantity("Voltage limit of current sources", "V", default=1, minimum="1 mV")
 
-    def readings(self, text: str, taken: str) -> list[Reading]:
+    def readings(self, text: str, taken: str) -> list[ReadProperty]:
         """From `input.current, supply.current`. Column `taken` is in use already."""
         readings = []
         for item in items(text):
@@ -91,7 +91,7 @@ class General(Procedure):
             if not name:
                 raise InputError(f"parameter read: name a property, as in {instrument}.current")
             column = item.replace(".", "_")
-            readings.append(Reading(guard, name, column + "_read" * (column == taken), guard.unit(name)))
+            readings.append(ReadProperty(guard, name, column + "_read" * (column == taken), guard.unit(name)))
         if not readings or len({reading.column for reading in readings}) < len(readings):
             raise InputError("parameter read: name at least one property, and each only once")
         return readings

@@ -105,9 +105,8 @@ class Capture(General):
         return waveforms
 
     def analyse(self, points: Points) -> None:
-        for probe in self._probes:
-            for end in _FIGURES:
-                self.report(f"{probe.name}_{end}", getattr(points[f"{probe.name}_{end}"], end)())
+        for name in self.SUMMARY:  # each is the lowest, the highest or the mean of the column of its name
+            self.report(name, getattr(points[name], name.rpartition("_")[2])())
 
 
 def _channels(text: str) -> dict[str, int]:

@@ -2,9 +2,8 @@
 
 from typing import Self
 
-import numpy as np
-
-from labsuite import Estimate, Figure, Plot, Points, Quantity
+from labsuite import Figure, Plot, Points, Quantity
+from labsuite.toolkit import mean_of
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names
 
 
@@ -54,10 +53,7 @@ class Monitor(General):
             self.log.warning("%d rows were skipped, because reading took longer than the interval", missed)
 
     def analyse(self, points: Points) -> None:
-        for each in self._readings:
-            values = points[each.column]
-            spread = float(values.std(ddof=1)) if len(values) > 1 else None
-            self.report(
-                f"{each.column}_mean", Estimate(values.mean(), spread and spread / np.sqrt(len(values)))
-            )
-            self.report(f"{each.column}_std", spread)
+        for column in (name.removesuffix("_mean") for name in self.SUMMARY if name.endswith("_mean")):
+            values = points[column]
+            self.report(f"{column}_mean", mean_of(values))
+            self.report(f"{column}_std", float(values.std(ddof=1)) if len(values) > 1 else None)

@@ -4,7 +4,7 @@ import re
 from typing import Self
 
 from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Points, Quantities, Quantity, Text
-from labsuite.toolkit import spaced
+from labsuite.toolkit import highest, lowest, spaced
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names, label, quantity
 
 
@@ -76,6 +76,6 @@ class Sweep(General):
             self.emit("results", {self._stepped.column: level, **row})
 
     def analyse(self, points: Points) -> None:
-        for each in self._readings:
-            self.report(f"{each.column}_min", points[each.column].min())
-            self.report(f"{each.column}_max", points[each.column].max())
+        for name in self.SUMMARY:
+            column, _, end = name.rpartition("_")
+            self.report(name, (lowest if end == "min" else highest)(points, column))

@@ -19,7 +19,7 @@ from labsuite_procedures.neuron.step_record import Stepper, StepRecord
 _COMMAND_DELAY = 3e-3
 #: A ramp that takes more than this share of the first interval is no step to the neuron.
 _SLOWEST_RAMP = 0.03
-#: No rate counts in the fit as better than this share, so that the many late spikes do not outweigh the first.
+#: No rate counts in the fit as better than this share, or the many late spikes would outweigh the first.
 _BEST_RATE = 1e-3
 _SETTLED = "settled rate"
 

@@ -64,8 +64,8 @@ class Power(Procedure):
         if current.value < (noise := 5 * (current.statistical or 0)):
             return current.with_doubt(
                 "impossible" if current.value < -noise else "below_accuracy",
-                f"A bias of {format_quantity(bias, 'A')} does not clearly raise the supply current. Check that "
-                "the chip is seated; raise readings or the bias",
+                f"A bias of {format_quantity(bias, 'A')} does not clearly raise the supply current. Check "
+                "that the chip is seated; raise readings or the bias",
             )
         return current
 

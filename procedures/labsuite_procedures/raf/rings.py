@@ -65,7 +65,7 @@ class RingSetup(Setup):
     def plan(
         self, currents: Sequence[float], frequencies: Sequence[float], highest_input: float = 0.0
     ) -> AbstractContextManager["Rings"]:
-        """Refuse what could harm the chip. A `with` block on the result powers it, and ends with a check for drift."""
+        """Refuse what could harm the chip. A `with` block on the result powers it, and checks for drift."""
         self.tuning.check_settings(currents, frequencies)
         if (highest := max(self.kick, highest_input)) > self.vdd:
             raise InputError(
@@ -137,11 +137,11 @@ class Rings:
                 if name.endswith(" offset"):
                     current = current.with_error(name, shown - current.shared[name])
             if abs(offset.value) > max(_MOST_OFFSET * bias, 4 * (offset.uncertainty or 0)):
+                size = format_quantity(offset.value, "A", digits=2)
                 current = current.with_doubt(
                     "below_accuracy",
-                    f"The chip rings as if its bias were off by {format_quantity(offset.value, 'A', digits=2)}: "
-                    "the source's offset, or leakage at the bias pin. Use a higher bias, or a finer source and "
-                    "a guarded cable",
+                    f"The chip rings as if its bias were off by {size}: the source's offset, or leakage at "
+                    "the bias pin. Use a higher bias, or a finer source and a guarded cable",
                 )
         return self.frequency_drift.applied_to(current / bias)
 

@@ -28,8 +28,8 @@ class Swing(NamedTuple):
             return self.amplitude
         return self.amplitude.with_doubt(
             "unresolved",
-            f"The input drives the states to {format_quantity(self.amplitude.value, 'V', digits=2)}, and they "
-            "may swing further. Lower the switching frequency, for a sharper resonance",
+            f"The input drives the states to {format_quantity(self.amplitude.value, 'V', digits=2)}, and "
+            "they may swing further. Lower the switching frequency, for a sharper resonance",
         )
 
 

@@ -46,7 +46,7 @@ def test_plain_h5py_reads_the_documented_layout():
         attributes = [
             file.attrs[key] for key in ("format_version", "procedure", "chip", "simulated", "status")
         ]
-        assert attributes == [2, "Test", "A1", False, "finished"]
+        assert attributes == [3, "Test", "A1", False, "finished"]
         assert file.attrs["start_time"] <= file.attrs["end_time"]
         points = file[file.attrs["default"]]
         assert [points.attrs[key] for key in ("NX_class", "signal", "axes")] == ["NXdata", "Count", "Voltage"]

@@ -1,4 +1,4 @@
-"""A spell of bring-up, as a procedure: so it has a run's limits, ramps, order, guardian and file."""
+"""Manual control of the bench. As a procedure, it has a run's limits, ramps, order, guardian and file."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any, ClassVar
 
 from labsuite import Estimate, InputError, Oscilloscope, Plot, Probe, Procedure, Traces, Waveform
-from labsuite.toolkit import RateWatch, SpikeScope, Train, cells, propagate, with_uncertainties
+from labsuite.toolkit import OperatingPoint, Rate, RateWatch, SpikeScope, Train, cells, with_uncertainties
 from labsuite_gui.bring_up.ammeters import Ammeters, mean_currents
 from labsuite_gui.bring_up.desk import Desk, Order, Screen, Watch
 from labsuite_gui.bring_up.live_scope import LiveScope
@@ -16,12 +16,7 @@ _POLL, _ROW_INTERVAL = 0.01, 0.2
 #: Once the levels have rested this long, the rate is measured with care. A nudge breaks that off.
 _REST = 1.0
 _SPIKES, _SAMPLES_IN_A_SPIKE = 10, 8
-#: In the rows that the window gets, the cause of any doubt on the figures `DOUBTED`.
-DOUBT, DOUBTED = "doubt", ("frequency", "energy_per_spike")
-_DOUBTS = {
-    "unsettled": "The rate changed while it was measured. Wait until it settles.",
-    "unresolved": "No record could hold the bursts and resolve their spikes, so the rate is an estimate.",
-}
+_UNSETTLED = "The rate changed while it was measured. Wait until it settles."
 
 
 class _Left(Exception):
@@ -32,7 +27,7 @@ class _Overtaken(Exception):
     """The levels have changed under a reading."""
 
 
-class Spell(Procedure):
+class ManualControl(Procedure):
     """The bench worked by hand."""
 
     desk: ClassVar[Desk]
@@ -202,52 +197,41 @@ class Spell(Procedure):
         self._careful = True
         self._scope.expects_silence = bool(self._latest and self._latest[0].get("trace_frequency") == 0)
         rate = self._rates.measure(meanwhile)
-        currents, supply = mean_currents(readings), self.desk.outlets.get("supply")
-        figures = currents | {"frequency": rate.frequency}
-        if (
-            isinstance(supply, SourceOutlet)
-            and supply.source.unit == "V"
-            and rate.frequency.value > 0
-            and "supply_current" in currents
-        ):
-            volts = supply.source.estimate(supply.source.level)
-            figures["energy_per_spike"] = propagate(
-                lambda v, i, f: v * i / f, volts, currents["supply_current"], rate.frequency
-            )
-        doubt = "unsettled" if rate.changing else "" if rate.counted else "unresolved"
+        point = self._checked(rate, currents := mean_currents(readings))
+        figures = currents | {"frequency": point.rate}
+        if "supply_current" in currents:
+            figures["supply_current"] = point.supply_current
+        if math.isfinite(point.energy_per_spike.value):
+            figures["energy_per_spike"] = point.energy_per_spike
         # Which level is the active one is known only once it has fired.
-        spikes = self._spikes
-        stuck = (
-            rate.pattern == "silent"
-            and supply
-            and supply.is_on
-            and spikes
-            and spikes.polarity
-            and spikes.is_stuck(rate.train)
-        )
-        waveforms = list(rate.train.waveforms.values())
+        may_be_stuck = self._spikes and self._spikes.polarity and math.isfinite(point.voltage.value)
         if not self._traced:  # one trace for each setting at which the user rests
-            self.keep(*waveforms)
+            self.keep(*point.waveforms)
             self._traced = True
+        pattern, waveforms = point.pattern if may_be_stuck else rate.pattern, point.waveforms
         row = self._emit(
-            cells(**figures)
-            | {
-                "trace_frequency": rate.train.frequency.value,
-                "pattern": "stuck" if stuck else rate.pattern,
-                DOUBT: doubt,
-            }
+            cells(**figures) | {"trace_frequency": rate.train.frequency.value, "pattern": pattern}
         )
         self._latest = row, waveforms
         self._captured(waveforms, rate.train)
+
+    def _checked(self, rate: Rate, currents: Mapping[str, Estimate]) -> OperatingPoint:
+        """With the checks that the `neuron` procedures make of each of their points."""
+        assert self._spikes
+        supply, unknown = self.desk.outlets.get("supply"), Estimate(math.nan)
+        source = supply.source if isinstance(supply, SourceOutlet) and supply.is_on else None
+        voltage = source.estimate(source.level) if source and source.unit == "V" and source.level else unknown
+        if rate.changing:
+            rate = rate._replace(frequency=rate.frequency.with_doubt("unsettled", _UNSETTLED))
+        current = currents.get("supply_current", unknown)
+        return OperatingPoint.checked(rate, self._spikes, voltage=voltage, supply_current=current)
 
     def _emit(self, readings: Mapping[str, Any]) -> dict[str, Any]:
         self._last_row = self.now()
         on = (outlet for outlet in self.desk.outlets.values() if outlet.is_on)
         levels = {outlet.column(dial): outlet.levels[dial] for outlet in on for dial in outlet.dials}
         row = {"time": self._last_row - self._started, **levels, **readings}
-        if cause := row.get(DOUBT):
-            self.doubt(cause, _DOUBTS[cause], DOUBTED, [self.next_row])
-        self.emit("results", {name: cell for name, cell in row.items() if name != DOUBT})
+        self.emit("results", row)
         self.desk.show_row(row)
         return row
 
@@ -261,5 +245,5 @@ class Spell(Procedure):
         self.log.info("snapshot %d is point %d", self._snapshots, self.next_row)
 
 
-def spell_at(desk: Desk) -> type[Spell]:
-    return type("bring-up", (Spell,), {"desk": desk, "__doc__": Spell.__doc__})
+def manual_control_at(desk: Desk) -> type[ManualControl]:
+    return type("bring-up", (ManualControl,), {"desk": desk, "__doc__": ManualControl.__doc__})
