@@ -4,6 +4,7 @@ Each is a new Python process, as Windows requires. It does not import the script
 It reads pickled requests from its standard input, and it ends when that is closed.
 """
 
+import gc
 import logging
 import math
 import os
@@ -61,8 +62,9 @@ class _Worker:
     """One process, and a thread that passes runs to it."""
 
     def __init__(self, backlog: Backlog, example: Request) -> None:
+        program = f"import gc; gc.set_threshold{gc.get_threshold()}; from {__name__} import serve; serve()"
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-c", program],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
@@ -117,7 +119,7 @@ def _end_with_its_children(pid: int) -> None:
                 process.kill()
 
 
-def _serve() -> None:
+def serve() -> None:
     """The worker's side. A request without a result file is only prepared."""
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -142,7 +144,3 @@ def _serve() -> None:
             outcome = Outcome.of_failed_worker(describe(error))
         with suppress(OSError):
             _send(outcome, outgoing)
-
-
-if __name__ == "__main__":
-    _serve()

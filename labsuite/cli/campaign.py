@@ -1,6 +1,8 @@
 """`labsuite campaign` and `labsuite report`."""
 
+import gc
 import math
+import os
 import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
@@ -50,6 +52,7 @@ def campaign(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a batch of chips by a plan, and write a report."""
+    _tune_python()
     from labsuite.campaign.schedule import CampaignRequest
 
     request = CampaignRequest(
@@ -71,6 +74,15 @@ def campaign(
     raise typer.Exit(_run(request, out, resume, junit, as_json))
 
 
+def _tune_python() -> None:
+    """It must come before the large imports. Workers take over both settings."""
+    # With the usual threshold of 700, the collector searches the imported libraries many times.
+    gc.set_threshold(10_000)
+    # NumPy's threads would compete with the workers. One job has the same setting, so it gives the same sums.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None, as_json: bool) -> int:
     from labsuite.campaign.runner import CampaignRunner
     from labsuite.cli.progress import CampaignBar
@@ -79,6 +91,7 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
     from labsuite.report.junit import write_junit
     from labsuite.report.live import LiveReport
 
+    gc.freeze()  # the libraries hold no garbage, and searching them would delay the exit
     with redirect_stdout(sys.stderr if as_json else sys.stdout), LiveReport(out) as live:
         bar = CampaignBar(request.plan, live.refresh)
         runner = CampaignRunner(request, out, bar, resume=resume)

@@ -68,7 +68,7 @@ class CampaignBar(ProgressBar, CampaignListener):
     def run_ended(self, run: Run) -> None:
         WarningHandler.place = ""
         self._on_run()
-        if run.simulated and "name" in run.bench and not self._announced:
+        if not self._announced and run.simulated and "name" in run.bench:
             announce_simulation(run.bench["name"])
             self._announced = True
         if run.status == "finished":

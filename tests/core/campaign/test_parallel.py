@@ -95,8 +95,8 @@ def meeting(plan, then=""):
         PROCEDURE.replace(
             "    def execute(self):\n",
             f"""    def execute(self):
-        import __main__
-        if getattr(__main__.__spec__, "name", "") == "labsuite.campaign.workers":
+        import sys
+        if "labsuite.campaign.workers" in sys.orig_argv[-1]:
             print("a worker's chatter")
             Path("worker.new").write_text(str(os.getpid()))
             Path("worker.new").replace("worker")
