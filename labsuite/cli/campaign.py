@@ -5,6 +5,7 @@ import math
 import os
 import sys
 from contextlib import nullcontext, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -87,16 +88,21 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
     from labsuite.campaign.runner import CampaignRunner
     from labsuite.cli.progress import CampaignBar
     from labsuite.cli.summary import campaign_as_json, print_campaign
-    from labsuite.report.html import write_campaign_report
-    from labsuite.report.junit import write_junit
     from labsuite.report.live import LiveReport
+
+    def after_run() -> None:
+        live.refresh()
+        import_module("labsuite.report.html")  # slow to import, so it is done while the workers measure
 
     gc.freeze()  # the libraries hold no garbage, and searching them would delay the exit
     with redirect_stdout(sys.stderr if as_json else sys.stdout), LiveReport(out) as live:
-        bar = CampaignBar(request.plan, live.refresh)
+        bar = CampaignBar(request.plan, after_run)
         runner = CampaignRunner(request, out, bar, resume=resume)
         with bar:
             result = runner.run()
+    from labsuite.report.html import write_campaign_report
+    from labsuite.report.junit import write_junit
+
     error = str(runner.error) if runner.error else None
     try:
         page = write_campaign_report(result)

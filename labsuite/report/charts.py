@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from fontTools.subset import Options
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.collections import LineCollection
@@ -100,8 +101,6 @@ def _saved(figure: Figure, *, pdf: bool) -> tuple[str, bytes]:
 @contextmanager
 def _smaller_fonts() -> Iterator[None]:
     """Leave out the font tables that place glyphs. A PDF never uses them, and they are slow to embed."""
-    from fontTools.subset import Options
-
     # matplotlib has no setting for this. If fontTools renames the list, saving is only slower.
     usual = getattr(Options, "_drop_tables_default", [])
     Options._drop_tables_default = [*usual, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
