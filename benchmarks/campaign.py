@@ -30,6 +30,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         cost("run", "lif.sweep", out=folder / "one sweep.h5")
-        few = cost("campaign", "lif-paper", "--chip=A", "--chip=B", out=folder / "2 chips")
-        many = cost("campaign", "lif-paper", out=folder / "20 chips")
+        few = cost("campaign", "lif-paper", "--chip=A", "--chip=B", "--jobs=1", out=folder / "2 chips")
+        many = cost("campaign", "lif-paper", "--jobs=1", out=folder / "20 chips")
     print(f"20 chips take {many[0] / few[0]:.1f} times the time and {many[1] / few[1]:.2f} times the memory")
