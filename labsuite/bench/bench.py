@@ -167,7 +167,7 @@ class Bench:
             except LabsuiteError as error:
                 problems.append(error)
             if station.connected and not station.plain:
-                station.driver.unpowered = partial(self.power.unpowered, station.name)
+                station.driver.unpowered = partial(self.power.cycles.unpowered, station.name)
                 station.driver.doubt = lambda cause, message: self.on_doubt(cause, message)
         return problems
 

@@ -78,6 +78,8 @@ class BenchFile(Table):
     simulated: StrictBool = False
     #: Whether a separate process makes the bench safe if the program dies.
     guardian: StrictBool = True
+    #: Whether a run may cut the chip's power between its points, to give each point the best range.
+    allow_power_cycles: StrictBool = False
     #: Prologix adapters. One whose name has the number 1 reaches the addresses that start with GPIB1.
     adapters: list[_Word] = []
     twin: TwinTable | None = None

@@ -1,8 +1,8 @@
 """The outputs of a bench, and the order in which they come up and go down."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Protocol
 
@@ -10,6 +10,7 @@ from labsuite.bench.file import BenchFile
 from labsuite.bench.generator import Generator
 from labsuite.bench.guardian import Guardian
 from labsuite.bench.output import Output
+from labsuite.bench.power_cycles import PowerCycles
 from labsuite.bench.properties import Properties
 from labsuite.bench.sources import CurrentSource, Source, VoltageSource
 from labsuite.bench.station import Station
@@ -40,7 +41,7 @@ class Power:
         self.outputs: dict[str, list[Output]] = {}
         #: Those that the procedure has asked for.
         self.in_use: set[Output] = set()
-        self._rearranging = False
+        self.cycles = PowerCycles(self.outputs, allowed=bench.file.allow_power_cycles)
 
     @property
     def clock(self) -> Clock:
@@ -90,36 +91,11 @@ class Power:
             self._bench.on_output(name, state)
 
     def reached(self) -> None:
-        if not self._rearranging:
-            with self._rearrangement():
+        if not self.cycles.rearranging:
+            with self.cycles.rearrangement():
                 for station in self._bench.stations.values():
                     if station.connected and not station.plain:
                         station.driver.outputs_changed()
-
-    @contextmanager
-    def unpowered(self, asker: str) -> Iterator[None]:
-        """What `Driver.unpowered` does on a bench. After an error the outputs stay off."""
-        live = [output for outputs in self.outputs.values() for output in outputs if output._on]
-        restorers = [output._restorer() for output in live]
-        with self._rearrangement():
-            if live:
-                log.info("%s changes a setting with every output off", asker)
-            for output in live:
-                if not output._station.plain:
-                    output._station.driver.verify()  # restoring would hide that it had dropped out
-            for output in reversed(live):
-                output._force_off()
-            yield
-            for restore in restorers:
-                restore()
-
-    @contextmanager
-    def _rearrangement(self) -> Iterator[None]:
-        before, self._rearranging = self._rearranging, True
-        try:
-            yield
-        finally:
-            self._rearranging = before
 
     def take_down(self, *, on_arrival: bool = False, only: Sequence[Station] | None = None) -> bool:
         """Turn off every output that can be reached, last up first. Returns whether any had been left on.
@@ -128,7 +104,7 @@ class Power:
         """
         found_on: list[str] | None = [] if on_arrival else None
         failures = {}
-        with self.clock.shielded(), self._rearrangement():
+        with self.clock.shielded(), self.cycles.rearrangement():
             stations = [each for each in reversed(self._bench.stations.values()) if each.connected]
             stations = [each for each in stations if only is None or each in only]
             for station in [each for each in stations if not self._turns_off_promptly(each, found_on)]:
