@@ -57,6 +57,16 @@ def test_leakage_is_doubted_until_a_baseline_takes_it_out():
         labsuite.run("lif.sweep", {"baseline": empty.path, "supply_voltage": 0.24})
 
 
+def test_one_baseline_run_serves_both_pins_of_any_procedure():
+    sim = {"leakage": "5 nA", "insulation": "2 Gohm", "ammeter": "reversed"}
+    empty = labsuite.run("neuron.baseline", {"supply_voltage": 0.25}, sim=sim | {"socket": "empty"})
+    run, found = verdicts(sim, baseline=empty.path.absolute())
+    assert (set(found.values()), run.doubts) == ({"right"}, [])
+    assert run.points["input_current"][-1] == pytest.approx(11e-12, rel=0.15)
+    with pytest.raises(InputError, match="no single run of a baseline procedure"):
+        labsuite.run("lif.sweep", {"baseline": labsuite.run("lif.contact").path})
+
+
 def test_a_run_with_a_chip_in_it_is_no_baseline():
     full = labsuite.run("lif.sweep", {"stop": 0})
     with pytest.raises(InputError, match="holds spikes"):
