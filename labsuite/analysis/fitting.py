@@ -20,8 +20,11 @@ Numbers = Sequence[Estimate] | Array
 _DEPENDENT = 1e-6
 #: The step of a slope, as a share of the number that is stepped.
 _STEP = 1e-6
-#: A rate that is less sure than this share of itself gives no time constant.
-_VAGUE = 0.3
+#: A search ends where the slope of its cost is this flat, and fails after this many trials.
+_FLAT, _MOST_TRIALS = 1e-14, 2000
+#: A time constant is not fixed if it is less sure than this share, or this factor beyond the best of a grid
+#: that reaches from half the finest step to ten times the record.
+_VAGUE, _REACH = 0.3, 100.0
 
 
 class CurveFit(NamedTuple):
@@ -43,7 +46,7 @@ def fit_curve(
     scale: Array | float = 1.0,
     bounds: tuple[Sequence[float], Sequence[float]] | None = None,
 ) -> CurveFit | None:
-    """Fit `y = model(x, *parameters)`, from the parameters `start`, which should be of a size near 1.
+    """Fit `y = model(x, *parameters)`, from the parameters `start`. One that starts at 0 has a size near 1.
 
     `x` and `y` are arrays or estimates. A point counts less as its `scale` grows, and is left out if it is
     NaN. None if the search fails, or if there are fewer points than parameters.
@@ -55,21 +58,27 @@ def fit_curve(
     if len(target) < len(start):
         return None
 
-    def misses(guess: Array) -> Array:
-        return np.asarray((model(at, *guess) - target) / scales)
+    # The search has fixed tolerances and steps, so it runs on numbers near 1, whatever their unit.
+    units, size = np.where(start, np.abs(start), 1.0), float(np.abs(target / scales).max()) or 1.0
 
-    found = least_squares(misses, start, bounds=bounds or (-np.inf, np.inf))
+    def misses(guess: Array) -> Array:
+        return np.asarray((model(at, *guess * units) - target) / scales / size)
+
+    low, high = np.broadcast_to(bounds or ([-np.inf], [np.inf]), (2, len(units))) / units
+    found = least_squares(misses, start / units, bounds=(low, high), gtol=_FLAT, max_nfev=_MOST_TRIALS)
     if not found.success:
         return None
-    points = y
+    values, points = found.x * units, y
     if not isinstance(x, np.ndarray):  # an error in x acts as one in y, by the curve's slope
         steps, slopes = _STEP * np.where(at, np.abs(at), np.abs(at).max() or 1.0), np.zeros(len(y))
-        slopes[known] = (model(at + steps, *found.x) - model(at, *found.x)) / steps
+        slopes[known] = (model(at + steps, *values) - model(at, *values)) / steps
         points = [
             combined(each.value, [(1.0, each), (-float(slope), as_estimate(place))])
             for each, slope, place in zip(map(as_estimate, y), slopes, x, strict=True)
         ]
-    return _with_errors(found.x, np.asarray(found.jac), -found.fun * scales, points, known, scales)
+    return _with_errors(
+        values, np.asarray(found.jac) * size / units, -found.fun * scales * size, points, known, scales
+    )
 
 
 def regress(terms: Sequence[Array], y: Numbers, scale: Array | float = 1.0) -> list[Estimate] | None:
@@ -126,19 +135,22 @@ def fit_exponential(
         return float(np.sum((design @ linear - target) ** 2)), [math.log(time_constant / span), *linear]
 
     span, finest = float(elapsed.max()), float(elapsed[elapsed > 0].min())
-    start = min(map(best_for, np.geomspace(finest / 2, 10 * span, 24)))[1]
-    shortest, free = math.log(finest / span / 10), [np.inf] * (len(start) - 1)
-    fit = fit_curve(
-        lambda _, log_time, *linear: height * terms(span * math.exp(log_time)) @ np.array(linear),
-        np.where(known, x, np.nan),
-        y,
-        start,
-        scale=scales * height / float(np.median(scales[known])),
-        bounds=([shortest, *(-each for each in free)], [math.log(1e4), *free]),
-    )
+    rough = np.array(min(map(best_for, np.geomspace(finest / 2, 10 * span, 24)))[1])
+
+    def curve(_: Array, *changes: float) -> Array:
+        log_time, *linear = rough + changes
+        return np.asarray(height * terms(span * math.exp(log_time)) @ linear)
+
+    reach = [math.log(_REACH), *[np.inf] * (len(rough) - 1)]
+    bounds = [-each for each in reach], reach
+    fit = fit_curve(curve, np.where(known, x, np.nan), y, [0.0] * len(rough), scale=scales, bounds=bounds)
     if fit is None or not (fit.parameters[0].statistical or 0) < _VAGUE:
         return None
-    log_time, amplitude, offset, *_ = fit.parameters
+    log_time, amplitude, offset, *_ = (
+        change + each for change, each in zip(fit.parameters, rough, strict=True)
+    )
+    if abs(fit.parameters[0].value) > 0.99 * reach[0]:
+        return None
     time_constant = span * math.e**log_time
     at_zero = height * amplitude * math.e ** (first / time_constant)
     return Exponential(at_zero, time_constant, height * offset, fit.residuals)

@@ -96,13 +96,12 @@ class Membrane(Procedure):
         # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
         slope, current = (float(np.nanmax(np.abs(points[name]))) for name in ("slope", "input_current"))
         line = fit_curve(
-            lambda ramp, rise, leak: current * (rise * ramp / slope + leak),
+            lambda ramp, capacitance, leak: capacitance * ramp + leak,
             column(points, "slope"),
             column(points, "input_current"),
-            [1.0, 0.0],
-            scale=current,
+            [current / slope, current],
         )
-        self.report("input_capacitance", line and line.parameters[0] * current / slope)
+        self.report("input_capacitance", line and line.parameters[0])
 
 
 def _sawtooth(point: OperatingPoint) -> list[Estimate]:

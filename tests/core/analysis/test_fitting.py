@@ -24,6 +24,15 @@ def test_it_gives_scipy_s_covariance():
     assert together.uncertainty == pytest.approx(math.sqrt(covariance[1:, 1:].sum()), rel=1e-3)
 
 
+def test_picofarads_and_gigohms_are_fitted_as_well_as_numbers_near_one():
+    y = decay(X, 2, 1.3, 0.5) + np.random.default_rng(0).normal(0, 0.03, len(X))
+    plain = fit_curve(decay, X, y, [1, 1, 1]).parameters[1]
+    small = fit_curve(
+        lambda t, i, c, leak: decay(t, i, 1e9 * c, leak), 1e-3 * X, 1e-12 * y, [1e-12] * 3
+    ).parameters[1]
+    assert 1e12 * small == pytest.approx(plain, rel=1e-4)
+
+
 def test_a_gain_moves_the_height_an_offset_the_rest_and_neither_the_time_constant():
     scope = Accuracy("scope", gain=0.02 * math.sqrt(3), offset=0.1 * math.sqrt(3))
     fit = fit_exponential(X, [scope.of(float(each)) for each in decay(X, 2, 1.3, 0.5)])
