@@ -52,7 +52,9 @@ class Assessment:
     def report(self, name: str, value: Estimate | float | None) -> None:
         if name not in self._figures:
             raise LabsuiteError(str(unknown("summary figure", name, self._figures)))
-        estimate = Estimate(*value) if type(value) is tuple else as_estimate(value)
+        number, uncertainty = value if isinstance(value, tuple) else (value, None)
+        estimate = Estimate(math.nan if number is None else float(number), uncertainty)
+        estimate = value if isinstance(value, Estimate) and number is not None else estimate
         if self._analysed is not None and not parts_of(estimate).from_rows:
             estimate = with_doubts(estimate, self._analysed.doubts_of_bare_columns())
         self._reported[name] = estimate

@@ -10,6 +10,7 @@ import pytest
 import labsuite
 from labsuite import Plot, Raster, Traces
 from labsuite.bench.selection import select_bench
+from labsuite.toolkit import column, finding
 from released_interface import interface
 
 RELEASED = Path(__file__).with_name("released")
@@ -69,6 +70,17 @@ def test_a_nested_sweep_of_version_2_opens_whole(released, name, tops):
     np.testing.assert_equal(data["summary_top"].values, tops)
     assert [(doubt.cause, doubt.figures, doubt.rows) for doubt in run.doubts] == [("hum", ("top", "y"), (3,))]
     assert Plot("x", "y", across=("level",)) in run.plots
+
+
+@pytest.mark.parametrize(("name", "status"), [("run_3.h5", "finished"), ("journal_3.h5", "interrupted")])
+def test_a_run_of_version_3_opens_with_its_errors_and_findings(released, name, status):
+    os.utime(released / name, (1e9, 1e9))
+    run = labsuite.load(released / name)
+    (low, high), (_, twice) = column(run.points, "a"), column(run.points, "b")
+    assert (run.status, low, high) == (status, pytest.approx((-1, 0.5)), pytest.approx((1, 1.3)))
+    assert (low.shared, (twice - 2 * high).uncertainty) == ({"offset": 0.4}, 0)
+    assert [(doubt.cause, doubt.rows) for doubt in run.doubts] == [("leakage", (1,))]
+    assert (low.doubts, high.doubts, finding(run.points, "leak").value) == ((), twice.doubts, 1.2)
 
 
 def test_a_campaign_and_plan_of_version_1_open_and_resume(released, cli):

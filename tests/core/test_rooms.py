@@ -35,7 +35,8 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_each_name_of_the_toolkit_exists_and_is_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs" / "toolkit.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    page = "".join((docs / f"{name}.md").read_text("utf-8") for name in ("toolkit", "measuring", "estimates"))
     for name in toolkit.__all__:
         assert pkgutil.resolve_name(f"labsuite.toolkit:{name}") is not None
         assert re.search(rf"`{name}\b", page), name
