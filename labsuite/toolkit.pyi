@@ -76,5 +76,6 @@ from .values.parameters import resolve as resolve
 from .values.paths import referred_path as referred_path
 from .values.presentation import View as View
 from .values.ranges import spaced as spaced
+from .values.significance import Sigmas as Sigmas
 from .values.units import format_quantity as format_quantity
 from .values.units import parse_quantity as parse_quantity

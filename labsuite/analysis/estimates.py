@@ -16,6 +16,7 @@ from labsuite.values.estimate import (
     with_doubts,
 )
 from labsuite.values.measured import Array, Points
+from labsuite.values.significance import Sigmas
 from labsuite.values.stored_points import StoredPoints
 from labsuite.values.units import split_label
 
@@ -131,4 +132,6 @@ def mean_of(values: Array, step: float = 0.0) -> Estimate:
 
 def power_of(estimate: Estimate, exponent: float, factor: float = 1.0) -> Estimate | None:
     """`factor · estimate^exponent`; None unless the estimate is clearly above zero."""
-    return factor * estimate**exponent if estimate.value > 3 * (estimate.uncertainty or 0) else None
+    return (
+        factor * estimate**exponent if estimate.value > Sigmas.COVERED * (estimate.uncertainty or 0) else None
+    )

@@ -25,6 +25,8 @@ _FLAT, _MOST_TRIALS = 1e-14, 2000
 #: A time constant is not fixed if it is less sure than this share, or this factor beyond the best of a grid
 #: that reaches from half the finest step to ten times the record.
 _VAGUE, _REACH = 0.3, 100.0
+#: An exponential has three parameters, and its misfit needs two more points.
+_FEWEST_POINTS = 5
 
 
 class CurveFit(NamedTuple):
@@ -121,7 +123,7 @@ def fit_exponential(
     values = values_of(y)
     known = np.isfinite(x) & np.isfinite(values) & np.isfinite(scale)
     extra = [] if disturbance is None else [disturbance[known]]
-    if len(np.unique(x[known])) < 5 + len(extra) or not (height := float(np.ptp(values[known]))):
+    if len(np.unique(x[known])) < _FEWEST_POINTS + len(extra) or not (height := float(np.ptp(values[known]))):
         return None
     first, scales = float(x[known].min()), np.broadcast_to(scale, len(y))
     elapsed, weights = x[known] - first, height / scales[known]
@@ -149,7 +151,7 @@ def fit_exponential(
     log_time, amplitude, offset, *_ = (
         change + each for change, each in zip(fit.parameters, rough, strict=True)
     )
-    if abs(fit.parameters[0].value) > 0.99 * reach[0]:
+    if math.isclose(abs(fit.parameters[0].value), reach[0], rel_tol=0.01):  # it ended at a bound
         return None
     time_constant = span * math.e**log_time
     at_zero = height * amplitude * math.e ** (first / time_constant)

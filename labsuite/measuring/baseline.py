@@ -14,6 +14,7 @@ from labsuite.measuring.setup import Setup
 from labsuite.store.reader import Run, load_run
 from labsuite.values.estimate import Estimate, with_doubts
 from labsuite.values.parameters import File
+from labsuite.values.significance import Sigmas
 from labsuite.values.units import format_quantity
 
 
@@ -40,7 +41,9 @@ class BaselineSetup(Setup):
         if self._leakage.supply is None:
             return current
         own = current - self._leakage.supply
-        if own.value * math.copysign(1, self.power.supply_voltage) < least - 3 * (own.uncertainty or 0):
+        if own.value * math.copysign(1, self.power.supply_voltage) < least - Sigmas.COVERED * (
+            own.uncertainty or 0
+        ):
             return own.with_doubt(
                 "impossible",
                 "The baseline leaves no current for the chip: its socket was not empty, or the board has "

@@ -10,12 +10,16 @@ from labsuite.measuring.scope_scaling import LARGEST_SCREEN, capture_scaled
 from labsuite.measuring.setup import Host
 from labsuite.values.estimate import Estimate
 from labsuite.values.measured import PROBE_GAIN, Waveform
+from labsuite.values.significance import Sigmas
 
 _CHANNELS = (1, 2, 3, 4)
 #: One sigma of a scope's gain, at least: a bound of 2 %.
 _GAIN_ERROR = 0.012
 #: The lengths of the quiet records: one resolves the mains' harmonics, and one shows fast pickup unaliased.
 _QUIET_RECORDS = (0.4, 2e-3)
+#: A scope's gain error is at most √3 sigma, so a factor beyond the first of these may be the probe's. Within
+#: the second it is still taken as the scope's, unless another channel has it too.
+_BEYOND_SCOPE, _NEAR_DECADE = 1.8, 2.5
 
 
 class Channels:
@@ -112,12 +116,11 @@ class Channels:
             return None
         decade, error = 10.0 ** round(math.log10(seen.value)), _relative(seen)
         miss = abs(seen.value / decade - 1)
-        # A scope's gain error is at most √3 sigma, so a factor beyond that is the probe's.
-        if witness and miss > 1.8 * error:
+        if witness and miss > _BEYOND_SCOPE * error:
             apart = abs(seen.value / witness.value - 1)
-            if apart < 3 * math.hypot(error, _relative(witness)):
+            if apart < Sigmas.COVERED * math.hypot(error, _relative(witness)):
                 return seen.value
-        return decade if miss <= 2.5 * error else None
+        return decade if miss <= _NEAR_DECADE * error else None
 
     def _route(self, channel: int) -> tuple[int, float]:
         return self.places.get(channel, channel), self.gains.get(channel, 1.0)

@@ -4,11 +4,12 @@ import math
 
 from labsuite.measuring.setup import Host
 from labsuite.values.estimate import Estimate
+from labsuite.values.significance import Sigmas
 
 #: A drift of more than this share is doubted. Less only widens the uncertainties.
 _MOST_DRIFT = 0.02
-#: A change is clear from this many sigmas of the two measurements' scatter on. The second many are no drift.
-_CLEAR, _SCATTER = 3.0, 2.0
+#: This many sigmas of the two measurements' scatter are taken off a change, so that noise adds no drift.
+_SCATTER = 2.0
 
 
 class DriftCheck:
@@ -33,7 +34,7 @@ class DriftCheck:
             * (now - self._began)
             / (now - since)
         )
-        self.allow_for(share, is_clear=abs(change.value) > _CLEAR * scatter)
+        self.allow_for(share, is_clear=abs(change.value) > Sigmas.COVERED * scatter)
         return share
 
     def allow_for(self, share: float, *, is_clear: bool = True) -> None:

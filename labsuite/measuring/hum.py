@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import rfft
 
-from labsuite.measuring.tones import Tone, find_tones, fit_basis, phases
+from labsuite.measuring.tones import FEWEST_SAMPLES, Tone, find_tones, fit_basis, phases
 from labsuite.values.estimate import Estimate
 from labsuite.values.measured import Array, Waveform
 
@@ -20,8 +20,10 @@ _BRIEF = 0.5e-3
 _LEAST_DUTY = 0.15
 #: A quiet record is cut into this many parts. Hum moves their means, and faster pickup varies within them.
 _PARTS = 200
-#: Fewer samples than this show no tone.
-_FEWEST_SAMPLES = 32
+#: The converter's own rounding makes tones of up to this share of one of its steps.
+_WEAKEST = 0.25
+#: Two tones are different ones if they part by this many cycles within a record.
+_DISTINCT = 3
 
 
 def mains_harmonic(frequency: float) -> float | None:
@@ -50,8 +52,8 @@ class Interference:
             tones += [
                 tone
                 for tone in find_tones(record.values, record.dt)
-                if tone.amplitude > record.scale / 4  # the converter's rounding makes weaker ones
-                and all(abs(tone.frequency - known) * tone.horizon > 3 for known in slower)
+                if tone.amplitude > _WEAKEST * record.scale
+                and all(abs(tone.frequency - known) * tone.horizon > _DISTINCT for known in slower)
             ]
         return tones
 
@@ -121,7 +123,7 @@ class Interference:
         times = waveform.dt * (np.arange(len(waveform.samples)) - quiet / 2)
         known = [tone for tone in self.tones if tone.horizon >= np.ptp(times)]
         columns = [part for tone in known for part in phases(tone, times)]
-        if self.tones and quiet >= _FEWEST_SAMPLES:
+        if self.tones and quiet >= FEWEST_SAMPLES:
             rest = waveform.values[:quiet]
             if columns:
                 design = np.array(columns).T[:quiet]

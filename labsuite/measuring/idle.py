@@ -8,6 +8,7 @@ import numpy as np
 from labsuite.analysis.estimates import average
 from labsuite.analysis.fitting import regress
 from labsuite.values.estimate import Estimate
+from labsuite.values.significance import Sigmas
 
 #: Until two readings tell, the zero may drift by this many of the meter's uncertainties a second.
 _UNSEEN_DRIFT = 2.0
@@ -15,8 +16,6 @@ _UNSEEN_DRIFT = 2.0
 _REPEATABILITY = 0.6
 #: No ammeter repeats better than this many amperes. It keeps the weights of a fit finite.
 _BEST_REPEAT = 1e-18
-#: A slope is a drift from this many sigmas on, and a reading that misses the line by the second is a jump.
-_CLEAR, _JUMP = 3.0, 4.0
 
 
 class _IdleReading(NamedTuple):
@@ -42,7 +41,9 @@ class IdleTracker:
     def drift(self) -> Estimate:
         """The slope if it is clear. Otherwise 0, with an uncertainty that covers what it may be."""
         slope, error = self.slope.value, self.slope.uncertainty or 0.0
-        return self.slope if abs(slope) > _CLEAR * error else Estimate(0.0, max(error, abs(slope) / 2))
+        return (
+            self.slope if abs(slope) > Sigmas.COVERED * error else Estimate(0.0, max(error, abs(slope) / 2))
+        )
 
     @property
     def last_age(self) -> float:
@@ -61,9 +62,9 @@ class IdleTracker:
             last, drift = self._readings[-1], self.drift
             missed = abs(current.value - last.current.value - drift.value * (age - last.age))
             allowed = math.hypot(repeats_to, repeats_to, (drift.uncertainty or 0) * (age - last.age))
-            jump = missed if missed > _JUMP * allowed else 0.0
+            jump = missed if missed > Sigmas.CHANGED * allowed else 0.0
         # An idle current that cannot be told from none was none when the zero was taken, too.
-        is_none = (self._at_zero or not self._readings) and abs(current.value) < _CLEAR * stated
+        is_none = (self._at_zero or not self._readings) and abs(current.value) < Sigmas.COVERED * stated
         self._at_zero = [_IdleReading(0.0, Estimate(0.0), stated)] if is_none else []
         self._readings.append(_IdleReading(age, current, repeats_to))
         self.slope = _slope([*self._at_zero, *self._readings]) or Estimate(0.0, _UNSEEN_DRIFT * stated)

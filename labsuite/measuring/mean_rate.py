@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from labsuite.analysis.patterns import firing_pattern
 from labsuite.measuring.spike_scope import BARELY_RESOLVED, FEWEST_POINTS, MOST_POINTS, SpikeScope, Train
 from labsuite.values.measured import Array, Estimate, Waveform
+from labsuite.values.significance import Sigmas
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.1, 60.0
 #: A window holds this many periods, unless they take longer than `_PATIENT` seconds.
@@ -30,7 +31,24 @@ REGULAR = 0.01
 _WANTED, _POOR = 0.003, 0.02
 #: A brief count has this many samples, but covers these seconds, in case hum moves the rate.
 _BRIEF_COUNT, _MAINS_CYCLES = 150_000, 0.04
+#: A record is cut into this many parts to find its scatter. The second many glimpses rule out pauses.
 _BLOCKS, _GLIMPSES = 16, 12
+#: A neuron may begin to burst at a rate that is this many times the highest that was examined.
+_NEW_REGIME = 5
+#: The relative error that is accepted for a random train, which no longer record would improve.
+_POOR_IF_RANDOM = 0.1
+#: This many crossings for each spike, beyond one at each end, show that the detector has merged spikes.
+_MORE_CROSSINGS = 1.01
+#: A train has stopped if the record ends with a pause of this many times its longest interval.
+_STOPPED = 3
+#: The scatter of a rate needs this many parts, and each part this many spikes.
+_FEWEST = 4
+#: An interval is a pause between bursts from this share of the longest on.
+_PAUSE = 0.25
+#: A crossing must pass half height by this share of the height, so that noise makes none.
+_HYSTERESIS = 0.15
+#: A short record gives the spikes' width to this share, and so the time that is spent in them.
+_WIDTH_ERROR = 0.1
 
 
 class Rate(NamedTuple):
@@ -73,7 +91,7 @@ class RateWatch:
         if not (frequency := first.frequency.value) > 0:
             meanwhile(first, 0.0)
             return Rate(first.frequency, "silent" if frequency == 0 else "irregular", first)
-        if thorough := frequency > 5 * self._examined:
+        if thorough := frequency > _NEW_REGIME * self._examined:
             self._examined = frequency
         window = max(self._window, thorough * self._long_record, min(_PERIODS / frequency, _PATIENT))
         window = max(window, (self._count + 1.5) / frequency)
@@ -122,7 +140,7 @@ class RateWatch:
         if rate.pattern == "bursting":
             self._window, self.pauses = max(self._window, duration), True
         # Random intervals scatter as much in a coarse record; only pauses gain from a longer one.
-        good = error <= (_POOR if rate.pattern == "bursting" else 5 * _POOR)
+        good = error <= (_POOR if rate.pattern == "bursting" else _POOR_IF_RANDOM)
         if good and not covers:
             overview = self._scope.watch(window, 5 * _COARSE, partial(meanwhile, train, window))
             if _is_even(overview, train, rate.frequency) or self._never_pauses(rate, window):
@@ -135,15 +153,15 @@ class RateWatch:
         # The detector follows spikes that shrink or ride on hum, but may take a dense burst for one spike.
         spikes = self._scope.find(trace)
         times, frequency = spikes.times, spikes.frequency
-        if len(crossings := _crossings(trace, train)) > 1.01 * len(times) + 2:
+        if len(crossings := _crossings(trace, train)) > _MORE_CROSSINGS * len(times) + 2:
             times, frequency = crossings, firing_pattern(crossings).mean_rate
         if len(times) < 2 or not frequency:
             return Rate(Estimate(train.frequency.value, train.frequency.value), "irregular", train)
         pattern, intervals = firing_pattern(times), np.diff(times)
         length, changing = trace.dt * len(trace.samples), pattern.name == "adapting"
-        if trace.t0 + length - times[-1] > 3 * intervals.max():  # it stopped
+        if trace.t0 + length - times[-1] > _STOPPED * intervals.max():
             return Rate(Estimate(len(times) / length, len(times) / length), "bursting", train, len(times))
-        if len(times) > 4 * _BLOCKS or pattern.name == "bursting":
+        if len(times) > _FEWEST * _BLOCKS or pattern.name == "bursting":
             frequency, changing = _block_rate(times, trace)
         timed, gap = trace.as_frequency(frequency), float(intervals.max())
         return Rate(timed, pattern.name, train, len(times), pattern.isi_cv or 0.0, gap, changing)
@@ -185,10 +203,10 @@ def _block_rate(times: Array, trace: Waveform) -> tuple[Estimate, bool]:
     gaps = np.diff(times)
     cuts = np.array([a + 1 + gaps[a:b].argmax() for a, b in pairwise(edges) if b > a])
     # A part that lies within a burst has no pause to begin after.
-    if (long := gaps[cuts - 1] > gaps.max() / 4).sum() > 3:
+    if (long := gaps[cuts - 1] > _PAUSE * gaps.max()).sum() >= _FEWEST:
         cuts = cuts[long]
     length = trace.dt * len(trace.samples)
-    if len(cuts) < 4 or trace.t0 + length - times[-1] > 3 * gaps.max():  # too few, or it stopped
+    if len(cuts) < _FEWEST or trace.t0 + length - times[-1] > _STOPPED * gaps.max():
         return Estimate(len(times) / length, len(times) / length / 2), False
     counts, lengths = np.diff(cuts), np.diff(times[cuts])
     rate = float(counts.sum() / lengths.sum())
@@ -199,7 +217,9 @@ def _block_rate(times: Array, trace: Waveform) -> tuple[Estimate, bool]:
     # Neighbours differ by the noise alone, and the halves by any trend too.
     noise = math.sqrt(len(counts) * np.mean(np.diff(surplus) ** 2) / 2)
     trend = abs(2 * surplus[: len(counts) // 2].sum())
-    return Estimate(rate, error), bool(len(counts) > 8 and trend > 5 * math.hypot(noise, rate * trace.dt))
+    return Estimate(rate, error), bool(
+        len(counts) > 2 * _FEWEST and trend > Sigmas.CLEAR * math.hypot(noise, rate * trace.dt)
+    )
 
 
 def _in_spike(trace: Waveform, train: Train) -> NDArray[np.bool_]:
@@ -209,7 +229,7 @@ def _in_spike(trace: Waveform, train: Train) -> NDArray[np.bool_]:
 def _crossings(trace: Waveform, train: Train) -> Array:
     """When the trace comes back from well above half the spikes' height to well below."""
     beyond = train.sign * (trace.values - train.half_height) / np.median(train.spikes.heights)
-    decided = np.flatnonzero(np.abs(beyond) > 0.15)
+    decided = np.flatnonzero(np.abs(beyond) > _HYSTERESIS)
     above = beyond[decided] > 0
     return np.asarray(trace.t0 + trace.dt * decided[1:][above[:-1] & ~above[1:]], dtype=np.float64)
 
@@ -222,7 +242,7 @@ def _is_even(overview: Waveform, train: Train, frequency: Estimate | None = None
     for part in (inside, *np.array_split(inside, 8)):
         rate_error = _relative(frequency) * math.sqrt(len(inside) / len(part))
         noise = math.hypot(math.sqrt(expected * (1 - expected) / len(part)), expected * rate_error)
-        if abs(part.mean() - expected) > 4 * noise + 0.1 * expected:
+        if abs(part.mean() - expected) > Sigmas.CHANGED * noise + _WIDTH_ERROR * expected:
             return False
     return True
 
@@ -237,7 +257,7 @@ def _is_regular(train: Train) -> bool:
 
 def _differ(one: Estimate, other: Estimate, share: float = 0.0) -> bool:
     noise = math.hypot(one.statistical or 0, other.statistical or 0)
-    return not abs(one.value - other.value) <= 4 * noise + share * other.value
+    return not abs(one.value - other.value) <= Sigmas.CHANGED * noise + share * other.value
 
 
 def _relative(estimate: Estimate) -> float:

@@ -11,11 +11,10 @@ from labsuite.measuring.spike_scope import SpikeScope, Train
 from labsuite.measuring.spike_shape import is_sawtooth, probe_loading, spike_shape
 from labsuite.values.estimate import Estimate
 from labsuite.values.measured import Waveform
+from labsuite.values.significance import Sigmas
 from labsuite.values.units import format_quantity
 
 UNKNOWN = Estimate(math.nan)
-#: A current must be this many sigmas from zero for its size, or its sign, to count as measured.
-_MEASURED = 5.0
 #: Overshoot and a scope's gain error can make spikes look this many times as high as their supply.
 _HIGHEST_SWING = 1.15
 #: An output that is clocked by the mains is this close to their frequency, and to a duty cycle of a half.
@@ -71,7 +70,7 @@ class OperatingPoint:
             supply_current = supply_current.with_doubts_of(rate)
         if rate.value > 0:
             supply_current = cls.above_accuracy(supply_current, "supply")
-        if supply_current.value * math.copysign(1, voltage.value) < -_MEASURED * (
+        if supply_current.value * math.copysign(1, voltage.value) < -Sigmas.CLEAR * (
             supply_current.uncertainty or 0
         ):
             supply_current = supply_current.with_doubt(
@@ -91,7 +90,7 @@ class OperatingPoint:
         stated = [
             shift for name, shift in current.shared.items() if name.endswith(("gain", "offset", "noise"))
         ]
-        if abs(current.value) < _MEASURED * math.hypot(*stated):
+        if abs(current.value) < Sigmas.CLEAR * math.hypot(*stated):
             message = f"The {pin} current is below what its ammeter can measure. Use a more sensitive one"
             return current.with_doubt("below_accuracy", message)
         return current

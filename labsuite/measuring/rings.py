@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labsuite.analysis.ringdown import Ringdown, fit_ringdown
+from labsuite.analysis.ringdown import FEWEST_SAMPLES, Ringdown, fit_ringdown
 from labsuite.measuring.hum import Interference
 from labsuite.measuring.tones import fit_basis
 from labsuite.values.estimate import Estimate
@@ -22,7 +22,7 @@ def fit_ring_through_hum(
     times, values = waveform.times, waveform.values
     before, after = times < quiet, times >= start
     tones = interference._basis(waveform, int(before.sum()))
-    if waveform.clipped or not (tones.size or lag) or after.sum() < 16:
+    if waveform.clipped or not (tones.size or lag) or after.sum() < FEWEST_SAMPLES:
         return waveform, _whole(fit_ringdown(waveform, start=start), waveform, 1.0)
     elapsed = (times[after] - start) / (lag or 1.0)
     tails = (

@@ -13,6 +13,12 @@ _ATTEMPTS = 8
 _SMALLEST_SCREEN = 0.032
 #: Eight divisions at 5 V, the coarsest scale of most scopes.
 LARGEST_SCREEN = 40.0
+#: A clipped trace gets a wider screen. One that spans less than the second share of the screen is wholly off
+#: it, and may be far away.
+_WIDER, _OFF_SCREEN, _MUCH_WIDER = 2.5, 0.1, 8
+#: A trace under the first share of its screen wastes the converter's steps. Another capture is worth its
+#: time if the screen would shrink to the second.
+_SMALL, _WORTH_ZOOMING = 1 / 3, 0.7
 
 
 class Scaled(NamedTuple):
@@ -56,14 +62,13 @@ def _rescaled(probe: Probe, waveform: Waveform, trigger: Trigger | None, zoom: b
     if not math.isfinite(high - low):
         return probe
     if waveform.clipped:
-        # A trace that is wholly off the screen may be far away.
-        wider = min(screen * (2.5 if high - low > 0.1 * screen else 8), LARGEST_SCREEN)
+        wider = min(screen * (_WIDER if high - low > _OFF_SCREEN * screen else _MUCH_WIDER), LARGEST_SCREEN)
         return _centred(probe, (low + high) / 2, wider) if wider > screen else probe
     if trigger and trigger.channel == probe.channel:
         low, high = min(low, trigger.level), max(high, trigger.level)
     # The last term covers the steps of the converter, which hide a small signal on a large screen.
     needed = max(1.3 * (high - low) + 0.02 * screen, _SMALLEST_SCREEN)
-    small = high - low < screen / 3 and needed < 0.7 * screen
+    small = high - low < _SMALL * screen and needed < _WORTH_ZOOMING * screen
     return _centred(probe, (low + high) / 2, needed) if zoom and small else probe
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from labsuite.instruments.roles import Ammeter
 from labsuite.values.measured import Estimate
+from labsuite.values.significance import Sigmas
 
 #: The time constant, in seconds, that a change is taken to have until the wait shows otherwise.
 _SLOWEST_SETTLING = 20.0
@@ -54,6 +55,6 @@ def remaining_change(before: Estimate, after: Estimate, interval: float) -> floa
     nears τ.
     """
     change = abs(after.value - before.value)
-    if not change > 4 * math.hypot(before.statistical or 0, after.statistical or 0):
+    if not change > Sigmas.CHANGED * math.hypot(before.statistical or 0, after.statistical or 0):
         return 0.0
     return change * max(1.0, _SLOWEST_SETTLING / interval)

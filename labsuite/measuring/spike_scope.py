@@ -33,6 +33,14 @@ _SMALLEST, _INTERFERENCE = 0.025, 0.3
 #: A rate or a width that has changed by more than this factor is searched for afresh.
 _JUMP = 2.0
 _ATTEMPTS = 32
+#: Interference may look this many times as large in one record as it did on the silent output.
+_LOUDER = 1.5
+#: Pulses that fill this share of their period, below a high rest level, are the gaps between inverted
+#: spikes. Behind narrower ones, the output was stuck high.
+_WIDE = 0.3
+#: A scope rounds its timebase and its memory, so a record serves if it has these shares of the length and of
+#: the resolution that were planned.
+_NEARLY_LONGEST, _NEARLY_RESOLVED = 0.8, 0.7
 
 
 class Train(NamedTuple):
@@ -250,7 +258,7 @@ class SpikeScope:
     def _is_interference(self, train: Train) -> bool:
         """Hum and pickup are smooth or small, and spend as long up as down. Silence has them too."""
         swing = float(np.ptp(train.output.values))
-        if swing > 1.5 * np.ptp(self._quiet_band) + _SMALLEST * self._screen:
+        if swing > _LOUDER * np.ptp(self._quiet_band) + _SMALLEST * self._screen:
             return False
         small = swing < _INTERFERENCE * self._screen
         if may_be_hum(train.frequency.value, train.width):
@@ -263,7 +271,7 @@ class SpikeScope:
         if (rest := self._first_rest) is not None:
             if rest < sum(_band(train)) / 2:
                 self.polarity = "up"
-            elif train.width * train.frequency.value > 0.3:  # or else it was stuck high
+            elif train.width * train.frequency.value > _WIDE:
                 self.polarity = "down"
         return train if self.polarity == train.spikes.polarity else self._train(train.waveforms)
 
@@ -296,9 +304,9 @@ class SpikeScope:
             wanted = longest = _FIRST_LOOK if length > 2 * _FIRST_LOOK else length / 8
         self._duration = min(wanted, longest)
         self._points = int(np.clip(self._duration * self._resolution / width, FEWEST_POINTS, MOST_POINTS))
-        enough = len(train.spikes) >= count or length > 0.8 * longest
+        enough = len(train.spikes) >= count or length > _NEARLY_LONGEST * longest
         planned = width * self._points / self._duration
-        return enough and width / trace.dt > max(2, 0.7 * min(self._resolution, planned))
+        return enough and width / trace.dt > max(2, _NEARLY_RESOLVED * min(self._resolution, planned))
 
 
 def _band(train: Train) -> tuple[float, float]:

@@ -10,6 +10,10 @@ from labsuite.values.measured import Array
 
 #: A record must hold this many cycles of a tone, or the tone cannot be told from a slope.
 _FEWEST_CYCLES = 2.5
+#: Fewer samples than this show no tone.
+FEWEST_SAMPLES = 32
+#: Noise alone makes a line this strong once in about e to this power records.
+_UNLIKELY = 10
 
 
 class Tone(NamedTuple):
@@ -26,11 +30,11 @@ def find_tones(values: Array, dt: float, most: int = 8) -> list[Tone]:
     size, samples = next_fast_len(2 * count, real=True), np.arange(count) - count / 2
     first = math.ceil(_FEWEST_CYCLES * size / count)
     tones: list[Tone] = []
-    while len(tones) < most and count >= 32:
+    while len(tones) < most and count >= FEWEST_SAMPLES:
         power = np.abs(rfft(left, size)) ** 2
         line = first + int(power[first:].argmax())
-        # Noise alone passes this once in some 10,000 records. Its median power is ln 2 of its mean.
-        if power[line] <= np.median(power) / math.log(2) * (math.log(count) + 10):
+        # The median power of noise is ln 2 of its mean.
+        if power[line] <= np.median(power) / math.log(2) * (math.log(count) + _UNLIKELY):
             break
         angle = math.tau * line / size
         for _ in range(3):  # a wrong frequency shows as a phase that grows along the record

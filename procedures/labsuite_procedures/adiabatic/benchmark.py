@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from labsuite import Figure, Flag, InputError, Procedure, Quantities, Quantity, Raster, Traces, Waveform
-from labsuite.toolkit import Array, View, with_uncertainties
+from labsuite.toolkit import Array, Sigmas, View, with_uncertainties
 from labsuite_procedures.adiabatic.chip import CLASSES, NEURONS, PAPER_WEIGHTS, Mode, check_clock
 from labsuite_procedures.adiabatic.metering import loop_energy
 from labsuite_procedures.adiabatic.setups import MonitorSetup, PoweredArray
@@ -112,7 +112,7 @@ class Benchmark(Procedure):
         loop, inputs = CLOCKS * period, (period * INPUTS).tolist()
         whole = loop_energy(array, _READINGS, inputs, loop, period)
         clocks = loop_energy(array, _READINGS, [], loop, period)
-        if whole.value < 5 * (whole.statistical or 0):
+        if whole.value < Sigmas.CLEAR * (whole.statistical or 0):
             message = "The spikes do not raise the supply current above its noise. Check the ammeter"
             whole = whole.with_doubt("below_accuracy", message)
         self.report("dynamic_energy", whole / (NEURONS * (CLOCKS + len(inputs))))

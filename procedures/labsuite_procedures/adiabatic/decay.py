@@ -17,6 +17,8 @@ _MISFIT = 0.01
 #: The fit needs this many levels. It shows a decay that is ten times their scatter, and known to a quarter.
 _FEWEST_LEVELS, _CLEAR, _VAGUE = 6, 10, 0.25
 _UNKNOWN = Estimate(math.nan)
+#: A probe that spoils more than this share of the levels leaves too little of the decay.
+_MOST_SKIPPED = 0.25
 
 
 class Decay(NamedTuple):
@@ -56,7 +58,7 @@ class DecaySetup(Setup):
             levels, min(skipped, self.clocks - _FEWEST_LEVELS), bool(monitors.on_membrane.tones)
         )
         where = f"With a clock of {format_quantity(setting, 's')}"
-        if skipped > self.clocks / 4:
+        if skipped > _MOST_SKIPPED * self.clocks:
             clocks = monitors.too_slow(clocks)
         elif math.isnan(clocks.value):
             message = (

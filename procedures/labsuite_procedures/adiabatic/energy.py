@@ -3,7 +3,15 @@
 import math
 
 from labsuite import Estimate, Figure, Integer, Plot, Points, Procedure, Quantities, Quantity
-from labsuite.toolkit import BaselineSetup, average, column, finding, format_quantity, with_uncertainties
+from labsuite.toolkit import (
+    BaselineSetup,
+    Sigmas,
+    average,
+    column,
+    finding,
+    format_quantity,
+    with_uncertainties,
+)
 from labsuite_procedures.adiabatic.chip import NEURONS, RESONANCES, Mode, check_resonances
 from labsuite_procedures.adiabatic.metering import loop_energy
 from labsuite_procedures.adiabatic.minimum import minimum_energy_point
@@ -22,6 +30,8 @@ _MOST_DRIFT = 0.05
 _CONDUCTION_DRIFT = 0.15
 #: A resonance that the probes are too slow to show is known to this share, from the one before it.
 _GUESSED = 0.03
+#: Even with a wrong timer, a swing loses little more than an abrupt one.
+_WORST_TIMING = 1.1
 
 
 class Energy(Procedure):
@@ -200,14 +210,17 @@ class Energy(Procedure):
 
 def _checked(adiabatic: Estimate, abrupt: Estimate, logic: Estimate) -> list[Estimate]:
     """The energies of the three modes, with a doubt on all of them if they make no sense together."""
-    conduction, reference, noise = adiabatic - logic, abrupt - logic, 5 * (logic.statistical or 0)
+    conduction, reference, noise = adiabatic - logic, abrupt - logic, Sigmas.CLEAR * (logic.statistical or 0)
     if min(logic.value, reference.value) < noise:
         logic = logic.with_doubt(
             "below_accuracy" if logic.value > -noise else "impossible",
             "The spikes do not raise the supply current clearly above its noise. Raise spike_rate or "
             "readings, and check that the ammeter feeds all of the chip",
         )
-    elif conduction.value < -4 * (conduction.uncertainty or 0) or conduction.value > 1.1 * reference.value:
+    elif (
+        conduction.value < -Sigmas.CHANGED * (conduction.uncertainty or 0)
+        or conduction.value > _WORST_TIMING * reference.value
+    ):
         logic = logic.with_doubt(
             "impossible",
             "The adiabatic mode takes less than the logic alone, or more than the non-adiabatic mode. "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from labsuite import Estimate, Figure, Fit, Plot, Points, Procedure, Quantities, Quantity, Traces
-from labsuite.toolkit import column, propagate, with_uncertainties
+from labsuite.toolkit import Sigmas, column, propagate, with_uncertainties
 from labsuite_procedures.adiabatic.chip import check_clock
 from labsuite_procedures.adiabatic.decay import DecaySetup
 
@@ -108,7 +108,7 @@ class Clock(Procedure):
         # Each row has the same levels, and so the same rounding by the scope: it does not average away.
         values, errors = np.array([(count.value, count.uncertainty or 0) for count in counts]).T
         mean = Estimate(float(values.mean()), math.hypot(errors.mean(), values.std())).with_doubts_of(*counts)
-        if (np.abs(values - mean.value) > _PROPORTIONAL * mean.value + 4 * errors).any():
+        if (np.abs(values - mean.value) > _PROPORTIONAL * mean.value + Sigmas.CHANGED * errors).any():
             mean = mean.with_doubt(
                 "leakage",
                 "The time constant is not in proportion to the clock period, so the somas also leak between "

@@ -17,7 +17,7 @@ from labsuite import (
     Quantity,
     Traces,
 )
-from labsuite.toolkit import Array, finding, with_uncertainties
+from labsuite.toolkit import Array, Sigmas, finding, with_uncertainties
 from labsuite_procedures.adiabatic.chip import NEURONS, REFRACTORY, check_clock, check_weights
 from labsuite_procedures.adiabatic.monitors import Monitors
 from labsuite_procedures.adiabatic.setups import MonitorSetup
@@ -108,7 +108,8 @@ class Refractory(Procedure):
         if math.isnan(clocks.value):
             message = "The neuron did not fire and return to rest. Try a more negative decay factor"
             return clocks.with_doubt("unresolved", message)
-        if -step.value < 6 * float(np.median([level.statistical or 0 for level in levels])):
+        # The end shows as a step that is less than half as large.
+        if -step.value < 2 * Sigmas.COVERED * float(np.median([level.statistical or 0 for level in levels])):
             message = "The decay's steps are lost in the noise. Try a more negative decay factor"
             return clocks.with_doubt("below_accuracy", message)
         return clocks

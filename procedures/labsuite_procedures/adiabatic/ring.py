@@ -10,6 +10,8 @@ from labsuite_procedures.adiabatic.chip import inductance
 from labsuite_procedures.adiabatic.monitors import SPACING, Monitors
 
 _PERIODS = 6
+#: A probe that delays the ring by this many radians or more hides its first swing.
+_SLOW_PROBE = 0.3
 
 
 class Ring(NamedTuple):
@@ -36,15 +38,16 @@ def measure_ring(monitors: Monitors, resonance: float) -> Ring | None:
     """None if the probe is too slow to show it."""
     lag, duration = monitors.wordline_lag, _PERIODS / resonance
     # Behind a slow probe the word-line only creeps towards half the supply.
-    level = 0.5 if math.tau * resonance * lag < 0.3 else 0.05
+    is_slow = math.tau * resonance * lag >= _SLOW_PROBE
+    level = 0.05 if is_slow else 0.5
     monitors.array.set_driver(resonance, timer=(_PERIODS + 2) / resonance + lag / 5)
     rise = 0.5 / resonance + lag / 5
     lead = rise + min(monitors.on_wordline.lead(duration), duration)
-    points = 5000 if level == 0.5 else 20_000
+    points = 20_000 if is_slow else 5000
     waveform = monitors.wordline([SPACING], duration + lead - rise, lead=lead, level=level, points=points)
     waveform, fit = fit_ring_through_hum(waveform, monitors.on_wordline, start=0.0, quiet=-rise, lag=lag)
-    if fit.frequency is None or (level != 0.5 and not fit.time_constant):
-        if level != 0.5:
+    if fit.frequency is None or (is_slow and not fit.time_constant):
+        if is_slow:
             return None
         raise ChipError(f"the word-line does not resonate with its inductor: {fit.remark}")
     damping = 1 / fit.time_constant if fit.time_constant else Estimate(math.nan)

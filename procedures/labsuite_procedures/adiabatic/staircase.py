@@ -8,6 +8,10 @@ import numpy as np
 from labsuite import BenchError, Estimate, Waveform
 from labsuite.toolkit import Array, Interference
 
+#: Noise that is slower than the samples averages away less. It shows when the means of this many blocks vary
+#: by the second factor more than white noise would. So few blocks may understate it as much again.
+_BLOCKS, _SLOW_NOISE = 8, 4
+
 
 def difference(positive: Waveform, negative: Waveform) -> Waveform:
     """In steps of the scope's converter."""
@@ -64,7 +68,8 @@ def _mean_error(volts: Array, code: float) -> float:
     # each of the two channels keeps a sine of amplitude exp(-2π²s²)/π codes (Widrow's quantisation theory).
     rounding = code * math.exp(-2 * math.pi**2 * max(variance / code**2 / 2 - 1 / 12, 0)) / math.pi
     white = variance / len(volts)
-    if len(volts) >= 64:  # what is slower than the samples does not average away as fast as they do
-        blocks = float(volts[: len(volts) // 8 * 8].reshape(8, -1).mean(axis=1).var(ddof=1)) / 8
-        white = blocks * 4 if blocks > 4 * white else white
+    if len(volts) >= _BLOCKS**2:
+        means = volts[: len(volts) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1).mean(axis=1)
+        blocks = float(means.var(ddof=1)) / _BLOCKS
+        white = _SLOW_NOISE * blocks if blocks > _SLOW_NOISE * white else white
     return math.hypot(math.sqrt(white), rounding)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from labsuite import ChipError, Estimate, Figure, Fit, Integer, Plot, Points, Procedure
-from labsuite.toolkit import Array, average, with_uncertainties
+from labsuite.toolkit import Array, Sigmas, average, with_uncertainties
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, NEURONS, WEIGHTS, check_weights
 from labsuite_procedures.adiabatic.setups import AT_SUPPLY, MonitorSetup
 
@@ -67,7 +67,7 @@ class Weights(Procedure):
         # The end points come first, so that each row can be placed against the line through them.
         full, lowest = mean_step(FULL_SCALE), mean_step(weights[0])
         lsb = (full - lowest) * WEIGHTS.step / (FULL_SCALE - weights[0])
-        if lsb.value < 5 * (lsb.statistical or 0):
+        if lsb.value < Sigmas.CLEAR * (lsb.statistical or 0):
             raise ChipError(f"the weights do not move the membrane of neuron {self.neuron}")
         self.report("step_full_scale", full)
         self.report("step_per_code", lsb)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from labsuite import BenchError, ChipError, Estimate
-from labsuite.toolkit import Array, Channels, Interference
+from labsuite.toolkit import Array, Channels, Interference, Sigmas
 from labsuite_procedures.adiabatic.chip import FULL_SCALE, WEIGHTS, Mode
 from labsuite_procedures.adiabatic.monitors import NAMES, NEGATIVE, POSITIVE, WORDLINE, Monitors
 from labsuite_procedures.adiabatic.staircase import difference
@@ -15,6 +15,10 @@ _LOOP = 397e-6
 _EDGE_RECORD = 600e-6
 #: An edge that is faster than this is the chip's own.
 _LEAST_LAG = 60e-9
+#: The edge comes after a sixth of its record. So this part at each end holds the levels before and after it.
+_ENDS = 12
+#: The decay is followed down to this share of its start. Lower levels would add more noise than leverage.
+_STILL_CLEAR = 0.3
 
 
 def check_wiring(monitors: Monitors, neuron: int, vdd: Estimate) -> None:
@@ -77,7 +81,7 @@ def check_wiring(monitors: Monitors, neuron: int, vdd: Estimate) -> None:
 
 def _candidates(seen: dict[int, Estimate], other: dict[int, Estimate]) -> dict[int, list[int]]:
     """Which soma is which is found later."""
-    moving = [at for at, swing in seen.items() if swing.value > 8 * (swing.statistical or 0)]
+    moving = [at for at, swing in seen.items() if swing.value > Sigmas.PRESENT * (swing.statistical or 0)]
     somas = [at for at in moving if other[at].value > seen[at].value / 2]
     wordlines = [at for at in moving if at not in somas]
     if not moving:
@@ -100,14 +104,14 @@ def _time_edges(monitors: Monitors, neuron: int) -> None:
     membrane = difference(*somas)
     volts = membrane.values[membrane.times > 0]
     monitors.lag = max(_lag(volts, membrane.dt), monitors.wordline_lag)
-    if volts[-len(volts) // 12 :].mean() < volts[: len(volts) // 12].mean():
+    if volts[-len(volts) // _ENDS :].mean() < volts[: len(volts) // _ENDS].mean():
         for routes in (channels.places, channels.gains):
             routes[POSITIVE], routes[NEGATIVE] = routes[NEGATIVE], routes[POSITIVE]  # type: ignore[assignment]
 
 
 def _lag(edge: Array, dt: float) -> float:
     """An exponential takes τ·ln 3 from a quarter of its way to three quarters."""
-    low, high = edge[: len(edge) // 12].mean(), edge[-len(edge) // 12 :].mean()
+    low, high = edge[: len(edge) // _ENDS].mean(), edge[-len(edge) // _ENDS :].mean()
     share = (edge - low) / ((high - low) or 1.0)
     middle = int(np.count_nonzero(share < 0.5))
     # The samples next to the edge, for as long as most of them lie between: noise elsewhere does not count.
@@ -129,5 +133,5 @@ def _kept_by_a_spike(monitors: Monitors, neuron: int) -> Estimate:
         Estimate(up.value - down.value, math.hypot(up.statistical or 0, down.statistical or 0))
         for up, down in zip(*runs, strict=True)
     ]
-    pairs = max(sum(each.value > 0.3 * levels[0].value for each in levels[1:]), 1)
+    pairs = max(sum(each.value > _STILL_CLEAR * levels[0].value for each in levels[1:]), 1)
     return abs(levels[pairs] / levels[0]) ** (0.5 / pairs)

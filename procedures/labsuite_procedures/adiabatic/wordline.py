@@ -13,6 +13,8 @@ from labsuite_procedures.adiabatic.setups import AT_SUPPLY, MonitorSetup
 
 _NEURON = NEURONS - 1
 _TYPICAL = {"corner": "TM"}
+#: A probe shows the shape of a swing if its time constant is below this share of the swing.
+_FAST_PROBE = 0.1
 
 
 class Wordline(Procedure):
@@ -73,7 +75,7 @@ class Wordline(Procedure):
         half_period = 0.5 / frequency.value
         array.chip.set_driver(self.resonance, timer=half_period)
         gap = math.ceil(2.5e6 * half_period) * 1e-6
-        if monitors.wordline_lag < half_period / 10:
+        if monitors.wordline_lag < _FAST_PROBE * half_period:
             times = [SPACING, SPACING + gap]
             swings = monitors.wordline(times, gap + 3 * half_period, lead=half_period, points=20_000)
             self.keep(swings, _current(swings, capacitance.value, half_period))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from labsuite import Ammeter, Figure, Oscilloscope, Plot, Procedure, Quantity, Role, VoltageSource
-from labsuite.toolkit import NeuronSweep, OperatingPoint, ScopePlan, SweepSetup
+from labsuite.toolkit import NeuronSweep, OperatingPoint, ScopePlan, Sigmas, SweepSetup
 
 #: The conditions of all that the paper published.
 PAPER = {"supply_voltage": 0.25, "temperature": 300.0, "input_device": "pmos"}
@@ -61,7 +61,9 @@ def as_in_paper(point: OperatingPoint) -> OperatingPoint:
     current, width, height = -point.input_current, point.spike_width, point.spike_height
     if not point.rate.value > 0:
         return replace(point, input_current=current)
-    if (current := point.above_accuracy(current, "input")).value < -3 * (current.uncertainty or 0):
+    if (current := point.above_accuracy(current, "input")).value < -Sigmas.COVERED * (
+        current.uncertainty or 0
+    ):
         current = current.with_doubt(
             "impossible",
             "The input current flows into the chip, and the paper's PMOS input gives current out. The board "

@@ -36,6 +36,8 @@ from labsuite_procedures.lif.chip import SWEEP, as_in_paper, plan_sweep, publish
 _RAMP = (0.15, 0.4)
 #: Samples across a spike, and in the average that finds the reset level.
 _RESOLUTION, _AVERAGE = 100, 15
+#: A straight line through fewer points says nothing of its own error.
+_FEWEST_POINTS = 3
 
 
 class Membrane(Procedure):
@@ -90,7 +92,7 @@ class Membrane(Procedure):
         self.report("peak_voltage_min", lowest(points, "peak_voltage"))
         if (points["frequency"] > 0).any() and not np.isfinite(points["peak_voltage"]).any():
             self.log.warning("The neuron fires, but its membrane is flat. Check membrane_channel")
-        if len(np.unique(points["input_voltage"][np.isfinite(points["slope"])])) < 3:
+        if len(np.unique(points["input_voltage"][np.isfinite(points["slope"])])) < _FEWEST_POINTS:
             self.log.warning("input_capacitance needs a ramp at three input voltages")
             return
         # C·dV/dt = gain·I - leak, so a straight line through the slopes gives C/gain, free of the leak.
@@ -144,6 +146,6 @@ def _teeth(membrane: Waveform) -> tuple[Array, Array, Array]:
         resets.append(reset := smooth[bottom])
         ramp = values[bottom : following + 1]
         first, last = (int(np.argmax(ramp >= reset + share * (ramp[-1] - reset))) for share in _RAMP)
-        if last - first > 3:
+        if last - first > _FEWEST_POINTS:
             slopes.append(np.polyfit(np.arange(last - first), ramp[first:last], 1)[0] / membrane.dt)
     return np.array(resets), spikes.peaks[1:], np.array(slopes)

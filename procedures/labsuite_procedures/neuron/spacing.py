@@ -10,6 +10,11 @@ from labsuite.toolkit import Array, spaced
 GRID = 41
 #: It ends when straight lines between its points miss the curve by less than this share of the highest rate.
 _TOLERANCE = 0.008
+#: A neuron that has not fired is tried until no gap is wider than the sweep over this.
+_SILENT_PARTS = 8
+#: A gap beyond this share of the sweep is always split. Three points can lie on a line by chance, as on an
+#: S.
+_WIDEST_GAP = 1 / 3
 
 
 def adaptive(start: float, stop: float, most: int, rates: Mapping[float, float]) -> Iterator[float]:
@@ -31,7 +36,7 @@ def _least_known(places: Array, rates: Array, size: int) -> int | None:
     gaps, top = np.diff(places), rates.max()
     if not top > 0:  # it may fire anywhere between silence and being stuck
         widest = int(gaps.argmax())
-        return int(places[widest] + gaps[widest] // 2) if gaps[widest] > size // 8 else None
+        return int(places[widest] + gaps[widest] // 2) if gaps[widest] > size // _SILENT_PARTS else None
     errors, choices = np.zeros(len(gaps)), places[:-1] + gaps // 2
     for index, gap in enumerate(gaps):
         left, right = rates[index : index + 2] > 0
@@ -44,7 +49,7 @@ def _least_known(places: Array, rates: Array, size: int) -> int | None:
         bends = [_bend(places[first : first + 3], rates[first : first + 3]) for first in (index - 1, index)]
         known = [bend for bend in bends if bend is not None]
         errors[index] = max(known) * gap**2 / 8 if known else top
-        if gap > size / 3:  # three points can lie on a line by chance, as on an S
+        if gap > _WIDEST_GAP * size:
             errors[index] = max(errors[index], 1.01 * _TOLERANCE * top)
     worst = int(errors.argmax())
     return int(choices[worst]) if errors[worst] > _TOLERANCE * top else None

@@ -7,6 +7,7 @@ import numpy as np
 from labsuite import Estimate, Figure, Fit, InputError, Integer, Plot, Points, Procedure, Quantity, Traces
 from labsuite.toolkit import (
     NeuronSetup,
+    Sigmas,
     column,
     finding,
     fit_exponential,
@@ -22,6 +23,8 @@ _SLOWEST_RAMP = 0.03
 #: No rate counts in the fit as better than this share, or the many late spikes would outweigh the first.
 _BEST_RATE = 1e-3
 _SETTLED = "settled rate"
+#: A step of exactly the bench's `ramp` is no ramp, whatever rounding does to it.
+_ROUNDING = 1.000001
 
 
 class Step(Procedure):
@@ -109,7 +112,7 @@ class Step(Procedure):
             points["time"],
             np.array([max(f.statistical or 0, _BEST_RATE * f.value) for f in rates]),
         )
-        if abs(lost.value) > 5 * (lost.uncertainty or 0) and (
+        if abs(lost.value) > Sigmas.CLEAR * (lost.uncertainty or 0) and (
             fit := fit_exponential(times, rates, scale=errors)
         ):
             self.report("adaptation_time", fit.time_constant)
@@ -121,7 +124,7 @@ class Step(Procedure):
     def _checked_ramp(self, rate: Estimate, record: StepRecord, first_interval: float) -> Estimate:
         """The bench ramps a large step, and some current sources' drivers ramp any."""
         source = self.neuron.drive.input
-        ramped = abs(self.stop - self.start) > 1.000001 * source.largest_step or source.unit == "A"
+        ramped = abs(self.stop - self.start) > _ROUNDING * source.largest_step or source.unit == "A"
         if ramped and record.took > _SLOWEST_RAMP * first_interval:
             return rate.with_doubt(
                 "ramp",
@@ -134,7 +137,7 @@ class Step(Procedure):
         unsure, offset = record.waveforms["output"].dt, 0.0
         if not self.input_channel:
             unsure = record.took + _COMMAND_DELAY
-            if stepper.first_interval(record) < 3 * unsure:
+            if stepper.first_interval(record) < Sigmas.COVERED * unsure:
                 return Estimate(math.nan).with_doubt(
                     "untimed",
                     "The computer cannot time a step this finely. Put the input on a scope channel, and set "

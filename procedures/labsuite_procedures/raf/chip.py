@@ -18,6 +18,8 @@ SUPPLY = {
     "supply_voltage": Quantity("Supply voltage", "V", default=0.8, minimum=0.1),
     "compliance": "25 µA",
 }
+#: Below this, that offset may be more than a tenth of the bias.
+_LEAST_SURE_BIAS = 10 * _BIAS_OFFSET
 
 
 class BiasSetup(Setup):
@@ -61,7 +63,7 @@ class TuningSetup(Setup):
             self.clock_v.check(self._clock(frequency))
 
     def power_up(self, lowest_bias: float) -> Pin:
-        if lowest_bias < 10 * _BIAS_OFFSET:
+        if lowest_bias < _LEAST_SURE_BIAS:
             self.procedure.log.warning(
                 "a bias of %s is %s what a real Keithley 6221 can set: its offset is up to 2 pA, or %.0f %%",
                 format_quantity(lowest_bias, "A"),

@@ -20,6 +20,11 @@ _LONGEST_REST = 5.0  # half a period of the slowest square wave
 _REST = 6  # time constants between edges, so that one ring has died before the next
 #: Of records that show no ring, the one to report.
 _TELLING = {"undamped": 2, "clipped": 2, "overdamped": 1}
+#: A record serves if its length is within these factors of the one wanted, which is one step of a timebase,
+#: and if the ring before it had this many time constants to die.
+_SHORT, _LONG, _LEAST_REST = 0.6, 1.7, 4
+#: A line of the spectrum is an oscillation if it has this many cycles, and this share of all the power.
+_FEWEST_CYCLES, _STRONG_LINE = 3, 0.2
 
 
 class Shot(NamedTuple):
@@ -64,7 +69,7 @@ class Kicker:
         for _ in range(4):
             tau = ring.v.time_constant.value if ring.v.time_constant else 15 * duration
             wanted = min(max(2 * tau, min(4 / frequency, 6 * tau)), longest)
-            if 0.6 < duration / wanted < 1.7 and rest >= min(4 * tau, _LONGEST_REST):
+            if _SHORT < duration / wanted < _LONG and rest >= min(_LEAST_REST * tau, _LONGEST_REST):
                 break
             duration, rest = wanted, min(max(1.2 * wanted, _REST * tau), _LONGEST_REST)
             points = max(round(_POINTS_PER_CYCLE * frequency * duration), _FEWEST_POINTS)
@@ -135,4 +140,8 @@ def _line(waveform: Waveform, start: float) -> float | None:
     power = np.abs(np.fft.rfft(values - values.mean())) ** 2
     line = int(power.argmax())
     near = power[max(line - 2, 0) : line + 3].sum()
-    return line / (len(values) * waveform.dt) if line >= 3 and near > 0.2 * power.sum() else None
+    return (
+        line / (len(values) * waveform.dt)
+        if line >= _FEWEST_CYCLES and near > _STRONG_LINE * power.sum()
+        else None
+    )

@@ -136,7 +136,7 @@ class Linearity(Procedure):
         fit = fit_curve(
             lambda at, small, bend: small - _loss(at, bend), amplitudes, gains, [1.0, 1.0], scale=errors
         )
-        if fit is None or len(gains) < 3:  # two points would fit any curve
+        if fit is None or not math.isfinite(fit.misfit):  # two points would fit any curve
             self.report("gm_variation", Estimate(math.nan).with_doubts_of(swing))
             return
         small, bend = fit.parameters  # the small-signal gain, and 1/V_s²

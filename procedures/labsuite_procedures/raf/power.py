@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from labsuite import Estimate, Figure, Fit, Integer, Plot, Points, Procedure, Quantities, Quantity
-from labsuite.toolkit import DriftCheck, Meter, column, format_quantity, regress, with_uncertainties
+from labsuite.toolkit import DriftCheck, Meter, Sigmas, column, format_quantity, regress, with_uncertainties
 from labsuite_procedures.raf.chip import AT_TYPICAL, TuningSetup, fit_range
 
 _BIASES = "0.1 nA, 0.5 nA, 1 nA, 2 nA, 3 nA, 4 nA, 5 nA, 6 nA, 7 nA, 8 nA"
@@ -61,7 +61,7 @@ class Power(Procedure):
     def _added_current(self, meter: Meter, bias: float) -> Estimate:
         busy = partial(self.tuning.tune, bias, self.switching_frequency)
         current = meter.orient(meter.read_excess(self.readings, busy, self.tuning.rest), 1)
-        if current.value < (noise := 5 * (current.statistical or 0)):
+        if current.value < (noise := Sigmas.CLEAR * (current.statistical or 0)):
             return current.with_doubt(
                 "impossible" if current.value < -noise else "below_accuracy",
                 f"A bias of {format_quantity(bias, 'A')} does not clearly raise the supply current. Check "

@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from labsuite import Estimate, Figure, Probe, Procedure, Quantity, Traces, Wave
-from labsuite.toolkit import capture_scaled, format_quantity, propagate, with_uncertainties
+from labsuite.toolkit import Sigmas, capture_scaled, format_quantity, propagate, with_uncertainties
 from labsuite_procedures.raf.rings import RingSetup
 from labsuite_procedures.raf.wiring_check import INPUT, V, Wiring
+
+#: Two screens that differ by less than this share add about the same noise. Half of it is aimed for.
+_SAME_SCREEN = 0.2
 
 
 class Ringdown(Procedure):
@@ -80,10 +83,10 @@ class Ringdown(Procedure):
         traces, probes = capture_scaled(wiring.scope, probes, duration, points=5000, zoom=False)
         # A scope may need a wider screen to reach v's level, and is noisier on it.
         like_v = gains[INPUT] / gains[V]
-        if abs((wider := traces["v"].scale / traces["input"].scale / like_v) - 1) > 0.1:
+        if abs((wider := traces["v"].scale / traces["input"].scale / like_v) - 1) > _SAME_SCREEN / 2:
             probes[1] = replace(probes[1], low=wider * probes[1].low, high=wider * probes[1].high)
             traces, _ = capture_scaled(wiring.scope, probes, duration, points=5000, zoom=False)
-        matched = abs(traces["v"].scale / traces["input"].scale / like_v - 1) < 0.2
+        matched = abs(traces["v"].scale / traces["input"].scale / like_v - 1) < _SAME_SCREEN
         variances = [
             float(
                 np.var(
@@ -96,7 +99,7 @@ class Ringdown(Procedure):
         error, code = math.hypot(total, floor) * math.sqrt(2 / len(traces["v"].samples)), traces["v"].scale
         if floor < code**2 / 4:  # too little noise on the input to show the converter's rounding
             error = math.hypot(error, code**2 / 12)
-        if traces["v"].clipped or not matched or total - floor < 6 * error:
+        if traces["v"].clipped or not matched or total - floor < 2 * Sigmas.COVERED * error:
             message = "The noise of v is lost in the scope's own. Use 1:1 probes, and shield them"
             return Estimate(math.nan).with_doubt("below_accuracy", message)
         with_chip, without = (

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
 from labsuite import Estimate, Generator, InputError, Oscilloscope, Quantity, Role, Wave, Waveform
-from labsuite.toolkit import DriftCheck, Ringdown, Setup, format_quantity, mains_harmonic
+from labsuite.toolkit import DriftCheck, Ringdown, Setup, Sigmas, format_quantity, mains_harmonic
 from labsuite_procedures.raf.chip import TuningSetup
 from labsuite_procedures.raf.impulse_response import Kicker
 from labsuite_procedures.raf.wiring_check import INPUT, allows, check_wiring
@@ -136,7 +136,7 @@ class Rings:
             for name in self._source.estimate(self._lowest_bias).shared.keys() & current.shared.keys():
                 if name.endswith(" offset"):
                     current = current.with_error(name, shown - current.shared[name])
-            if abs(offset.value) > max(_MOST_OFFSET * bias, 4 * (offset.uncertainty or 0)):
+            if abs(offset.value) > max(_MOST_OFFSET * bias, Sigmas.CHANGED * (offset.uncertainty or 0)):
                 size = format_quantity(offset.value, "A", digits=2)
                 current = current.with_doubt(
                     "below_accuracy",

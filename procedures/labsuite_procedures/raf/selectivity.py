@@ -27,6 +27,8 @@ _AT_THE_RAILS = 0.9
 _SLOWEST_PROBE = 0.1
 #: The peak's fit has four parameters.
 _FEWEST_AMPLITUDES = 5
+#: A pulse reaches its full height if it lasts this many of its probe's time constants.
+_FULL_PULSE = 4
 
 
 class Selectivity(Procedure):
@@ -95,7 +97,7 @@ class Selectivity(Procedure):
             if (
                 rate.value
                 and amplitude.value < _AT_THE_RAILS * wiring.middle
-                and duty > 4 * wiring.lag * frequency
+                and duty > _FULL_PULSE * wiring.lag * frequency
             ):
                 # A sine is above A·cos(π·duty) for that share of its cycle, however late either probe is.
                 thresholds.append(amplitude * math.cos(math.pi * duty))

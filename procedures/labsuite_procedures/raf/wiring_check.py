@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from labsuite import BenchError, Estimate, Generator, InputError, Oscilloscope, Wave
-from labsuite.toolkit import Channels, Host, Interference, format_quantity
+from labsuite.toolkit import Channels, Host, Interference, Sigmas, format_quantity
 
 U, V, SPIKE, INPUT = CHANNELS = (1, 2, 3, 4)
 NAMES = {U: "u", V: "v", SPIKE: "the comparator", INPUT: "the input"}
@@ -14,6 +14,12 @@ _SLOW, _FAST = 3_170.0, 1.03e6
 _FLAT = 1.06
 #: One sigma of a generator's amplitude: a bound of 2 %.
 _GENERATOR_GAIN = 0.012
+#: A channel is grounded if this many sigmas of the scope's offset bring it below this share of the highest
+#: level. A state behind a 10:1 probe stays above that.
+_SCOPE_OFFSET, _GROUNDED = 2.5, 1 / 25
+#: States that rest alike to this share, between these factors of half the supply, show the chip's own common
+#: mode. A probe's ratio would be 0.5 or 2 at the least.
+_ALIKE, _LOWEST_REST, _HIGHEST_REST = 0.05, 0.5, 1.6
 
 
 @dataclass(frozen=True)
@@ -79,14 +85,16 @@ def allows(generator: Generator, wave: Wave) -> bool:
 
 
 def _shows(sine: Estimate) -> bool:
-    return sine.value > 8 * (sine.statistical or 0)
+    return sine.value > Sigmas.PRESENT * (sine.statistical or 0)
 
 
 def _candidates(sines: dict[int, Estimate], rests: dict[int, Estimate]) -> dict[int, list[int]]:
     """The input and u follow the sine; u and v rest above ground."""
     moving = [at for at in CHANNELS if _shows(sines[at])]
-    least = max(each.value for each in rests.values()) / 25
-    grounded = [at for at in CHANNELS if rests[at].value - 2.5 * (rests[at].uncertainty or 0) < least]
+    least = max(each.value for each in rests.values()) * _GROUNDED
+    grounded = [
+        at for at in CHANNELS if rests[at].value - _SCOPE_OFFSET * (rests[at].uncertainty or 0) < least
+    ]
     inputs = [at for at in moving if at in grounded or rests[at].value < sines[at].value]
     if not inputs:
         raise BenchError(
@@ -104,7 +112,7 @@ def _candidates(sines: dict[int, Estimate], rests: dict[int, Estimate]) -> dict[
 
 def _lag(slow: Estimate, fast: Estimate) -> float:
     ratio = min(slow.value / max(fast.value, 2 * (fast.statistical or 0)), 0.9 * _FAST / _SLOW)
-    if ratio < _FLAT + 4 * ratio * (fast.statistical or 0) / slow.value * ratio and ratio < 2:
+    if ratio < _FLAT + Sigmas.CHANGED * ratio * (fast.statistical or 0) / slow.value * ratio and ratio < 2:
         return 0.0
     return math.sqrt((ratio**2 - 1) / (_FAST**2 - (ratio * _SLOW) ** 2)) / math.tau
 
@@ -118,7 +126,7 @@ def _gains(states: dict[int, Estimate], witness: Estimate, lag: float) -> tuple[
         for own, other in ((U, V), (V, U))
     }
     if not all(found.values()) and not lag and Channels.probe_gain(witness):
-        alike = abs(states[U].value - states[V].value) < 0.05 * abs(states[V].value)
-        if alike and 0.5 < states[V].value / ratio < 1.6:  # the chip's own common mode
+        alike = abs(states[U].value - states[V].value) < _ALIKE * abs(states[V].value)
+        if alike and _LOWEST_REST < states[V].value / ratio < _HIGHEST_REST:
             return {U: ratio, V: ratio}, False
     return {own: gain or ratio for own, gain in found.items()}, not all(found.values())
