@@ -20,6 +20,13 @@ FORMAT_VERSION = 3
 _BLOCK_ROWS = 1 << 15
 _TEXT = h5py.string_dtype()
 _DTYPES = {"text": _TEXT, "array": h5py.vlen_dtype(np.float64)}
+_SCALARS = {
+    kind: (dtype, h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype))
+    for kind, dtype in {str: _TEXT, float: np.dtype("f8"), int: np.dtype("i8"), bool: np.dtype("?")}.items()
+}
+_ONE_VALUE = h5py.h5s.create(h5py.h5s.SCALAR)
+_NO_TIMES = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+_NO_TIMES.set_obj_track_times(False)
 
 
 def add_rows(block: Block, note: Note, arrays: Arrays) -> None:
@@ -41,7 +48,7 @@ def read_column(dataset: h5py.Dataset) -> Any:
 def _link_name(group: h5py.Group, name: str) -> str:
     """A name that HDF5 takes. Where it differs from the user's, `long_name` holds theirs."""
     link = storable(name).replace("/", "_")
-    while link in ("", ".") or link in group:
+    while link in ("", ".") or group.id.links.exists(link.encode()):
         link += "_"
     return link
 
@@ -157,11 +164,23 @@ def write_tree(
         link = _link_name(group, name)
         if isinstance(value, Mapping):
             write_tree(node := group.create_group(link, track_order=True), value)
+        elif type(value) in _SCALARS and link.isascii() and (cell := _scalar(value)):
+            made = h5py.h5d.create(group.id, link.encode(), cell[0], _ONE_VALUE, dcpl=_NO_TIMES)
+            made.write(h5py.h5s.ALL, h5py.h5s.ALL, cell[2], cell[1])
+            node = h5py.HLObject(made)
         else:
             node = group.create_dataset(link, data=_storable(value))
         _set_attributes(
             node, (attributes or {}).get(name, {}) | ({"long_name": name} if link != name else {})
         )
+
+
+def _scalar(value: Any) -> tuple[Any, Any, NDArray[Any]] | None:
+    """Its types in the file and in memory, and the value, for h5py's low-level calls, which are quicker."""
+    if type(value) is int and not -(2**63) <= value < 2**63:
+        return None
+    dtype, in_file, in_memory = _SCALARS[type(value)]
+    return in_file, in_memory, np.array(storable(value) if type(value) is str else value, dtype)
 
 
 def _storable(value: Any) -> Any:
@@ -176,7 +195,9 @@ def _storable(value: Any) -> Any:
 
 def _set_attributes(node: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
     for key, value in attributes.items():
-        if value is not None:
+        if type(value) in _SCALARS and (cell := _scalar(value)):
+            h5py.h5a.create(node.id, key.encode(), cell[0], _ONE_VALUE).write(cell[2], cell[1])
+        elif value is not None:
             node.attrs[key] = _storable(value)
 
 

@@ -317,7 +317,9 @@ def _attributes(node: h5py.HLObject) -> dict[str, Any]:
 
 
 def _items(group: h5py.Group) -> Iterator[tuple[str, Any]]:
-    return ((node.attrs.get("long_name", link), node) for link, node in group.items())
+    for link in group:  # `items` and `attrs.get` take several times as long
+        node = group[link]
+        yield node.attrs["long_name"] if h5py.h5a.exists(node.id, b"long_name") else link, node
 
 
 def _columns(group: h5py.Group) -> dict[str, NDArray[Any]]:

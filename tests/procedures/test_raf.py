@@ -79,6 +79,20 @@ def test_a_swing_that_the_input_cannot_reach_is_doubted():
     assert "may swing further" in str(run.summary["swing"].doubts)
 
 
+def test_a_ring_that_is_lost_in_pickup_is_doubted_and_left_out_of_the_fit():
+    sim = {
+        "pickup": 7.712748e-3,
+        "pickup_frequency": 929803.3468990289,
+        "probe_ratio": 10,
+        "calibration": "datasheet",
+    }
+    settings = {"bias_currents": "5 pA, 100 pA", "switching_frequencies": "2 kHz, 40 kHz, 1 MHz"}
+    run = labsuite.run("raf.decay", settings, sim=sim, chip="c191", seed=191)
+    assert "too weak beside the noise" in str(run.doubts)
+    assert run.summary["quality_factor_max"].doubts
+    assert not run.summary["time_constant_min"].doubts
+
+
 def test_hum_is_not_taken_for_the_ring():
     run, found = measure("resonance", {"hum": "5 mV", "mains": 50}, bias_currents="1.6 pA")
     assert found["frequency_min"] == within(100, 0.005)

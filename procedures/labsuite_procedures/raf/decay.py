@@ -94,7 +94,13 @@ class Decay(Procedure):
         self.report("time_constant_max", max(known).with_doubts_of(taus[0]))
         # 1/τ = (ratio_u·clock_u + ratio_v·clock_v)/2 + π·f/Q + the junctions' leakage. The measured f
         # stands for the bias, so the source's errors and doubts do not enter.
-        rates = [1 / Estimate(tau.value, tau.statistical) for tau in taus]
+        sound = [
+            math.isfinite(tau.value) and all(d.cause != "unresolved" for d in tau.doubts) for tau in taus
+        ]
+        rates = [
+            1 / Estimate(tau.value if is_sound else math.nan, tau.statistical)
+            for tau, is_sound in zip(taus, sound, strict=True)
+        ]
         terms = [
             points["switching_frequency_u"] / 2,
             points["switching_frequency_v"] / 2,
@@ -102,7 +108,7 @@ class Decay(Procedure):
         ]
         if several_biases := len(set(self.bias_currents)) > 1:
             terms.append(math.pi * np.array([frequency.value for frequency in column(points, "frequency")]))
-        if len(known) < min(len(taus), len(terms) + _SPARE_RINGS):
+        if sum(sound) < min(len(taus), len(terms) + _SPARE_RINGS):
             message = "Too few of the settings ring to check the fit of the decay rates. See the rows' doubts"
             rates = [rate.with_doubt("unresolved", message) for rate in rates]
         errors = np.array([(rate.uncertainty or 0) + _BEST_RATE * rate.value for rate in rates])

@@ -25,6 +25,9 @@ _ADVICE = {
     "undamped": "Raise the switching frequency",
     "clipped": "Try a smaller kick",
 }
+#: A sound ring gives its time constant to under 1 %. One that scatters by this share is mostly interference,
+#: whose remains shorten it by more than its uncertainty says.
+_VAGUE_DECAY = 0.03
 
 
 class CheckedRing(NamedTuple):
@@ -118,6 +121,9 @@ class Rings:
         # The bias sets the frequency, and at most all of the decay.
         frequency = (v.frequency or soundness) * (tuned := self.as_tuned(bias))
         time_constant = self._decay_drift.applied_to((v.time_constant or soundness) / tuned)
+        if (time_constant.statistical or 0) > _VAGUE_DECAY * time_constant.value:
+            message = "the ring is too weak beside the noise. Shield the probes, or try a larger kick"
+            time_constant = time_constant.with_doubt("unresolved", f"{where}, {message}")
         return CheckedRing(
             frequency.with_doubts_of(soundness),
             time_constant.with_doubts_of(soundness),
