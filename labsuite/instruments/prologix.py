@@ -15,6 +15,7 @@ import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
 from labsuite.errors import InputError
+from labsuite.instruments.visa_link import send_at_once
 
 _TIMEOUT = ResourceAttribute.timeout_value
 _LONGEST_READ_MS = 3000  # the most that ++read_tmo_ms takes
@@ -120,4 +121,5 @@ class PrologixBus:
             for address in (self._adapter, talker.address):
                 if address not in self._handles:
                     self._handles[address] = manager.open_bare_resource(address, open_timeout=1000)[0]
+                    send_at_once(manager.visalib, self._handles[address])
             yield manager.visalib, self._handles[self._adapter], self._handles[talker.address]

@@ -1,5 +1,6 @@
 """The VISA connection to one instrument: its options in a bench file, opening it, and opening it again."""
 
+import socket
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -57,6 +58,17 @@ def visa_attributes(address: str, options: Mapping[str, Any]) -> dict[str, Any]:
             codes: Any = {"parity": Parity, "stop_bits": _STOP_BITS, "flow_control": ControlFlow}.get(name)
             attributes[name] = codes[value] if codes else value
     return attributes
+
+
+def send_at_once(library: Any, handle: Any) -> None:
+    """Turn off Nagle's algorithm, which would hold back the steps of a ramp and then send them together.
+
+    Other VISA libraries do so by default. PyVISA-py does not, and it fails to set VI_ATTR_TCPIP_NODELAY.
+    """
+    session = getattr(library, "sessions", {}).get(handle)
+    if isinstance(link := getattr(session, "interface", None), socket.socket):
+        with suppress(OSError):  # a dead link shows at its first use
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def explain(error: Exception) -> str:
@@ -155,7 +167,6 @@ class Link(Adapter):
             self.connection.timeout = for_replies
 
     def write_messages(self, *messages: str) -> None:
-        # Nagle's algorithm delays a second small write by 40 to 200 ms, and PyVISA-py cannot turn it off.
         joined = self.connection.write_termination.join(messages)
         for message in [joined] if is_stream(self.address) else messages:
             self.write(message)

@@ -18,6 +18,7 @@ from pyvisa.highlevel import VisaLibraryBase
 
 from labsuite.instruments.driver import Transport
 from labsuite.instruments.prologix import PrologixBus, Talker, board_of
+from labsuite.instruments.visa_link import send_at_once
 from labsuite.instruments.watchdog import Watchdog, within
 
 _USUAL_TIMEOUT, _OPENING = 2.0, 5.0
@@ -89,7 +90,7 @@ class _Library(VisaLibraryBase):
             opening = partial(manager.open_bare_resource, resource_name, access_mode, open_timeout)
             # PyVISA-py takes 0 to mean ten seconds.
             handle, status = within((open_timeout or 10_000) / 1000, opening, self.aborted)
-            library = manager.visalib
+            send_at_once(library := manager.visalib, handle)
         watchdog = Watchdog(self.aborted, partial(library.close, handle))
         self._sessions[number := next(self._numbers)] = _Session(library, handle, watchdog)
         return number, status
