@@ -85,9 +85,10 @@ class Plan(Table):
         _check_distinct("chips", [chip.id for chip in self.chips])
         _check_distinct("conditions", conditions)
         _check_distinct("steps", [step.title for step in self.steps])
+        known = set(conditions)
         for step in self.steps:
             for name in step.conditions or ():
-                if name not in conditions:
+                if name not in known:
                     raise InputError(f"step {step.title}: {unknown('condition', name, conditions)}")
         per_chip = sum(
             math.prod(map(len, step.grid.values())) * max(len(step.conditions or conditions), 1)
@@ -99,7 +100,8 @@ class Plan(Table):
 
 def _check_size(runs: int) -> None:
     if runs > MOST_RUNS:
-        raise InputError(f"it asks for {runs:,} runs, and a plan is limited to {MOST_RUNS:,}")
+        asked = f"{runs:,}" if runs < 10**12 else "over a trillion"
+        raise InputError(f"it asks for {asked} runs, and a plan is limited to {MOST_RUNS:,}")
 
 
 def _check_distinct(kind: str, names: list[str]) -> None:

@@ -1,5 +1,6 @@
 """Reads a user's TOML file into a pydantic model, with errors that name the place."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -8,7 +9,16 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from labsuite.errors import InputError
 
-SIZE_LIMIT = 10_000_000
+SIZE_LIMIT = 2_000_000
+_MOST_KEY_PARTS, _LONGEST_WORD = 32, 2000
+# The parser's memory grows with the square of a key's parts, and Python refuses very long numbers.
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+"""
+_OVERSIZED = {
+    f"a key of more than {_MOST_KEY_PARTS} parts": re.compile(f"(?:{_KEY_PART}){{{_MOST_KEY_PARTS}}}"),
+    f"a word of more than {_LONGEST_WORD:,} characters": re.compile(
+        rf"(?<![^\s,;])[^\s,;]{{{_LONGEST_WORD + 1}}}"
+    ),
+}
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -20,6 +30,10 @@ class Table(BaseModel):
 
 def parse_toml(text: str, model: type[M], origin: str) -> M:
     """`origin` starts each message, as in `bench file lab.toml`."""
+    for what, pattern in _OVERSIZED.items():
+        if found := pattern.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"{origin}: line {line} has {what}, which is the limit")
     try:
         return model.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:

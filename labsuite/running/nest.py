@@ -32,12 +32,12 @@ class Nest:
         branches = read_sequence(request.sequence) if request.sequence else []
         for name, values in reversed(list(request.over.items())):
             branches = [Branch(name, self._listed(name, values), branches)]
+        self.count = count(branches) or 1
+        if self.count > MOST_POINTS:
+            raise InputError(f"that is {self.count:,} points, and a sweep has at most {MOST_POINTS:,}")
         #: Every value that each swept parameter takes, converted.
         self._taken: dict[str, list[Any]] = {}
         self._branches = self._converted(branches)
-        self.count = count(self._branches) or 1
-        if self.count > MOST_POINTS:
-            raise InputError(f"that is {self.count:,} points, and a sweep has at most {MOST_POINTS:,}")
         first = next(walk(self._branches), {})
         swept = {name: _defaulting(fields[name], value) for name, value in first.items() if name in fields}
         given = {name: value for name, value in request.parameters.items() if name not in swept}

@@ -28,6 +28,8 @@ def listed(values: object, unit: str | None) -> list[object]:
     found: list[object] = []
     for part in map(str.strip, re.split("[,;]", text) if text else ()):
         found += _spread(match, unit) if (match := _RANGE.fullmatch(part)) else [part]
+        if len(found) > MOST_VALUES:
+            raise InputError(f"a list holds at most {MOST_VALUES:,} values")
     return found
 
 

@@ -11,13 +11,16 @@ from labsuite import InputError
 from labsuite.toolkit import referred_path, unknown
 
 _SIZE_LIMIT, _DEEPEST = 200_000_000, 40
+#: A file that is included twice counts twice towards these, and towards the size.
+_MOST_INCLUDES, _MOST_CARDS = 10_000, 1_000_000
 # ngspice runs a comment that starts with `*#` as a command, so no comment may get through.
 _COMMENT = re.compile(r"^ *[*#$].*|(?:;| \$(?= |$)| //| \*\*FLOATING).*", re.MULTILINE)
-_CONTINUATION = re.compile(r"\n[ \n]*\+|\\\\ *\n")
+# The group takes a whole run of empty lines, which would otherwise be searched again from each of them.
+_CONTINUATION = re.compile(r"\n[ \n]*\+|\\\\ *\n|(\n[ \n]{8,})")
 _UNPRINTABLE = re.compile(r"[^\n -~\xa1-\uffff]")
 _ARGUMENT = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
 _SCALES = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15, "a": -18}
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?(?!mil)(meg|[tgkmunpfa])?[a-z]*", re.I)
+_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?(?!mil)(meg|[tgkmunpfa])?[a-z]*", re.I)
 _ASSIGNED = re.compile(r"(?<![\w.])([a-z_]\w*(?:\([\w, ]*\))?) *=(?!=)", re.IGNORECASE)
 
 
@@ -86,7 +89,7 @@ def _cards(path: Path) -> list[str]:
         except UnicodeDecodeError:
             text = data.decode("latin-1")
     text = _UNPRINTABLE.sub(" ", text.replace("\r", "\n"))
-    text = _CONTINUATION.sub(" ", _COMMENT.sub("", re.sub(r"(?<=[\d.])[µμ]", "u", text)))
+    text = _CONTINUATION.sub(r" \1", _COMMENT.sub("", re.sub(r"(?<=[\d.])[µμ]", "u", text)))
     cards = [card for line in text.split("\n") if (card := " ".join(line.split()))]
     # A deck's first line is its title.
     if cards and text[:1].isalpha() and any(keyword(card) == ".end" for card in cards[-3:]):
@@ -111,6 +114,7 @@ class Reader:
     missing: list[str] = field(default_factory=list)
     #: The sections that were asked for from outside any section.
     corners: list[tuple[Path, str]] = field(default_factory=list)
+    _includes = _cards = _size = 0
 
     def read(
         self, path: Path, section: str | None = None, within: tuple[object, ...] = ()
@@ -121,14 +125,17 @@ class Reader:
         if section and not in_library:
             self.corners.append((path, section))
             section = self.swaps.get((path, section), section)
-        if (path, section) in within or len(within) > _DEEPEST:
+        if (path, section) in within:
             raise InputError(f"{path} includes itself")
+        if len(within) > _DEEPEST:
+            raise InputError(f"{path} is included more than {_DEEPEST} levels deep, which is the limit")
         found = sections(path)
         self.files[path] = None
         if section not in found:
             raise InputError(f"{path}: {unknown('section', section, filter(None, found))}")
         if not within and not section and not found[""] and len(found) > 1:
             raise InputError(f"{path} needs a `section`: one of {', '.join([*filter(None, found)][:12])}")
+        self._count(path, found[section])
         for card in found[section]:
             if card[0] != "." or keyword(card) not in (".include", ".inc", ".incl", ".lib"):
                 yield card, in_library or bool(section)
@@ -140,3 +147,18 @@ class Reader:
                     yield from self.read(target, "".join(names[1:2]), (*within, (path, section)))
                 else:
                     self.missing.append(names[0])
+
+    def _count(self, path: Path, cards: tuple[str, ...]) -> None:
+        self._includes += 1
+        self._cards += len(cards)
+        self._size += sum(map(len, cards))
+        for count, most, what in (
+            (self._includes, _MOST_INCLUDES, "included files"),
+            (self._cards, _MOST_CARDS, "statements"),
+            (self._size, _SIZE_LIMIT, "characters"),
+        ):
+            if count > most:
+                raise InputError(
+                    f"with {path}, the netlist passes the limit of {most:,} {what}. "
+                    "Check whether a file is included many times"
+                )

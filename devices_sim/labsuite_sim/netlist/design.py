@@ -15,6 +15,8 @@ INSTANCE, GROUND = "xchip", "0"
 _MISMATCH_SWITCHES = ("sw_stat_mismatch", "mc_mm_switch")
 _RANDOM = re.compile(r"\ba?(?:gauss|unif) ?\(", re.IGNORECASE)
 _UNITS = {"c": "F", "r": "ohm", "l": "H", "v": "V", "i": "A"}
+_WHOLE_VALUE = re.compile(r"(?:\S+ ){3}(?:dc |[a-z]+ ?= ?)?[{']? ?(\w+) ?[}']?(?: |$)", re.IGNORECASE)
+_MOST_DRAWS = 1000
 
 
 class Design:
@@ -128,19 +130,18 @@ class Design:
 
     def parameters(self) -> dict[str, Quantity]:
         """The plain numbers that the netlist, as opposed to its models, gives names to."""
-        cards = [card for card in self._own.parameters.values() if card in self.cards]
+        used = set(self.cards)
+        cards = [card for card in self._own.parameters.values() if card in used]
         cards += [self._root.header, *(card for card in self._root.body if keyword(card) == ".param")]
         given = {name.lower(): (name, text) for card in cards for name, text in assignments(card).items()}
+        # A parameter has the unit of the first element whose whole value it is.
+        values = filter(None, map(_WHOLE_VALUE.match, reversed(self.cards)))
+        units = {match[1].lower(): _UNITS.get(match[0][0].lower(), "") for match in values}
         return {
-            name: Quantity(f"The netlist's {name}", self._unit(name), default=value)
+            name: Quantity(f"The netlist's {name}", units.get(name.lower(), ""), default=value)
             for name, text in given.values()
             if (value := number(text)) is not None and name.lower() not in _MISMATCH_SWITCHES
         }
-
-    def _unit(self, name: str) -> str:
-        """That of an element whose whole value it is."""
-        value = re.compile(rf"(\S+ ){{3}}(dc |[a-z]+ ?= ?)?[{{']? ?{name} ?[}}']?( |$)", re.IGNORECASE)
-        return next((_UNITS.get(card[0].lower(), "") for card in self.cards if value.match(card)), "")
 
     def text(self, values: Mapping[str, float], *, mismatch: bool) -> list[str]:
         """Its cards and its one instance, with `values` for its parameters."""
@@ -148,9 +149,10 @@ class Design:
         switches = dict.fromkeys(_MISMATCH_SWITCHES, float(mismatch))
         cards, start = [], len(self.cards) - self.cards[::-1].index(self._root.header) - 1
         own = range(start, start + len(self._root.body) + 1)
+        own_parameters = set(self._own.parameters.values())
         for index, card in enumerate(self.cards):
             if keyword(card) in (".param", ".subckt"):
-                named = index in own or card in self._own.parameters.values()
+                named = index in own or card in own_parameters
                 card = _assigned(card, changed | switches if named else switches)
             cards.append(card if mismatch else _nominal(card))
         scale = [f".option scale={self._top.scale!r}"] if self._top.scale else []
@@ -201,7 +203,9 @@ def _assigned(card: str, values: Mapping[str, float]) -> str:
 
 def _nominal(card: str) -> str:
     """The card with no spread in its random draws. They stay calls, since ngspice reads such lines apart."""
-    for call in reversed(list(_RANDOM.finditer(card))):
+    if len(calls := list(_RANDOM.finditer(card))) > _MOST_DRAWS:
+        raise InputError(f"a line may hold at most {_MOST_DRAWS:,} random draws; this has more: {card[:80]}")
+    for call in reversed(calls):
         depth, comma = 0, None
         for end in range(call.end(), len(card)):
             depth += {"(": 1, ")": -1}.get(card[end], 0)

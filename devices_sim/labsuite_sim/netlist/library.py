@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from labsuite import InputError
 from labsuite_sim.netlist.cards import assignments, keyword, number, positional
@@ -13,6 +14,8 @@ _CONDITIONAL = re.compile(r"\.(if|elseif|else|endif)\b", re.IGNORECASE)
 _WORD = re.compile(r"(?<![\w.])[a-z_]\w*\b(?! ?=[^=])")
 #: Models that run a program, or read or write a file.
 _OUTSIDE = re.compile(r"d_process|d_cosim|d_source|d_state|filesource|table[23]d|xfer|numd|nbjt|numos", re.I)
+#: The elements are counted as ngspice holds them, with every call of a subcircuit written out.
+_DEEPEST, _MOST_ELEMENTS = 100, 1_000_000
 
 
 class UndefinedError(InputError):
@@ -46,6 +49,11 @@ class Scope:
     @property
     def elements(self) -> list[str]:
         return [card for card in self.body if card[0] != "."]
+
+    @cached_property
+    def has_model_in_body(self) -> bool:
+        """A model stays in the body if a condition chooses it. Ask only once the body is complete."""
+        return any(keyword(card) == ".model" for card in self.body)
 
     def drop(self, others: "Scope", kept: "Scope") -> None:
         """Forget what `others` defines too, unless `kept` does."""
@@ -104,11 +112,11 @@ def definitions(top: Scope, root: Scope) -> list[str]:
     """The cards that define `root`, after those of every parameter, model and subcircuit that it needs."""
     chosen: dict[int, list[str]] = {}
     conditional = [card for card in top.body if keyword(card) != ".ic" and card[0] == "."]
-    body = _define(root, [top], chosen, ())
+    body = _define(root, [top], chosen, {}, ())
     cards = [*conditional, *(card for cards in chosen.values() for card in cards), *body]
     needed: set[str] = set()
     fresh = cards
-    while names := (set(_WORD.findall("\n".join(fresh).lower())) & top.parameters.keys()) - needed:
+    while names := {w for w in _WORD.findall("\n".join(fresh).lower()) if w in top.parameters} - needed:
         needed |= names
         fresh = [top.parameters[name] for name in names]
     cards = [card for name, card in top.parameters.items() if name in needed] + cards
@@ -118,12 +126,19 @@ def definitions(top: Scope, root: Scope) -> list[str]:
 
 
 def _define(
-    scope: Scope, outer: list[Scope], chosen: dict[int, list[str]], callers: tuple[int, ...]
+    scope: Scope,
+    outer: list[Scope],
+    chosen: dict[int, list[str]],
+    sizes: dict[int, int],
+    callers: tuple[int, ...],
 ) -> list[str]:
-    """A subcircuit's cards. What it takes from the top level goes into `chosen`."""
+    """A subcircuit's cards. What it takes from the top level goes into `chosen`, its size into `sizes`."""
     if id(scope) in callers:
         raise InputError(f"subcircuit {scope.name} contains itself")
+    if len(callers) > _DEEPEST:
+        raise InputError(f"subcircuit {scope.name} lies more than {_DEEPEST} levels deep, which is the limit")
     visible, nested = [scope, *outer], dict[int, list[str]]()
+    sizes[id(scope)] = len(scope.elements)
     for element in scope.elements:
         words = [word.lower() for word in positional(element)[1:]] or [""]
         if element[0] in "xX":
@@ -141,7 +156,13 @@ def _define(
             into = chosen if owner is visible[-1] else nested
             if id(called) not in into:
                 into[id(called)] = _define(
-                    called, visible[visible.index(owner) :], chosen, (*callers, id(scope))
+                    called, visible[visible.index(owner) :], chosen, sizes, (*callers, id(scope))
+                )
+            sizes[id(scope)] += sizes[id(called)]
+            if sizes[id(scope)] > _MOST_ELEMENTS:
+                raise InputError(
+                    f"subcircuit {scope.name} expands to more than {_MOST_ELEMENTS:,} elements, "
+                    "which is the limit"
                 )
             continue
         named = {*words[len(nodes_of(element)) :], *map(str.lower, assignments(element).values())}
@@ -149,8 +170,7 @@ def _define(
         for name, owner in owners.items():
             into = chosen if owner is visible[-1] else nested
             into[id(owner.models[name])] = list(owner.models[name].values())
-        conditional = any(keyword(card) == ".model" for each in visible for card in each.body)
-        if element[0].lower() in "mdqjzsn" and not owners and not conditional:
+        if element[0].lower() in "mdqjzsn" and not owners and not any(s.has_model_in_body for s in visible):
             model = positional(element)[len(nodes_of(element)) + 1 :] or ["of"]
             raise UndefinedError(f"model {model[-1]}", f"{keyword(element)} in {scope.name}")
     return [scope.header, *scope.body, *(card for cards in nested.values() for card in cards), ".ends"]

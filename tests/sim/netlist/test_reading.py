@@ -238,3 +238,37 @@ def test_the_bench_file_s_models_replace_those_that_the_netlist_includes():
     Path("kit.lib").write_text(".lib ss\n.param r=2 k=2\n.endl")
     text = ".include tt.spice\n.param k=3\n.subckt cell a b\nr1 a b {r*k}\n.ends"
     assert deck(text, models=[(Path("kit.lib"), "ss")]).startswith(".param r=2\n.param k=3")
+
+
+def chain(depth, calls):
+    cell = ".subckt s{0} a b\n" + "".join(f"x{n} a b s{{1}}\n" for n in range(calls)) + ".ends\n"
+    return "".join(cell.format(n, n + 1) for n in range(depth)) + CELL.replace("cell", f"s{depth}")
+
+
+@pytest.mark.parametrize(
+    ("depth", "calls", "message"), [(3000, 1, "more than 100 levels"), (35, 2, "1,000,000 elements")]
+)
+def test_subcircuits_that_are_too_deep_or_too_many_are_refused(depth, calls, message):
+    with pytest.raises(InputError, match=message):
+        design(chain(depth, calls), "s0")
+
+
+@pytest.mark.parametrize(
+    ("depth", "copies", "statements", "message"),
+    [(28, 2, 0, "10,000 included files"), (50, 1, 1, "40 levels"), (1, 3000, 5000, "1,000,000 statements")],
+)
+def test_includes_that_are_too_deep_or_too_many_are_refused(depth, copies, statements, message):
+    for n in range(depth):
+        Path(f"part{n}").write_text(f".include part{n + 1}\n" * copies)
+    Path(f"part{depth}").write_text(".param a=1\n" * statements)
+    with pytest.raises(InputError, match=message):
+        design(CELL + ".include part0\n")
+
+
+def test_a_large_extracted_netlist_is_read_in_time_proportional_to_its_size():
+    """It took minutes when each element or empty line caused a search through all the others."""
+    count = 10_000
+    parameters = "".join(f".param p{n}=1\n" for n in range(count)) + "\n" * 300_000
+    elements = "".join(f"c{n} a n{n} {{p{n}}}\n" for n in range(count))
+    found = design(f"{parameters}.subckt cell a\n{elements}.ends\n").parameters()
+    assert [each.units for each in found.values()] == ["F"] * count
