@@ -15,7 +15,7 @@ from labsuite.values.presentation import Plot
 
 #: No circuit model follows a chip more closely than this, however quiet the meter.
 _FLOOR = 1e-3
-#: Of what a column's rows share, this part changes with the range in use.
+#: Of what a column's rows share, this part may still differ from row to row.
 _UNSHARED = 0.3
 _MOST_ROWS = 1000
 
@@ -56,15 +56,17 @@ class Comparison:
         values = points[name][rows].astype(float)
         if not values.any():
             return None
-        scatter = shared = np.zeros(len(rows))
-        if f"{name}_uncertainty" in points:
-            estimates = column({key: cells[rows] for key, cells in points.items()}, name)
-            scatter = np.array([each.statistical or 0.0 for each in estimates])
-            shared = np.array([each.shared.get(name, 0.0) for each in estimates])
+        every = column(points, name)
+        estimates = [every[row] for row in rows]
+        scatter = np.nan_to_num([each.statistical or 0.0 for each in estimates])
+        errors = sorted({error for each in estimates for error in each.shared})
+        # A row for each reading, and a column for each error that readings share.
+        shifts = np.array([[each.shared.get(error, 0.0) for error in errors] for each in estimates])
+        shared = np.linalg.norm(shifts, axis=1)
         floor = _FLOOR * np.where(values != 0, np.abs(values), np.abs(values[values != 0]).min())
         # The twin's readings scatter as much as the bench's.
         own = 2 * scatter**2 + (_UNSHARED * shared) ** 2 + floor**2
-        factor = np.linalg.cholesky(np.diag(own) + np.outer(shared, shared))
+        factor = np.linalg.cholesky(np.diag(own) + shifts @ shifts.T)
         return _Series(name, rows, values, np.sqrt(own + shared**2), factor)
 
     def _predicted(self, twin: Run, series: _Series) -> Array:

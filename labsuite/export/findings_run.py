@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labsuite.analysis.estimates import cells, highest, with_uncertainties
+from labsuite.analysis.estimates import cells, column, highest, with_uncertainties
 from labsuite.analysis.fi_curve import fit_fi_curve
 from labsuite.analysis.patterns import Pattern
 from labsuite.captures.channel import Channel
@@ -166,7 +166,6 @@ class Captures(Procedure):
         heights = [each.analysis.spike_height or 0 for _, each in self.rows if len(each.analysis.spikes) > 1]
         usual = float(np.quantile(heights or [0], _USUAL_QUANTILE))
         loaded: tuple[Path, list[Channel]] = Path(), []
-        self._doubted: list[int] = []
         for file, finding in self.steps(self.rows):
             if loaded[0] != file.path:
                 loaded = file.path, chosen_channels(file.path, self.options)
@@ -228,11 +227,11 @@ class Captures(Procedure):
         )
 
     def _doubt(self, cause: str, message: str) -> None:
-        self._doubted.append(self.next_row)
         self.doubt(cause, message, figures=["frequency"], rows=[self.next_row])
 
     def analyse(self, points: Points) -> None:
-        sound = {name: np.delete(column, self._doubted) for name, column in points.items()}
+        doubted = [row for row, rate in enumerate(column(points, "frequency")) if rate.doubts]
+        sound = {name: np.delete(values, doubted) for name, values in points.items()}
         self.report("frequency_max", highest(sound, "frequency") if len(sound["frequency"]) else None)
         if not self._fits:
             return

@@ -188,3 +188,12 @@ def test_a_source_without_limits_stays_off_and_a_plain_instrument_has_a_switch(w
     window.press(window.menus.off_button)
     window.until_idle()
     assert (fakes.last("plain", "level"), fakes.last("plain", "output"), fakes.outputs_on()) == (0, 0, [])
+
+
+def test_it_doubts_what_a_procedure_would_doubt(window):
+    window.type("Simulation", hum="200 mV")
+    hands = Hands(window)
+    hands.power(supply="250 mV", input="250 mV")
+    assert hands.reading()["pattern"] == "silent"
+    window.until(lambda: "⚠ hum" in window.figures()["frequency"])
+    assert {(doubt.cause, doubt.figures) for doubt in hands.leave().doubts} == {("hum", ("frequency",))}
