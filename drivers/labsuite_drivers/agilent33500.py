@@ -22,6 +22,7 @@ class Agilent33500(Scpi, agilent.Agilent33500):
 
     identity = r"(?i:AGILENT|KEYSIGHT).*,335(10|12|20|22)[AB]"
     simulator = "labsuite_sim.instruments.agilent33500:Agilent33500"
+    highest_output = {"voltage": _HIGHEST}
     wave_channels = 2
 
     _waves: Mapping[int, Wave] = {}

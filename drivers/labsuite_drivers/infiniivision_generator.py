@@ -26,6 +26,7 @@ class WaveGenerator(Scpi):
     """One output. Levels are those of an unloaded pin."""
 
     wave_channels = 1
+    highest_output = {"voltage": _HIGHEST}
     lacks: Mapping[str, str] = {}
 
     _wave: Wave | None = None

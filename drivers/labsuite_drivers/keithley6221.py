@@ -34,6 +34,7 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
 
     identity = r"KEITHLEY.*MODEL 622[01]"
     simulator = "labsuite_sim.instruments.keithley6221:Keithley6221"
+    highest_output = {"voltage": _HIGHEST_COMPLIANCE, "current": 0.105}
     sources: Literal["current"] = "current"
     OPTIONS = {
         "low_to_earth": Flag("Connect the output's LO to earth inside the instrument", default=False),

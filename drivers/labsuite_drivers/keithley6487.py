@@ -50,6 +50,7 @@ class Keithley6487(RangedAmmeter, Instrument):
 
     identity = r"KEITHLEY.*MODEL 6487"
     simulator = "labsuite_sim.instruments.keithley6487:Keithley6487"
+    highest_output = {"voltage": 505, "current": 25e-3}
     sources: Literal["voltage"] = "voltage"
     OPTIONS = {
         "source_range": Choice("Source range in volts", (10, 50, 500), default=10),

@@ -80,6 +80,7 @@ class Smu(RangedSource, RangedAmmeter):
     OPTIONS: ClassVar[Mapping[str, Field[Any]]] = {"sources": SOURCES}
 
     sources: Any = _Sourced()
+    highest_output = {"voltage": 210, "current": 3.03}
     _limit = 0.0
 
     @cached_property

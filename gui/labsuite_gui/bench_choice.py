@@ -22,4 +22,4 @@ class BenchChoice(NamedTuple):
 
     def select(self) -> Bench:
         """Not yet connected."""
-        return select_bench(self.name or "", twin=self.twin)
+        return select_bench(self.name or "", twin=self.twin, default=not self.file)

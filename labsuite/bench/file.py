@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, StringConstraints, field_validator, model_validator
 
+from labsuite.bench.absurd_limits import refuse_absurd, refuse_without_unit
 from labsuite.bench.property_names import LEVELS, unit_in, unit_of
 from labsuite.bench.property_names import UNITS as UNITS
 from labsuite.bench.twin_table import TwinTable
@@ -25,6 +26,8 @@ class InstrumentEntry(Table):
     limits: dict[str, Limit] = {}
     #: The largest step of a ramp.
     ramp: str | float | None = None
+    #: Whether it may give more than the supply: it is a rail of its own, or its pin has no protection diode.
+    above_supply: StrictBool = False
     #: Passed to the driver, such as `baud_rate`.
     options: dict[str, Any] = {}
     #: For a plain PyMeasure instrument: the properties to set and methods to call, in order, to switch it.
@@ -49,6 +52,8 @@ def _parse_limit(name: str, ends: object) -> Limit:
     unit = unit_of(name) or unit_in(*(ends if isinstance(ends, list) else [ends]))
     try:
         limit = Limit.parse(ends, unit)
+        refuse_absurd(limit)
+        refuse_without_unit(limit, ends)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     if name in LEVELS and 0 not in limit:
@@ -71,7 +76,7 @@ def _clash(one: InstrumentEntry, other: InstrumentEntry) -> str | None:
 
 
 class BenchFile(Table):
-    instruments: dict[str, InstrumentEntry] = Field(min_length=1)
+    instruments: dict[str, InstrumentEntry] = Field(min_length=1, max_length=256)
     #: Outputs come up in this order and go down in the reverse. By default `supply` is first.
     power_up: list[str] | None = None
     #: Written by `sim serve`, so that the data is marked.
@@ -107,7 +112,8 @@ class BenchFile(Table):
     @property
     def order(self) -> list[str]:
         """Every instrument, in the order of power-up."""
-        return list(dict.fromkeys([*self.stated_order, *self.instruments]))
+        supply = ["supply"] if "supply" in self.instruments else []
+        return list(dict.fromkeys([*self.stated_order, *supply, *self.instruments]))
 
 
 def read_bench_file(path: Path) -> tuple[BenchFile, str]:

@@ -1,6 +1,6 @@
 """The guard for one channel of a waveform generator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from labsuite.bench.output import Output, Supervisor
@@ -35,11 +35,13 @@ class Generator(Output):
             ends = [replace(wave, low=level, high=level) for level in (wave.low, wave.high)]
             for each in ends if wave.shape == "dc" else [wave]:
                 driver_class.check_wave(self._channel, each)
+        self._bench.rails.plan(self, [wave.low, wave.high])
 
     def play(self, wave: Wave) -> None:
         """Set the wave, then turn the output on."""
         wave = self._within(wave)
         self._bench.before_turning_on(self._station)
+        self._bench.rails.require(self, [wave.low, wave.high])
         self._driver.set_wave(self._channel, wave)
         self._wave = wave
         if not self._on:
@@ -69,6 +71,9 @@ class Generator(Output):
             wave.frequency if wave.shape == "dc" else self._station.within("frequency", wave.frequency)
         )
         return replace(wave, low=low, high=high, frequency=frequency)
+
+    def _voltages(self) -> Sequence[float]:
+        return [self._wave.low, self._wave.high] if self._on and self._wave else []
 
     def _check_present(self) -> None:
         if self._station.connected and not self._can_be_on():

@@ -1,28 +1,41 @@
 """What the guards share: ramps, and turning off against all odds."""
 
+import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
+from labsuite.bench.rails import Rails
 from labsuite.bench.station import Station
 from labsuite.errors import InputError, NoAnswerError
 from labsuite.instruments.clock import Clock
 from labsuite.values.limits import Limit
 from labsuite.values.measured import Estimate
-from labsuite.values.units import parse_quantity
+from labsuite.values.units import format_quantity, parse_quantity
 
+log = logging.getLogger(__name__)
 _RAMP_DWELL = 0.01
-_DEFAULT_STEPS = 10
+_DEFAULT_STEPS, _MOST_STEPS = 10, 100_000
+
+
+class _Move(NamedTuple):
+    """A change of level, with its times on the bench's clock."""
+
+    start: float
+    began: float
+    ended: float
 
 
 class Supervisor(Protocol):
     """What a guard asks of its bench."""
 
+    rails: Rails
+
     @property
     def clock(self) -> Clock: ...
 
-    def before_turning_on(self, station: Station) -> None: ...
+    def before_turning_on(self, station: Station, *, drives: bool = True) -> None: ...
 
     def will_drive(self, station: Station, level: str | None = None) -> None: ...
 
@@ -42,11 +55,29 @@ class Output(ABC):
         self._name = name
         self._on = False
         self._seen_off = False
+        self._allowed_above_supply = False
+        self._last_moves: dict[str, _Move] = {}
+        self._told_of_pulse = False
 
     @property
     def is_on(self) -> bool:
         """Whether it has been turned on, and not off again. The instrument is not asked."""
         return self._on
+
+    def allow_above_supply(self, allowed: bool = True) -> None:
+        """Do what `above_supply = true` does in the bench file. It is for a pin with no protection diode."""
+        self._allowed_above_supply = allowed
+
+    @property
+    def _may_exceed_supply(self) -> bool:
+        return self._allowed_above_supply or self._station.entry.above_supply
+
+    @abstractmethod
+    def _voltages(self) -> Sequence[float]:
+        """Those that it is set to give now."""
+
+    def _stay_within(self, volts: float) -> None:  # noqa: B027
+        """A current source takes this as the most for its compliance."""
 
     @property
     def _known_off(self) -> bool:
@@ -100,10 +131,39 @@ class Output(ABC):
             raise InputError("ramp must be above zero")
         return step
 
+    def _check_ramp(self, limit: Limit, level: float) -> None:
+        if _MOST_STEPS * (step := self._largest_step(limit, level)) < abs(level) < math.inf:
+            raise InputError(
+                f"{self._name}: a ramp to {format_quantity(level, limit.unit)} in steps of "
+                f"{format_quantity(step, limit.unit)} is too slow, since a ramp has at most "
+                f"{_MOST_STEPS:,} steps. Raise `ramp` in the bench file"
+            )
+
+    def _move(
+        self, start: float, target: float, limit: Limit, apply: Callable[[float], None], name: str = ""
+    ) -> None:
+        """Ramp, and warn if that ends a pulse whose edges took longer than its top."""
+        began, last = self._bench.clock.now(), self._last_moves.get(name)
+        self._ramp(start, target, limit, apply)
+        if start == target:
+            return
+        self._last_moves[name] = move = _Move(start, began, self._bench.clock.now())
+        if last and last.start == target and not self._told_of_pulse:
+            top, whole = began - last.ended, move.ended - last.began
+            if whole > 2 * top:
+                self._told_of_pulse = True
+                log.warning(
+                    "%s: a pulse to %s stayed at that level for %s, but took %s with its edges. Use a "
+                    "generator for short pulses or, if the chip can stand it, a larger `ramp`",
+                    self._name,
+                    format_quantity(start, limit.unit),
+                    *(format_quantity(each, "s", digits=2) for each in (top, whole)),
+                )
+
     def _ramp(self, start: float, target: float, limit: Limit, apply: Callable[[float], None]) -> None:
         move = target - start
         step = self._largest_step(limit, move)
-        count = max(1, math.ceil(abs(move) / step - 1e-9)) if step else 1
+        count = max(1, math.ceil(min(abs(move) / step - 1e-9, _MOST_STEPS))) if step else 1
         for index in range(1, count):
             # A level found at the instrument may lie outside the limits; none that is sent does.
             apply(limit.nearest(float(f"{start + move * index / count:.12g}")))

@@ -1,9 +1,10 @@
 """The outputs of a bench, and the order in which they come up and go down."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
+from itertools import takewhile
 from typing import Protocol
 
 from labsuite.bench.file import BenchFile
@@ -12,9 +13,10 @@ from labsuite.bench.guardian import Guardian
 from labsuite.bench.output import Output
 from labsuite.bench.power_cycles import PowerCycles
 from labsuite.bench.properties import Properties
+from labsuite.bench.rails import Rails
 from labsuite.bench.sources import CurrentSource, Source, VoltageSource
 from labsuite.bench.station import Station
-from labsuite.errors import BenchError, NoAnswerError, UnsafeError
+from labsuite.errors import BenchError, InputError, NoAnswerError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.roles import Oscilloscope, lacking
 
@@ -41,6 +43,7 @@ class Power:
         self.outputs: dict[str, list[Output]] = {}
         #: Those that the procedure has asked for.
         self.in_use: set[Output] = set()
+        self.rails = Rails()
         self.cycles = PowerCycles(self.outputs, allowed=bench.file.allow_power_cycles)
 
     @property
@@ -53,27 +56,44 @@ class Power:
             guards.append((VoltageSource if station.sources == "voltage" else CurrentSource)(self, station))
         guards += [Generator(self, station, channel + 1) for channel in range(station.wave_channels)]
         self.outputs[station.name] = guards
+        self.rails.terminals += guards
+        if station.name == "supply" and (station.plain or station.sources == "voltage"):
+            self.rails.supply = guards[0 if station.plain else 1]
 
-    def before_turning_on(self, station: Station) -> None:
-        """The first stated source is the chip's supply and must be on, as must earlier ones in use."""
+    @contextmanager
+    def planning(self) -> Iterator[None]:
+        """Around a procedure's `check`. What is sure to break a rule later is refused at its end."""
+        with self.rails.planning():
+            yield
+        for output in (each for outputs in self.outputs.values() for each in outputs):
+            if output in self.in_use and isinstance(output, Source | Generator):
+                for earlier in self._needed_by(output._station):
+                    if isinstance(earlier, Source) and earlier not in self.in_use:
+                        raise InputError(
+                            f"{_too_early(earlier, output._station)}, but this run does not use "
+                            f"{earlier._name}. If the chip does not need it, take it out of power_up"
+                        )
+
+    def before_turning_on(self, station: Station, *, drives: bool = True) -> None:
+        """Every source before it in the order must be on. If it `drives` no pin, only the first must be."""
         self.clock.raise_if_aborted()
-        stated = self._bench.file.stated_order
-        for place, name in enumerate(
-            stated[: stated.index(station.name)] if station.name in stated else stated
-        ):
-            for source in self.outputs[name]:
-                if isinstance(source, Source) and not source._on and (place == 0 or source in self.in_use):
-                    raise BenchError(
-                        f"{name} must be on before {station.name}, by the bench's power_up order"
-                    )
+        for earlier in self._needed_by(station)[: None if drives else 1]:
+            if not earlier._on:
+                raise BenchError(_too_early(earlier, station))
         self.will_drive(station)
+
+    def _needed_by(self, station: Station) -> list[Output]:
+        """The bench cannot tell a rail from an input, so any source that the order names may be a rail."""
+        names = takewhile(lambda name: name != station.name, self._bench.file.stated_order)
+        outputs = (output for name in names for output in self.outputs[name])
+        return [each for each in outputs if isinstance(each, Source) or each._station.entry.on]
 
     def will_drive(self, station: Station, level: str | None = None) -> None:
         if self._bench.guardian:
             self._bench.guardian.will_drive(station.name, level)
 
     def before_turning_off(self, station: Station) -> None:
-        if station.name in self._bench.file.stated_order:
+        if station.name in self._bench.file.stated_order or self.rails.supply in self.outputs[station.name]:
             names = list(self.outputs)
             for name in reversed(names[names.index(station.name) + 1 :]):
                 for output in reversed(self.outputs[name]):
@@ -162,3 +182,7 @@ class Power:
         generators = [each for each in self.outputs[station.name] if isinstance(each, Generator)]
         passive = bool(generators) or not lacking(station.driver_class, Oscilloscope)
         return passive and all(each._known_off or not each._can_be_on() for each in generators)
+
+
+def _too_early(earlier: Output, station: Station) -> str:
+    return f"{earlier._name} must be on before {station.name}, by the bench's power_up order"

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from numbers import Real
@@ -63,9 +63,14 @@ class Properties(Output):
                 f"{self._name}: no limit covers {name}; add one in the bench file, "
                 f'as in limits = {{ "{name}" = ["0 V", "1 V"] }}'
             )
-        for value in values:
+        for value in (values := list(values)):
             self._station.check_setting(name, value)
             self._largest[name] = max(self._largest.get(name, 0.0), abs(value))
+        if self._is_level(name):
+            self._check_ramp(self._station.limit_on(name), max(values, key=abs, default=0.0))
+        self._bench.rails.plan(self, values if self._is_voltage(name) else [], name)
+        for other, volts in self._only_voltages(self._switches.on).items() if values else ():
+            self._bench.rails.plan(self, [volts] * (other not in self._largest), other)
 
     def prepare(self, name: str, values: Iterable[float]) -> None:
         """Once connected, and before any output is on: find out whether it takes these values.
@@ -95,7 +100,10 @@ class Properties(Output):
         """
         self.check(name, [value])
         sent = self._as_sent(name, value)
-        self._bench.before_turning_on(self._station)
+        self._bench.before_turning_on(self._station, drives=self._is_level(name) or bool(self._switches.on))
+        if not self._on:
+            self._bench.rails.require(self, self._voltages_with({}))
+        self._bench.rails.require(self, voltages := self._voltages_with({name: sent}))
         limit = self._station.limit_on(name)
         if name not in self._levels | self._settings and not str(limit) and not is_setting(name):
             log.warning("%s has no limit for %s in the bench file", self._name, name)
@@ -104,7 +112,8 @@ class Properties(Output):
             if name not in self._levels or not self._on:
                 self._apply(name, limit.nearest(0.0))
             self._turn_on()
-            self._ramp(self._levels[name], sent, limit, partial(self._apply, name))
+            with self._bench.rails.moving(self, voltages):
+                self._move(self._levels[name], sent, limit, partial(self._apply, name), name)
         else:
             self._put(name, sent)
             self._turn_on()
@@ -126,6 +135,25 @@ class Properties(Output):
 
     def _is_level(self, name: str) -> bool:
         return is_level(name, self.unit(name))
+
+    def _is_voltage(self, name: str) -> bool:
+        unit = unit_of(name) or self._station.limit(name).unit
+        return unit == "V" and is_level(name, unit)
+
+    def _voltages(self) -> list[float]:
+        return self._voltages_with({}) if self._on else []
+
+    def _voltages_with(self, change: Mapping[str, float]) -> list[float]:
+        """Those that it gives once it is on, and that change is made."""
+        levels = {**self._switches.on, **(self._levels if self._on else {}), **change}
+        return list(self._only_voltages(levels).values())
+
+    def _only_voltages(self, table: Mapping[str, object]) -> dict[str, float]:
+        return {
+            name: float(value)
+            for name, value in table.items()
+            if isinstance(value, Real) and not isinstance(value, bool) and self._is_voltage(name)
+        }
 
     def _as_sent(self, name: str, value: float) -> float:
         with self._switches.reaching(name) as (owner, attribute, member):

@@ -26,6 +26,7 @@ def select_bench(
     bench: str | os.PathLike[str],
     *,
     twin: bool = False,
+    default: bool = False,
     stand_in: str | None = None,
     chip: str | None = None,
     seed: int = 0,
@@ -39,22 +40,28 @@ def select_bench(
 
     With `twin`, the file's `[twin]` takes the place of its instruments or, if it has none, the simulated
     bench `stand_in` does, under the file's limits. `about` goes into the header of a recording.
+    A `default` bench is one that a procedure names, and not the user. It is always simulated.
     """
     if replay:
         from labsuite.bench.traffic.replay import ReplayBench
 
         return ReplayBench(replay, speed)
-    if is_simulated_bench(bench):
+    if is_simulated_bench(bench) or (default and str(bench) in plugins.names("benches")):
         chosen = _simulated(str(bench), plugins.load("benches", str(bench)), None, chip, seed, sim, speed)
     else:
         chosen = real = _real(bench)  # it checks the file, for a twin too
-        if twin and stand_in and real.file.twin is None:
+        if default and real.file.twin is None:
+            raise InputError(
+                f"a procedure's BENCH is always simulated, and {bench} has no [twin]. "
+                f"Add one, or give --bench {bench} to use its real instruments"
+            )
+        if twin and stand_in and stand_in in plugins.names("benches") and real.file.twin is None:
             if record:
                 raise InputError("a dry run of a bench file cannot be recorded")
             cls = plugins.load("benches", stand_in)
             file = _under_limits_of(real.file, parse_toml(cls.BENCH_FILE, BenchFile, f"bench {stand_in}"))
             chosen = _simulated(stand_in, cls, file, chip, seed, sim, speed)
-        elif twin:
+        elif twin or default:
             cls, lacking = twin_of(real, Path(bench).parent)
             chosen = _simulated(str(bench), cls, _without(real.file, lacking), chip, seed, sim, speed)
         elif sim:
@@ -78,8 +85,15 @@ def simulation_class(bench: str | os.PathLike[str]) -> type[Simulation]:
 
 
 def _real(bench: str | os.PathLike[str]) -> Bench:
-    file, text = read_bench_file(Path(bench))
-    return Bench(str(bench), file, text, Transport(), Clock())
+    return real_bench(str(bench), *read_bench_file(Path(bench)))
+
+
+def real_bench(name: str, file: BenchFile, text: str) -> Bench:
+    """Limits are compared with the instruments only here, because a dry run puts others in their place."""
+    bench = Bench(name, file, text, Transport(), Clock())
+    for station in bench.stations.values():
+        station.check_limit_sizes()
+    return bench
 
 
 def _simulated(
@@ -105,7 +119,9 @@ def _without(file: BenchFile, names: set[str]) -> BenchFile:
 
 def _under_limits_of(real: BenchFile, twin: BenchFile) -> BenchFile:
     instruments = {
-        name: twin.instruments[name].model_copy(update={"limits": entry.limits, "ramp": entry.ramp})
+        name: twin.instruments[name].model_copy(
+            update={key: getattr(entry, key) for key in ("limits", "ramp", "above_supply")}
+        )
         for name, entry in real.instruments.items()
         if name in twin.instruments
     }

@@ -1,13 +1,13 @@
 """Guards for DC sources: every level passes the bench's limits, and every change is a ramp."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import ClassVar
 
 from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
-from labsuite.errors import BenchError, InputError
+from labsuite.errors import BenchError, InputError, LimitError
 from labsuite.instruments.roles import SourceDriver
 from labsuite.values.limits import Limit
 from labsuite.values.measured import Estimate
@@ -23,7 +23,8 @@ class Source(Output):
     def __init__(self, bench: Supervisor, station: Station) -> None:
         super().__init__(bench, station, station.name)
         self._limit = station.limit(self._quantity)
-        self._largest_step(self._limit, 0)  # refuses a bad `ramp` while the file is being read
+        for end in (self._limit.low, self._limit.high):
+            self._check_ramp(self._limit, end)
         # Ramps start from the level last sent, since a read-back is quantised and may lie past a limit.
         self._level = 0.0
         self._compliance = 0.0
@@ -60,8 +61,11 @@ class Source(Output):
 
     def check(self, levels: Iterable[float] | float) -> None:
         """Raise `LimitError` if any level is beyond the bench's limits. Nothing is sent."""
-        for level in levels if isinstance(levels, Iterable) else [levels]:
+        levels = list(levels) if isinstance(levels, Iterable) else [levels]
+        for level in levels:
             self._station.within(self._quantity, level)
+        self._check_ramp(self._limit, max(levels, key=abs, default=0.0))
+        self._bench.rails.plan(self, self._as_voltages(levels))
 
     def hold_range(self, levels: Iterable[float]) -> None:
         """Before `on`: keep one range for all these levels, so that the output never rests to change it."""
@@ -73,8 +77,8 @@ class Source(Output):
         if not 0 < compliance < math.inf:
             raise InputError(f"{self._name}: the compliance must be above zero, not {compliance}")
         self._bench.before_turning_on(self._station)
-        compliance = min(compliance, self.compliance or math.inf)
-        self._driver.set_compliance(compliance)
+        self._bench.rails.require(self, self._as_voltages([level]))
+        self._set_compliance(compliance := min(compliance, self.compliance or math.inf))
         self._compliance = compliance
         if not self._on:
             self._apply(0.0)
@@ -85,10 +89,12 @@ class Source(Output):
     def set(self, level: float) -> None:
         """Ramp to a level."""
         level = self._station.within(self._quantity, level)
+        self._check_ramp(self._limit, level)
         if not self._on:
             raise InputError(f"{self._name} is off; call on() before set()")
         self._bench.clock.raise_if_aborted()
-        self._ramp(self._level, level, self._limit, self._apply)
+        with self._bench.rails.moving(self, self._as_voltages([level])):
+            self._move(self._level, level, self._limit, self._apply)
         self._bench.show_output(self._name, f"on, {format_quantity(level, self._limit.unit)}")
         self._bench.reached()
 
@@ -103,6 +109,15 @@ class Source(Output):
         finally:
             self._bench.before_turning_off(self._station)
             self._force_off()
+
+    def _as_voltages(self, levels: Sequence[float]) -> Sequence[float]:
+        return levels if self.unit == "V" else []
+
+    def _voltages(self) -> Sequence[float]:
+        return self._as_voltages([self.level])
+
+    def _set_compliance(self, compliance: float) -> None:
+        self._driver.set_compliance(compliance)
 
     def _apply(self, level: float) -> None:
         self._driver.set_level(level)
@@ -133,6 +148,21 @@ class VoltageSource(Source):
 
 
 class CurrentSource(Source):
-    """Levels are in amperes and the compliance is in volts."""
+    """Levels are in amperes and the compliance is in volts. The compliance never exceeds the supply."""
 
     _quantity, _complied = "current", "voltage"
+    _compliance_sent = 0.0
+
+    def _set_compliance(self, compliance: float) -> None:
+        self._send_compliance(min(compliance, self._bench.rails.ceiling(self)))
+
+    def _stay_within(self, volts: float) -> None:
+        if (compliance := min(self._compliance, volts)) != self._compliance_sent:
+            self._send_compliance(compliance)
+
+    def _send_compliance(self, volts: float) -> None:
+        if not volts:
+            remedy = f"Turn {self._name} off first" if self._on else "Raise the supply first"
+            raise LimitError(f"{self._name} would drive its pin above the supply at 0 V. {remedy}")
+        self._driver.set_compliance(volts)
+        self._compliance_sent = volts

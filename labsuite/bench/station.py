@@ -10,6 +10,7 @@ from typing import Any
 from pymeasure.instruments import Instrument
 
 from labsuite import plugins
+from labsuite.bench.absurd_limits import refuse_absurd
 from labsuite.bench.file import InstrumentEntry
 from labsuite.bench.property_names import UNITS, is_swing, quantity_of
 from labsuite.bench.switching import Switches
@@ -72,6 +73,13 @@ class Station:
             # A limit on another reading gives it its unit.
             if isinstance(member, property) and not can_set(member) and quantity_of(name):
                 raise InputError(f"limit {name!r} would limit nothing: that property can only be read")
+
+    def check_limit_sizes(self) -> None:
+        for name, highest in getattr(self.driver_class, "highest_output", {}).items():
+            try:
+                refuse_absurd(self.limit(name), highest)
+            except InputError as error:
+                raise InputError(f"instruments.{self.name}.limits: {name}: {error}") from None
 
     @property
     def properties(self) -> list[str]:

@@ -47,6 +47,8 @@ def parse_toml(text: str, model: type[M], origin: str) -> M:
 def _hint(text: str, message: str) -> str:
     if "in a string" in message or "hex value" in message:
         return "; put a Windows path in single quotes"
+    if text.lstrip().startswith("```"):
+        return "; remove the lines with ``` around the text"
     if "\xa0" in text:
         return "; the file holds no-break spaces, as text pasted from a document does: retype them"
     if any(quote in text for quote in "“”„‘’"):

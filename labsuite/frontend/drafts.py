@@ -7,15 +7,14 @@ from pydantic import ValidationError
 
 from labsuite.bench.bench import Bench
 from labsuite.bench.file import BenchFile, InstrumentEntry
+from labsuite.bench.selection import real_bench
 from labsuite.bench.station import Station
 from labsuite.errors import InputError
 from labsuite.formats.toml_file import parse_toml
-from labsuite.instruments.clock import Clock
-from labsuite.instruments.driver import Transport
 
 
 def bench_from_text(text: str, name: str) -> Bench:
-    return Bench(name, parse_toml(text, BenchFile, "the bench"), text, Transport(), Clock())
+    return real_bench(name, parse_toml(text, BenchFile, "the bench"), text)
 
 
 def station_for(name: str, entry: Mapping[str, Any]) -> Station | None:

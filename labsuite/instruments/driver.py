@@ -43,6 +43,8 @@ class Driver:
     identity: ClassVar[str] = ""
     #: The class that stands in for the instrument in a bench's twin, as `module:Class`.
     simulator: ClassVar[str | None] = None
+    #: The most `voltage` and `current` that its models give. A limit far beyond is refused as a mistake.
+    highest_output: ClassVar[Mapping[str, float]] = {}
     #: The instrument's name on the bench, which sets its errors apart from those of a second of its kind.
     label = ""
     #: The bench file's limits, from which a source can choose its range.

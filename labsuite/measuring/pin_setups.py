@@ -10,7 +10,6 @@ from labsuite.measuring.meter import Meter
 from labsuite.measuring.pin import Pin
 from labsuite.measuring.setup import Host, Setup
 from labsuite.values.parameters import Flag, OptionalQuantity, Quantity
-from labsuite.values.units import format_quantity
 
 #: For a bench file that states no limit. It is the lowest that a Keithley 6487 offers.
 _SAFE_CURRENT = 25e-6
@@ -31,6 +30,7 @@ class SupplySetup(Setup):
     )
 
     def check(self) -> None:
+        self.bench.power.rails.supply = self.supply  # the role may name an instrument with another name
         self.supply.check(self.supply_voltage)
         if not self.supply_voltage:
             raise InputError("supply_voltage is 0 V")
@@ -62,25 +62,24 @@ class InputSetup(Setup):
     )
     power = SupplySetup()
 
+    def check(self) -> None:
+        if self.input is not None:  # a procedure may make the role optional
+            self.input.allow_above_supply(self.input_above_supply)
+
     def check_levels(self, levels: Sequence[float]) -> None:
         """Refuse levels that could harm the chip."""
-        self.input.check(levels)
-        supply = self.power.supply_voltage
-        beyond = [level for level in levels if level / supply > 1]
-        if beyond and self.input.unit == "V" and not self.input_above_supply:
-            raise InputError(
-                f"an input of {format_quantity(max(beyond, key=abs), 'V')} is above the supply of "
-                f"{format_quantity(supply, 'V')}, and would feed the chip through its pad. "
-                "If the pin is made for that, set input_above_supply"
-            )
+        with self.bench.power.rails.planning():
+            self.power.check()
+            self.check()
+            self.input.check(levels)
 
     def connect(self, *, nplc: float | None = 1.0) -> Pin:
         """Zero the ammeter of a voltage input, as for the supply."""
+        self.check()  # another point of a nested sweep may have been checked since
         if self.input.unit == "V":
             meter = _zeroed(self.procedure, self.input_meter, "input", nplc)
             return Pin(self.procedure, "input", self.input, meter, self.power._current_limit(self.input))
-        # A current source stays within the supply, so that it cannot feed the chip through its pad.
-        most = (self.input_above_supply and self.input.compliance) or abs(self.power.supply_voltage)
+        most = self.input.compliance or abs(self.power.supply_voltage)  # the bench holds it to the supply
         return Pin(self.procedure, "input", self.input, None, most)
 
 

@@ -1,11 +1,13 @@
 """Makes the procedure's instance for each point of a run, and checks them all beforehand."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 
+from labsuite.bench.bench import Bench
 from labsuite.errors import InputError, LabsuiteError, describe
 from labsuite.measuring.setup import setups_of
 from labsuite.plots.curve_data import cell_text
@@ -27,9 +29,15 @@ class Instances:
     """`connect` ties a new instance to the runner. Iterating makes each only when it is asked for."""
 
     def __init__(
-        self, definition: Definition, nest: Nest, first: Any, connect: Callable[[Any], None]
+        self,
+        definition: Definition,
+        nest: Nest,
+        first: Any,
+        connect: Callable[[Any], None],
+        bench: Bench | None,
     ) -> None:
         self._declared, self._nest, self._connect = definition, nest, connect
+        self._planning = bench.power.planning if bench else nullcontext
         self.axes: list[Axis] = nest.axes(())
         points = iter(nest)
         self.first = self._point(first, *next(points))
@@ -60,9 +68,10 @@ class Instances:
             self._connect(procedure)
             _assign(procedure, parameters)
             if isinstance(procedure, Procedure):
-                for setup in setups_of(procedure):
-                    setup.check()
-                procedure.check()
+                with self._planning():
+                    for setup in setups_of(procedure):
+                        setup.check()
+                    procedure.check()
         except LabsuiteError as error:
             if point.place:
                 error.args = (f"at {point.place}: {error}",)

@@ -60,7 +60,7 @@ class Runner:
         for role in definition.roles.values():
             if not role.is_vacant(self._context.bench):
                 self._context.bench.check_role(role.kind, *role.player(self._context.bench))
-        self._instances = Instances(definition, self._nest, first, self._connect)
+        self._instances = Instances(definition, self._nest, first, self._connect, self.bench)
         self._point, self._number = self._instances.first, 0
         self._arrays: list[str] = []
         self.axes = self._instances.axes
@@ -99,6 +99,7 @@ class Runner:
         return select_bench(
             chosen or "",
             twin=request.twin or request.dry_run,
+            default=not request.bench,
             stand_in=own if request.dry_run else None,
             chip=request.chip,
             seed=request.seed,

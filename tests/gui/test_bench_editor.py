@@ -154,3 +154,13 @@ def test_the_twin_runs_in_place_of_the_file_s_instruments(window):
     assert (
         window.bench.badge.text() == "REAL BENCH" and "c_mem" not in window.setup.forms["Simulation"].editors
     )
+
+
+def test_a_pin_can_be_allowed_above_the_supply(window):
+    editor = edit(window, '[instruments.vio]\ndriver = "keithley2400"\naddress = "GPIB0::1::INSTR"\n')
+    box = editor.form.above_supply
+    assert box.isVisible()
+    box.click()
+    assert tomllib.loads(editor.form._draft.text)["instruments"]["vio"]["above_supply"] is True
+    box.click()
+    assert "above_supply" not in editor.form._draft.text

@@ -113,7 +113,7 @@ def test_a_generator_that_reaches_nothing_is_doubted():
             "transfer",
             "pulses",
             {"input_frequencies": 1, "pulse_width": "1 us", "pulse_level": 2},
-            "beyond the",
+            "2 V would lie above the supply",
         ),
         ("step", "current", {"stop": "1 nA", "input_channel": 3}, "needs a voltage input"),
         ("step", "voltage", {"stop": 0}, "no step"),

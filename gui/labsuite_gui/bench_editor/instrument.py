@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLineEdit, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QLineEdit, QPushButton, QWidget
 
 from labsuite import InputError
 from labsuite.frontend import LINK_OPTIONS, UNITS, Station, catalogue, plugins, station_for
@@ -24,6 +24,7 @@ class InstrumentForm(QWidget):
         self._draft = Draft()
         self.role, self.driver = QComboBox(editable=True), QComboBox(editable=True)
         self.address, self.ramp = QLineEdit(), QLineEdit()
+        self.above_supply = QCheckBox("May lie above the supply")
         self.identify_button, self.answer = QPushButton("Identify"), label()
         self.tables = {
             key: Pairs(("lowest, {}", "highest, {}") if key == "limits" else ("{}",)) for key in _TABLES
@@ -33,6 +34,7 @@ class InstrumentForm(QWidget):
             "Ask this address who it is, and choose the driver. Nothing is changed."
         )
         self.ramp.setPlaceholderText("a tenth of the limit")
+        self.above_supply.setToolTip("Only for a rail of its own, or a pin with no protection diode")
         self.driver.addItems(plugins.names("drivers"))
         self.driver.setToolTip("A driver, or the import path of any PyMeasure instrument")
         for box in (self.role, self.driver):
@@ -51,6 +53,8 @@ class InstrumentForm(QWidget):
             layout.addRow(title, self.tables[key])
             self.tables[key].edited.connect(lambda key=key: self._table_edited(key))
         layout.insertRow(5, "Largest step", self.ramp)
+        layout.insertRow(6, "", self.above_supply)
+        self.above_supply.clicked.connect(lambda: self._put("above_supply", self.above_supply.isChecked()))
         self.address.textEdited.connect(lambda text: self._put("address", text.strip()))
         self.ramp.textEdited.connect(lambda text: self._put("ramp", text.strip()))
         for box, taken in ((self.role, self._role_chosen), (self.driver, self._driver_chosen)):
@@ -65,6 +69,7 @@ class InstrumentForm(QWidget):
         self.driver.setEditText(str(entry.get("driver", "")))
         self.address.setText(str(entry.get("address", "")))
         self.ramp.setText(str(entry.get("ramp", "")))
+        self.above_supply.setChecked(entry.get("above_supply") is True)
         for key, table in self.tables.items():
             table.set_values(entry[key] if isinstance(entry.get(key), dict) else {})
         self.tell("", "")
@@ -135,12 +140,14 @@ class InstrumentForm(QWidget):
         self._layout.setRowVisible(
             self.ramp, bool(found or (station and station.sources) or self.ramp.text())
         )
+        drives = station and (station.plain or station.sources or station.wave_channels)
+        self._layout.setRowVisible(self.above_supply, bool(drives) and self.name != "supply")
         return station
 
     def _table_edited(self, key: str) -> None:
         self._draft.put_table(self.name, key, self.tables[key].values())
         self.edited.emit()
 
-    def _put(self, key: str, text: str) -> None:
-        self._draft.put(self.name, key, text)
+    def _put(self, key: str, value: object) -> None:
+        self._draft.put(self.name, key, value)
         self.edited.emit()

@@ -10,7 +10,7 @@ from labsuite.toolkit import OperatingPoint, Rate, RateWatch, SpikeScope, Train,
 from labsuite_gui.bring_up.ammeters import Ammeters, mean_currents
 from labsuite_gui.bring_up.desk import Desk, Order, Screen, Watch
 from labsuite_gui.bring_up.live_scope import LiveScope
-from labsuite_gui.bring_up.outlets import SourceOutlet, check_pads, outlets_of
+from labsuite_gui.bring_up.outlets import SourceOutlet, outlets_of
 
 _POLL, _ROW_INTERVAL = 0.01, 0.2
 #: Once the levels have rested this long, the rate is measured with care. A nudge breaks that off.
@@ -111,7 +111,6 @@ class ManualControl(Procedure):
             if order.on is False:
                 outlet.off()
             elif order.on or outlet.is_on:
-                check_pads(outlets, outlet, order.levels)
                 outlet.apply(order.levels)
             else:
                 return

@@ -52,11 +52,6 @@ class Outlet(ABC):
     def column(self, dial: str) -> str:
         return f"{self.name}_{dial}".replace(" ", "_").replace(".", "_")
 
-    def highest_voltage(self, levels: Levels) -> float:
-        return max(
-            (levels[dial] for dial, limit in self.dials.items() if limit.unit == "V"), default=-math.inf
-        )
-
     def describe(self) -> str:
         if not self.is_on:
             return "off"
@@ -169,24 +164,6 @@ def outlets_of(bench: Bench) -> dict[str, Outlet]:
         if station.plain and (dials := _limited_properties(station)):
             found.append(PropertyOutlet(bench, station, dials))
     return {outlet.name: outlet for outlet in found}
-
-
-def check_pads(outlets: Mapping[str, Outlet], changed: Outlet, levels: Levels) -> None:
-    """A pin above the supply feeds the chip through its pad. Only limits above the supply's allow it."""
-    supply = outlets.get("supply")
-    if not isinstance(supply, SourceOutlet) or supply.source.unit != "V" or supply.source.limit.high <= 0:
-        return
-    rail = levels["voltage"] if changed is supply else supply.source.level
-    for outlet in outlets.values() if changed is supply else [changed] * supply.is_on:
-        highest = outlet.highest_voltage(levels if outlet is changed else outlet.levels)
-        allowed = outlet.highest_voltage({dial: limit.high for dial, limit in outlet.dials.items()})
-        if (
-            (outlet is changed or outlet.is_on)
-            and highest > max(rail, 0)
-            and allowed <= supply.source.limit.high
-        ):
-            volts = (format_quantity(each, "V") for each in (highest, rail))
-            raise InputError("{} at {} would lie above the supply at {}".format(outlet.name, *volts))
 
 
 def _is_bounded(limit: Limit) -> bool:

@@ -124,6 +124,7 @@ class General(Procedure):
                 raise InputError(f"parameter hold: {target.strip()} is given twice")
             levels[setting] = quantity(value, setting.unit, "hold")
             setting.check([levels[setting]])
+            self.bench.power.rails.hold(setting.guard)
         return levels
 
     def power_up(self, held: Mapping[Setting, float], swept: Mapping[Setting, Sequence[float]] = {}) -> None:
@@ -131,8 +132,10 @@ class General(Procedure):
         plan = {**{setting: [level] for setting, level in held.items()}, **swept}
         for setting, values in plan.items():
             setting.prepare(values)
-        order = self.bench.file.order
-        for setting in sorted(plan, key=lambda each: order.index(each.instrument)):
+        # In a nested sweep the outputs may be on already. A supply then goes down after its pins do.
+        rails, order = self.bench.power.rails, self.bench.file.order
+        last = [each for each in plan if rails.lowers(each.guard, plan[each][0]) and each.unit == "V"]
+        for setting in sorted(plan, key=lambda each: (each in last, order.index(each.instrument))):
             setting.start(plan[setting][0], nearest=setting in swept)
 
     def _guard(self, instrument: str, parameter: str) -> Properties:

@@ -64,8 +64,6 @@ class Sweep(General):
         return (self._stepped, set(self._held)) == (previous._stepped, set(previous._held))
 
     def startup(self) -> None:
-        if self._stepped.guard.is_on:  # at the end of the sweep before, which a new supply may not suit
-            self._stepped.set(self._values[0])
         self.power_up(self._held, {self._stepped: self._values})
 
     def execute(self) -> None:

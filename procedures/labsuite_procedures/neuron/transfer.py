@@ -72,11 +72,13 @@ class Transfer(Procedure):
                 "the bench has no pulse generator called generator, input or scope; set generator"
             )
         self._pulses = self.bench.role(Generator, self.generator or able[0], self.generator_channel)
+        self._pulses.allow_above_supply(self.input_above_supply)
         self._waves = [self._wave(frequency) for frequency in self.input_frequencies]
         for wave in self._waves:
             self._pulses.check(wave)
 
     def execute(self) -> None:
+        self._pulses.allow_above_supply(self.input_above_supply)  # other points were checked since `check`
         supply, points = self.power.connect(nplc=self.output.nplc), []
         supply.on(self.power.supply_voltage, [self.power.supply_voltage])
         self._pulses.play(Wave("dc", self._waves[0].frequency, self.rest_level, self.rest_level))
@@ -110,16 +112,10 @@ class Transfer(Procedure):
             )
 
     def _wave(self, frequency: float) -> Wave:
-        supply = self.power.supply_voltage
-        level = supply if self.pulse_level is None else self.pulse_level
+        level = self.power.supply_voltage if self.pulse_level is None else self.pulse_level
         low, high = sorted((self.rest_level, level))
         if low == high:
             raise InputError("rest_level and pulse_level are the same")
-        if max(low / supply, high / supply) > 1 and not self.input_above_supply:
-            raise InputError(
-                f"pulses beyond the supply of {format_quantity(supply, 'V')} would feed the "
-                "chip through its pad. If the pin is made for that, set input_above_supply"
-            )
         if self.pulse_width * frequency >= 1:
             raise InputError(
                 f"pulses of {format_quantity(self.pulse_width, 's')} overlap at "

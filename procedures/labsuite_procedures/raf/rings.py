@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
-from labsuite import Estimate, Generator, InputError, Oscilloscope, Quantity, Role, Wave, Waveform
+from labsuite import Estimate, Generator, Oscilloscope, Quantity, Role, Wave, Waveform
 from labsuite.toolkit import DriftCheck, Ringdown, Setup, Sigmas, format_quantity, mains_harmonic
 from labsuite_procedures.raf.chip import TuningSetup
 from labsuite_procedures.raf.impulse_response import Kicker
@@ -70,11 +70,7 @@ class RingSetup(Setup):
     ) -> AbstractContextManager["Rings"]:
         """Refuse what could harm the chip. A `with` block on the result powers it, and checks for drift."""
         self.tuning.check_settings(currents, frequencies)
-        if (highest := max(self.kick, highest_input)) > self.vdd:
-            raise InputError(
-                f"the input would reach {format_quantity(highest, 'V')}, "
-                f"above the supply of {format_quantity(self.vdd, 'V')}"
-            )
+        highest = max(self.kick, highest_input)
         self.input.check(Wave("dc", 0, highest, highest))
         return self._running(min(currents), min(frequencies))
 

@@ -20,6 +20,7 @@ from labsuite.formats.toml_file import parse_toml
         ('"0 V", "200 mV"', '"200 mV", "0 V"', "lies above"),
         ('"0 V", "200 mV"', '"100 mV", "200 mV"', "leaves out 0"),
         ('"0 V", "200 mV"', '"200 mV"', "a lower and an upper"),
+        ("power_up", "```toml\npower_up", "remove the lines with ```"),
         ("voltage =", "votlage =", "did you mean 'voltage'"),
         ("limits =", "limit =", "instruments.input.limit is not a known key"),
         ("address =", "# address =", "instruments.input.address is missing"),

@@ -164,3 +164,16 @@ def test_a_restart_that_one_channel_sees_stops_both(dual):
 def test_one_channel_cannot_play_two_roles(dual):
     with pytest.raises(InputError, match=r"same address.*channel = 2"):
         select_bench(fakes.write_bench(dual[1].replace("channel = 2", "channel = 1")))
+
+
+@pytest.mark.parametrize(("width", "warnings"), [("1 us", 1), ("10 s", 0)])
+def test_a_pulse_that_the_ramp_stretches_is_reported_once(width, warnings):
+    with labsuite.open_bench("lif") as bench:
+        bench.set("supply", 0.25)
+        bench.set("input", 0)
+        for _ in range(3):
+            bench.set("input", 0.25)
+            bench.sleep(width)
+            bench.set("input", 0)
+            bench.sleep("10 s")
+    assert sum("input: a pulse to 250 mV" in message.text for message in bench.run.log) == warnings
