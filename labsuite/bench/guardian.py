@@ -12,7 +12,7 @@ from pathlib import Path
 from labsuite.bench.locks import guardian_lock
 from labsuite.errors import BenchError, describe
 from labsuite.instruments.watchdog import within
-from labsuite.store.last_words import guardian_mark
+from labsuite.store.exit_message import guardian_mark
 
 log = logging.getLogger(__name__)
 _SCRIPT = Path(__file__).absolute().with_name("guardian_process.py")

@@ -14,7 +14,7 @@ from labsuite.bench.file import canonical
 from labsuite.bench.file_lock import try_lock
 from labsuite.errors import BenchError
 from labsuite.instruments.clock import Clock
-from labsuite.store.last_words import LONGEST_RESCUE
+from labsuite.store.exit_message import LONGEST_RESCUE
 
 log = logging.getLogger(__name__)
 #: Seconds between tries of a guardian's lock. It is short enough that an abort seems immediate.

@@ -17,7 +17,7 @@ from labsuite.errors import InputError, UnsafeError, describe
 from labsuite.formats.toml_file import parse_toml
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Transport
-from labsuite.store.last_words import append_to_log
+from labsuite.store.exit_message import append_to_log
 
 log = logging.getLogger(__name__)
 #: Seconds for which an instrument may hold up the others by not answering: longer if its output was on.

@@ -21,9 +21,9 @@ import psutil
 from labsuite.errors import InputError, StoreError
 from labsuite.store.columns import Block
 from labsuite.store.error_notes import ErrorReader
+from labsuite.store.exit_message import await_guardian
 from labsuite.store.hdf5 import add_rows, write_hdf5
 from labsuite.store.journal import MAGIC, Arrays, Note, Records, is_journal, sync_folder
-from labsuite.store.last_words import await_guardian
 from labsuite.values.estimate import Doubt, merged
 from labsuite.values.stored_points import Behind, StoredPoints
 

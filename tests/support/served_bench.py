@@ -8,7 +8,7 @@ import tomlkit
 
 from labsuite import plugins
 from labsuite.instruments.clock import Clock, VirtualClock
-from labsuite.store.last_words import guardian_mark
+from labsuite.store.exit_message import guardian_mark
 
 
 @contextmanager
