@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from labsuite.bench.file import BenchFile, canonical
 from labsuite.bench.generator import Generator
 from labsuite.bench.guardian import Guardian
-from labsuite.bench.locks import reserve
+from labsuite.bench.locks import await_rescue, instrument_at, reserve
 from labsuite.bench.output import Output
 from labsuite.bench.power import Power
 from labsuite.bench.sources import Source
@@ -64,7 +64,7 @@ class Bench:
         #: The file in whose log the guardian says what it did.
         self.result: Path | None = None
         self._confirmed_at = 0
-        self._locks = ExitStack()
+        self._locks: ExitStack | None = None
         for instrument in file.order:
             try:
                 self.stations[instrument] = station = Station(instrument, file.instruments[instrument])
@@ -119,18 +119,39 @@ class Bench:
         self.power.in_use = in_use
         return True
 
+    def _links(self) -> list[str]:
+        """The addresses to lock, one for each instrument or adapter."""
+        addresses = [station.entry.address for station in self.stations.values()] + self.file.adapters
+        return list({instrument_at(address): address for address in addresses}.values())
+
+    def reserve(self) -> None:
+        """Lock every instrument or none, until `close`. It sends nothing, and `connect` does it too."""
+        if not self.shared or self._locks:
+            return
+        with ExitStack() as locks:
+            for address in self._links():
+                try:
+                    locks.enter_context(reserve(address))
+                except BenchError as error:
+                    for station in self.stations.values():
+                        if station.entry.address == address:
+                            station.problem = f"{station.name} at {error}"
+                            raise BenchError(station.problem) from None
+                    raise
+            self._locks = locks.pop_all()
+
+    def release(self) -> None:
+        """Undo `reserve`."""
+        if self._locks:
+            self._locks.close()
+            self._locks = None
+
     def connect(self, *, guarded: bool = True) -> None:
         """Open every instrument and turn off what an earlier process left on, even if some are silent."""
         if self.shared:
-            # All or nothing: outputs that another run is using must not be touched.
-            for station, *_ in self.by_address():
-                try:
-                    self._locks.enter_context(reserve(station.entry.address, self.clock))
-                except BenchError as error:
-                    station.problem = f"{station.name} at {error}"
-                    raise BenchError(station.problem) from None
-            for adapter in self.file.adapters:
-                self._locks.enter_context(reserve(adapter, self.clock))
+            self.reserve()
+            for address in self._links():
+                await_rescue(address, self.clock)
             if guarded and self.file.guardian:
                 self._start_guardian()
         problems = [problem for stations in self.by_address() for problem in self.open(stations)]
@@ -148,8 +169,7 @@ class Bench:
         for station in self.stations.values():
             if station.driver_class.__module__ == "__main__":
                 log.warning("the guardian cannot turn %s off: put its driver in a module", station.name)
-        links = [first.entry.address for first, *_ in self.by_address()] + self.file.adapters
-        self.guardian = Guardian(self.name, self.text, links, self.result, self.clock.now())
+        self.guardian = Guardian(self.name, self.text, self._links(), self.result, self.clock.now())
 
     def by_address(self) -> list[list[Station]]:
         """The instruments, with the channels of one box together."""
@@ -239,7 +259,7 @@ class Bench:
             for station in self.stations.values():
                 station.close()
             self.transport.close()
-            self._locks.close()
+            self.release()
 
     def provenance(self) -> dict[str, object]:
         return {

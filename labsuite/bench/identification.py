@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pymeasure.instruments
 
 from labsuite import plugins
-from labsuite.bench.locks import reserve
+from labsuite.bench.locks import await_rescue, reserve
 from labsuite.errors import LabsuiteError, NoAnswerError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.visa_link import LINK_OPTIONS, Link, explain, is_stream, visa_attributes
@@ -32,7 +32,8 @@ def identify(address: str, options: Mapping[str, Any] = {}, adapters: Sequence[s
     guesses = [{}, {"termination": "CR"}] if is_stream(address) and "termination" not in given else [{}]
     with ExitStack() as stack:
         for locked in (address, *adapters):
-            stack.enter_context(reserve(locked, Clock()))
+            stack.enter_context(reserve(locked))
+            await_rescue(locked, Clock())
         transport = stack.enter_context(closing(WatchedTransport(adapters=adapters)))
         for guess in guesses:
             settings = resolve(LINK_OPTIONS, {"timeout": 2, **given, **guess}, "option")

@@ -1,10 +1,15 @@
 """`labsuite.open_bench`: a bench to drive by hand from Python, guarded and recorded like any run."""
 
 import atexit
+import gc
+import logging
 import math
 import os
+import threading
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -25,12 +30,13 @@ from labsuite.values.measured import Estimate, Waveform
 from labsuite.values.presentation import Plot, Traces
 from labsuite.values.units import parse_quantity
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 _FIRST_SCREEN = (-0.5, 1.5)
 
 
 class ByHand(Procedure):
-    """A spell at the bench, driven from Python."""
+    """Manual control of the bench, from Python."""
 
     def check(self) -> None:
         stations = self.bench.stations
@@ -51,21 +57,62 @@ class ByHand(Procedure):
 
 
 class _HeldOpen(Runner):
+    """The run behind a handle. It does not refer to the handle, so that it can notice the handle's loss."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(replace(request, folder=request.folder.absolute()))  # a notebook may change folder
+        self.result: Run | None = None
+        self.lost = False
+        self._stack, self._ending = ExitStack(), threading.Lock()
+        self.procedure: ByHand = self._stack.enter_context(self._opened())
+        _open.append(self)
+
     @contextmanager
-    def opened(self) -> Iterator[Any]:
+    def _opened(self) -> Iterator[Any]:
         with self._recorded(), self._connected():
             self._step(lambda: self._begin(next(iter(self._instances)), 0))
             yield self._procedure
 
-    def end(self, stack: ExitStack, error: BaseException | None) -> Run:
+    def end(self, error: BaseException | None = None) -> None:
         def fail() -> None:
             if error:
                 raise error
 
-        with on_stop_signals(self._on_signal):  # an impatient Ctrl-C must not cut the ramps short
-            self._attempt(fail)
-            stack.close()
-            return self._context.recorder.finish()
+        with self._ending, on_stop_signals(self._on_signal):  # a Ctrl-C must not cut the ramps short
+            if self not in _open:
+                return
+            try:
+                if self.lost:
+                    log.warning(
+                        "no variable holds the bench from open_bench any more; turning the outputs off",
+                        extra={"for_thread": self._context.thread},
+                    )
+                self._attempt(fail)
+                self._stack.close()
+                self.result = self._context.recorder.finish()
+            finally:
+                _open.remove(self)
+        if (failure := self.error) and (not error or isinstance(failure, UnsafeError)):
+            failure.add_note(f"What was measured is in {self.result.path}")
+            raise failure
+
+    def lose(self) -> None:
+        """Python may collect the handle on any thread, even on one that closing the bench must wait for."""
+        if self in _open:
+            self.lost = True
+            threading.Thread(target=self.end, name="closing a lost bench").start()
+
+
+_open: list[_HeldOpen] = []
+
+
+def _end_all(runners: list[_HeldOpen]) -> None:
+    with ExitStack() as stack:  # one that fails stops no other
+        for runner in list(runners):
+            stack.callback(runner.end)
+
+
+atexit.register(_end_all, _open)
 
 
 class OpenBench:
@@ -75,33 +122,36 @@ class OpenBench:
     """
 
     def __init__(self, request: Request) -> None:
-        #: What was stored, once the bench is closed.
-        self.run: Run | None = None
-        self._runner, self._stack = _HeldOpen(request), ExitStack()
-        self._procedure: ByHand = self._stack.enter_context(self._runner.opened())
+        if _open:
+            gc.collect()  # an earlier handle may be lost, and not yet collected
+            _end_all([runner for runner in _open if runner.lost])
+        self._runner = _HeldOpen(request)
+        self._procedure = self._runner.procedure
         self._probes: dict[tuple[str, int], Probe] = {}
-        atexit.register(self.close)
+        weakref.finalize(self, self._runner.lose).atexit = False
         if self._runner._stopped:
             self.close()
             raise KeyboardInterrupt
+
+    @property
+    def run(self) -> Run | None:
+        """What was stored, once the bench is closed."""
+        return self._runner.result
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._close(error)
+        self._runner.end(error)
 
     def close(self) -> None:
         """Turn every output off, in order, and finish the result file."""
-        self._close(None)
+        self._runner.end()
 
-    def _close(self, error: BaseException | None) -> None:
-        if self.run is None:
-            atexit.unregister(self.close)
-            self.run = self._runner.end(self._stack, error)
-            if (failure := self._runner.error) and (not error or isinstance(failure, UnsafeError)):
-                failure.add_note(f"What was measured is in {self.run.path}")
-                raise failure
+    @staticmethod
+    def close_all() -> None:
+        """Close every bench that this program has opened with `open_bench`, even without its handle."""
+        _end_all(_open)
 
     def role(self, kind: Callable[..., T], name: str, channel: int = 1) -> T:
         """A guard or a meter, as a procedure gets it. What it does is recorded only through `record`."""
@@ -109,7 +159,7 @@ class OpenBench:
 
     @property
     def _bench(self) -> Bench:
-        if self.run is not None:
+        if self._runner not in _open:
             raise InputError("the bench is closed, and its outputs are off; open it again")
         return self._procedure.bench
 

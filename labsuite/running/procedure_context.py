@@ -1,6 +1,7 @@
 """A running procedure's link to the runner: its data, its clock, and pause and abort."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -30,6 +31,8 @@ class Context:
         self._listener = listener
         self.clock = bench.clock if bench else Clock()
         self.seed = seed
+        #: The thread that measures. Another thread's message for this run names it as `for_thread`.
+        self.thread = threading.get_ident()
         self.pause_requested = False
         self.asking = False
         self.uses_simulated_data = False

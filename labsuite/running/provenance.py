@@ -31,10 +31,12 @@ class _RunLog(logging.Handler):
     def __init__(self, context: Context, listener: Listener, any_thread_of: Collection[str]) -> None:
         super().__init__(logging.INFO)
         self._any_thread_of = any_thread_of
-        self._context, self._listener, self._thread = context, listener, threading.get_ident()
+        self._context, self._listener = context, listener
+        context.thread = threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread != self._thread and record.name not in self._any_thread_of:
+        thread = getattr(record, "for_thread", record.thread)
+        if thread != self._context.thread and record.name not in self._any_thread_of:
             return
         if record.levelno < logging.WARNING and record.name.partition(".")[0] in _CHATTY:
             return

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -149,11 +149,17 @@ class Runner:
             self.clock.speed = speed
 
     def run(self) -> Run:
-        """Block until the bench is safe and the file is closed. It raises only if no file can be made."""
+        """Block until the bench is safe and the file is closed.
+
+        It raises only if the bench is in use or no file can be made, and then it leaves no file.
+        """
         with on_stop_signals(self._on_signal):
             with self._recorded():
+                folder = Path.cwd()
                 with self._connected():
                     self._measure()
+                with suppress(OSError):
+                    os.chdir(folder)  # a procedure may have left the folder that the file's name starts from
                 if not self._stopped:
                     self._attempt(self._analyse)
             return self._context.recorder.finish()
@@ -163,10 +169,14 @@ class Runner:
         request, definition, context = self.request, self.definition, self._context
         path = request.out or new_file_name(request.folder, definition.name, request.chip)
         opening = self._state.opening(definition.plots) | self._of_bench()
-        if self.bench:
-            self.bench.result = path
         context.on_first_row = self._suit_views_to_row
-        context.recorder = Recorder(path, opening, definition.labels, self._listener)
+        with ExitStack() as on_failure:
+            if self.bench:
+                self.bench.result = path
+                self.bench.reserve()
+                on_failure.callback(self.bench.release)
+            context.recorder = Recorder(path, opening, definition.labels, self._listener)
+            on_failure.pop_all()
         context.begin({}, "", 0, 1)
         with logging_to(context, self._listener, definition.procedure_class):
             self._attempt(lambda: self._listener.started(path))
@@ -175,7 +185,7 @@ class Runner:
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
-        bench, folder = self.bench, Path.cwd()
+        bench = self.bench
         try:
             if bench:
                 bench.on_output, bench.on_doubt = self._listener.output, self._context.doubt_next_row
@@ -189,8 +199,6 @@ class Runner:
                     self._attempt(self._record_bench)
                     self._attempt(bench.make_safe)
                     self._attempt(bench.close)
-            with suppress(OSError):
-                os.chdir(folder)  # a procedure may have left the folder that the file's name starts from
 
     def _measure(self) -> None:
         points = iter(self._instances)

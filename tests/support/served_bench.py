@@ -1,5 +1,6 @@
 """A simulated bench on loopback, reached through PyVISA-py as a real one would be."""
 
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -40,3 +41,12 @@ def out_of_order(history, supply, others):
             moments += [number for other in others if other in drives and drives[other].on]
         drives[pin] = drive
     return moments
+
+
+def wait_until(condition, patience=90):
+    """Returns the seconds that it took. The patience is for a heavily loaded machine."""
+    started = time.monotonic()
+    while not condition():
+        assert time.monotonic() - started < patience, "it did not happen"
+        time.sleep(0.02)
+    return time.monotonic() - started

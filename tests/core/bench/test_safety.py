@@ -122,7 +122,7 @@ def test_a_silent_instrument_does_not_keep_the_others_on():
 
 def test_a_second_run_leaves_a_bench_in_use_alone():
     def execute(self):
-        assert "in use by another labsuite run" in str(select_bench("bench.toml").inspect())
+        assert "in use by this program" in str(select_bench("bench.toml").inspect())
         assert outputs_on() == ["supply", "input"]
 
     run(execute)

@@ -99,7 +99,7 @@ class Prologix(socketserver.StreamRequestHandler):
 
 
 def test_two_meters_behind_a_prologix_adapter_with_readings_slower_than_its_default(monkeypatch, tmp_path):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # for locks apart from those of a real GPIB0
+    monkeypatch.setattr("labsuite.bench.locks._folder", lambda: tmp_path)  # apart from a real GPIB0's locks
     direct = labsuite.run("generic.sweep", SWEEP)
     twin = select_bench("lif").simulation
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Prologix) as server:

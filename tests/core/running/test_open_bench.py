@@ -9,6 +9,7 @@ from fakes import commands, outputs_on
 from labsuite import BenchError, InputError, UnsafeError, open_bench
 from labsuite.errors import LimitError
 from labsuite.toolkit import find_spikes
+from served_bench import wait_until
 
 
 def test_a_spell_by_hand_is_recorded_with_the_levels_of_each_moment():
@@ -42,7 +43,7 @@ def test_a_slip_between_cells_changes_nothing_and_the_bench_stays_open():
         bench.set("supply", "250", compliance="1 mA")
     assert commands() == []
     bench.set("supply", 0.25, compliance="1 mA")
-    with pytest.raises(BenchError, match="in use by another labsuite run"):
+    with pytest.raises(BenchError, match="in use by this program"):
         open_bench("bench.toml")
     assert outputs_on() == ["supply"]
     bench.close()
@@ -75,3 +76,34 @@ def test_a_plain_instrument_is_set_and_read_by_its_properties():
         assert bench.read("meter.reading").value == 1
     assert bench.run.points["meter_source_voltage"][0] == 0.5
     assert fakes.last("plain", "output") == 0
+
+
+def powered(out):
+    bench = open_bench(fakes.write_bench(), out=out)
+    bench.set("supply", 0.25, compliance=1e-3)
+    return bench
+
+
+def test_a_lost_handle_turns_the_outputs_off_and_finishes_its_file():
+    powered("lost.h5")
+    wait_until(lambda: labsuite.load("lost.h5").status == "finished")
+    assert outputs_on() == []
+    assert "no variable holds the bench" in str(labsuite.load("lost.h5").log)
+
+
+def test_the_bench_opens_again_after_its_handle_was_lost_in_a_cycle():
+    bench = powered("lost.h5")
+    bench.itself = bench
+    del bench
+    with open_bench("bench.toml"):
+        assert outputs_on() == []
+    assert labsuite.load("lost.h5").row_count == 1
+
+
+def test_a_handle_that_is_out_of_reach_can_be_closed_as_the_refusal_says():
+    kept_by_a_notebook = powered("first.h5")
+    with pytest.raises(BenchError, match=r"this program.*OpenBench.close_all\(\)"):
+        open_bench("bench.toml", out="second.h5")
+    assert not Path("second.h5").exists()
+    labsuite.OpenBench.close_all()
+    assert (outputs_on(), kept_by_a_notebook.run.status) == ([], "finished")
