@@ -15,6 +15,7 @@ from labsuite.bench.output import Output
 from labsuite.bench.power import Power
 from labsuite.bench.sources import Source
 from labsuite.bench.station import Station
+from labsuite.bench.watch import Watch
 from labsuite.errors import BenchError, InputError, LabsuiteError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Transport
@@ -61,6 +62,7 @@ class Bench:
         self.stations: dict[str, Station] = {}
         self.power = Power(self)
         self.guardian: Guardian | None = None
+        self.watch = Watch(self, self.power)
         #: The file in whose log the guardian says what it did.
         self.result: Path | None = None
         self._confirmed_at = 0
@@ -164,6 +166,7 @@ class Bench:
             raise type(problems[0])(causes) from problems[0]
         if self.guardian:
             self.guardian.wait_until_ready()
+        self.watch.start()
 
     def _start_guardian(self) -> None:
         for station in self.stations.values():
@@ -225,6 +228,7 @@ class Bench:
 
     def verify(self) -> None:
         """Raise if an instrument has dropped out unnoticed, which would make readings wrong."""
+        self.watch.raise_if_failed()
         for station in self.stations.values():
             if not station.plain:
                 station.driver.verify()
@@ -234,6 +238,7 @@ class Bench:
 
         It sends nothing unless an instrument has been spoken to since the last time.
         """
+        self.watch.raise_if_failed()
         if self._exchanges() == self._confirmed_at:
             return
         try:
@@ -249,9 +254,11 @@ class Bench:
 
     def make_safe(self) -> None:
         """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""
+        self.watch.ask_guardian()  # two programs must not ramp the same output down
         self.power.take_down()
 
     def close(self) -> None:
+        self.clock._watch = None
         with self.clock.shielded():
             if self.guardian:
                 self.guardian.dismiss()

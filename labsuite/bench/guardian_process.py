@@ -1,7 +1,8 @@
-"""The guardian's own process: it waits for the program that started it to die, and then rescues the bench.
+"""The guardian's own process: it rescues the bench when the program that started it dies or freezes.
 
 It is a script, which no module imports. It loads the suite late, so that a short run pays little for it.
 Its standard input brings the orders, one JSON object a line; the end of that input is the sign of death.
+Its standard output answers the order `report` with what it has done about a freeze, once it has done it.
 """
 
 import importlib.util
@@ -11,6 +12,7 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 
 #: After this many seconds it loads the suite, so as to be ready.
 _LOADING_DELAY = 1.0
@@ -52,34 +54,48 @@ def main() -> None:
 
     if not all(try_lock(path) is not None for path in orders["locks"]):
         return
-    orders["started"], orders["driven"] = time.monotonic() - orders["time"], []
-    try:
-        os.write(1, b"ready\n")
-    except OSError:  # it died before it could turn anything on
-        return
+    orders["started"] = time.monotonic() - orders["time"]
+    replies = os.dup(1)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    ended = threading.Event()
+    ended, heard, rescuing = threading.Event(), threading.Event(), threading.Lock()
+    report = ""
+
+    def reply(text: str) -> None:
+        with suppress(OSError):  # the program has died
+            os.write(replies, json.dumps(text).encode() + b"\n")
 
     def listen() -> None:
         for line in lines:
-            if (order := json.loads(line)) == "stand down":
-                os._exit(0)
-            orders["driven"].append(order)
+            heard.set()
+            if isinstance(order := json.loads(line), list):
+                orders["driven"].append(order)
+            elif order != "alive":
+                with rescuing:
+                    if order == "stand down":
+                        os._exit(0)
+                    reply(report)
         ended.set()
 
     def died_within(seconds: float) -> bool:
         # A process that the program forked may still hold the pipe open.
         return ended.wait(seconds) or os.getppid() != parent
 
+    reply("ready")
     threading.Thread(target=listen, daemon=True).start()
     died_within(_LOADING_DELAY)
     _put_off("pymeasure.experiment")  # with pandas, pint and IPython, it would be most of the loading time
+    from labsuite.bench.freeze import FreezeDetector
     from labsuite.bench.rescue import Rescue
 
-    rescue = Rescue(orders)
+    rescue, detector = Rescue(orders), FreezeDetector(orders["program"])
     while not died_within(_PARENT_CHECK_INTERVAL):
-        pass
-    rescue.run()
+        with rescuing:
+            if heard.is_set():
+                heard.clear()
+                detector.heard()
+            elif orders["driven"] and not report and detector.is_frozen(_PARENT_CHECK_INTERVAL):
+                report = rescue.after_freeze(detector.end_program)
+    rescue.after_death()
     os._exit(0)  # a link may be stuck
 
 

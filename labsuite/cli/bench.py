@@ -11,6 +11,7 @@ from labsuite import plugins
 from labsuite.cli.console import JsonFlag, console, print_json, say, table
 from labsuite.cli.options import assignments
 from labsuite.errors import InputError, describe
+from labsuite.running.terminal import unblocked_output
 
 app = typer.Typer(help="Write a bench file, or test one.", no_args_is_help=True)
 
@@ -66,7 +67,8 @@ def check(
     from labsuite.bench.selection import select_bench
 
     bench = select_bench(file)
-    error = bench.inspect()
+    with unblocked_output():  # its warnings come while outputs are still on
+        error = bench.inspect()
     stations = bench.stations.values()
     if as_json:
         instruments = {

@@ -11,6 +11,7 @@ import typer
 from labsuite.cli import options
 from labsuite.cli.console import JsonFlag, print_json, say
 from labsuite.errors import LabsuiteError
+from labsuite.running.terminal import unblocked_output
 
 if TYPE_CHECKING:
     from labsuite.running.request import Request
@@ -75,6 +76,7 @@ def run(
     raise typer.Exit((_rehearse if dry_run else _run)(request, as_json))
 
 
+@unblocked_output()
 def _run(request: "Request", as_json: bool) -> int:
     from labsuite.cli.progress import ProgressBar, announce_simulation
     from labsuite.cli.summary import print_run, run_as_json, save_plot

@@ -4,12 +4,28 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from labsuite.errors import Aborted
+
+#: Seconds between the bench's checks of its sources during a wait.
+CHECK_INTERVAL = 2.0
+
+
+class _Watch(Protocol):
+    """What the bench does during a wait."""
+
+    def check(self) -> None: ...
+
+    def check_if_due(self, seconds_left: float) -> None: ...
+
+    def raise_if_failed(self) -> None: ...
 
 
 class Clock:
     """Real time, in seconds since the clock was made."""
+
+    _watch: _Watch | None = None
 
     def __init__(self) -> None:
         self.abort_requested = False
@@ -20,7 +36,7 @@ class Clock:
         return time.monotonic() - self._origin
 
     def sleep(self, seconds: float) -> None:
-        """Wait, or raise `Aborted` as soon as the run is aborted."""
+        """Wait, or raise `Aborted` as soon as the run is aborted, or `BenchError` if the bench fails."""
         self.raise_if_aborted()
         self._wait(seconds)
         self.raise_if_aborted()
@@ -39,6 +55,8 @@ class Clock:
     def raise_if_aborted(self) -> None:
         if self._interrupted():
             raise Aborted
+        if self._watch and not self._shielded:
+            self._watch.raise_if_failed()
 
     @contextmanager
     def shielded(self) -> Iterator[None]:
@@ -56,7 +74,10 @@ class Clock:
         # A polled flag, because a signal handler must not take the lock of a threading.Event.
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0 and not self._interrupted():
-            time.sleep(min(left, 0.02))
+            if self._watch and not self._shielded:
+                self._watch.check_if_due(left)
+                self._watch.raise_if_failed()
+            time.sleep(min(max(deadline - time.monotonic(), 0), 0.02))
 
 
 class VirtualClock(Clock):
@@ -70,6 +91,21 @@ class VirtualClock(Clock):
 
     def now(self) -> float:
         return self._now
+
+    def sleep(self, seconds: float) -> None:
+        if seconds < CHECK_INTERVAL or not self._watch or self._shielded:
+            super().sleep(seconds)
+            return
+        # Checks fall inside the wait, so they change no data. Only in real time can anything else happen
+        # to the bench, so at full speed one check is enough.
+        end = self._now + seconds
+        while self._now + CHECK_INTERVAL <= end:
+            self.raise_if_aborted()
+            self._watch.check()
+            super().sleep(min(CHECK_INTERVAL * self.speed, end - self._now))
+        latest = self._now
+        super().sleep(end - latest)
+        self._now = end if latest < end + 1e-9 else latest  # to the last bit, which a sum would miss
 
     def _wait(self, seconds: float) -> None:
         # The sum is taken in one step, so that the data is the same at every speed.

@@ -1,9 +1,11 @@
 """How a progress bar or a window follows a run."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from labsuite.errors import Aborted
+from labsuite.running.terminal import await_terminal
 from labsuite.store.data_listener import DataListener
 
 
@@ -29,10 +31,11 @@ class Listener(DataListener):
     def ask(self, message: str) -> bool:
         """Block until the operator confirms or declines. With nobody to ask, it raises `Aborted`."""
         while True:
-            _forget_typed_keys()
+            await_terminal()
             try:
+                _forget_typed_keys()
                 answer = input(f"{message} [Y/n] ").strip().lower()
-            except EOFError:
+            except (EOFError, OSError):  # the terminal is closed
                 raise Aborted from None
             if answer in ("", "y", "yes", "n", "no"):
                 return not answer.startswith("n")
@@ -50,4 +53,5 @@ def _forget_typed_keys() -> None:
     else:
         import termios
 
-        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+        with suppress(termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)

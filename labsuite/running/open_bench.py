@@ -10,8 +10,9 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from labsuite.analysis.estimates import cells, with_uncertainties
 from labsuite.bench.bench import Bench
@@ -32,6 +33,7 @@ from labsuite.values.units import parse_quantity
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+P = ParamSpec("P")
 _FIRST_SCREEN = (-0.5, 1.5)
 
 
@@ -64,6 +66,8 @@ class _HeldOpen(Runner):
         self.result: Run | None = None
         self.lost = False
         self._stack, self._ending = ExitStack(), threading.Lock()
+        #: Closing it ends the checks of the sources between the handle's calls.
+        self.idle_checks = ExitStack()
         self.procedure: ByHand = self._stack.enter_context(self._opened())
         _open.append(self)
 
@@ -71,7 +75,9 @@ class _HeldOpen(Runner):
     def _opened(self) -> Iterator[Any]:
         with self._recorded(), self._connected():
             self._step(lambda: self._begin(next(iter(self._instances)), 0))
-            yield self._procedure
+            with self.idle_checks:
+                self.idle_checks.enter_context(self._context.watched())
+                yield self._procedure
 
     def end(self, error: BaseException | None = None) -> None:
         def fail() -> None:
@@ -115,6 +121,20 @@ def _end_all(runners: list[_HeldOpen]) -> None:
 atexit.register(_end_all, _open)
 
 
+def _uses_instruments(
+    method: Callable[Concatenate["OpenBench", P], T],
+) -> Callable[Concatenate["OpenBench", P], T]:
+    """Keeps the checks between calls off the instruments, and refuses a bench that has failed meanwhile."""
+
+    @wraps(method)
+    def call(self: "OpenBench", /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        with self._bench.watch.in_use:
+            self._bench.watch.raise_if_failed()
+            return method(self, *arguments, **keywords)
+
+    return call
+
+
 class OpenBench:
     """Every change and every reading becomes a row, with the time and each source's level.
 
@@ -154,7 +174,11 @@ class OpenBench:
         _end_all(_open)
 
     def role(self, kind: Callable[..., T], name: str, channel: int = 1) -> T:
-        """A guard or a meter, as a procedure gets it. What it does is recorded only through `record`."""
+        """A guard or a meter, as a procedure gets it. What it does is recorded only through `record`.
+
+        It may be used at any moment, so from now on the sources are checked only in `sleep` and for each row.
+        """
+        self._runner.idle_checks.close()
         return self._bench.role(kind, name, channel)
 
     @property
@@ -163,6 +187,7 @@ class OpenBench:
             raise InputError("the bench is closed, and its outputs are off; open it again")
         return self._procedure.bench
 
+    @_uses_instruments
     def set(self, name: str, level: float | str, *, compliance: float | str | None = None) -> None:
         """Ramp a source to a level, turning it on if need be; or set `instrument.property`.
 
@@ -170,11 +195,11 @@ class OpenBench:
         """
         instrument, _, member = name.partition(".")
         if member:
-            guard = self.role(Properties, instrument)
+            guard = self._bench.role(Properties, instrument)
             unit = guard.unit(member, str(level))
             self.record({_label(name, unit): guard.set(member, parse_quantity(level, unit))})
             return
-        source = self.role(Source, name)
+        source = self._bench.role(Source, name)
         value = parse_quantity(level, source.unit)
         if source.is_on and compliance is None:
             source.set(value)
@@ -184,28 +209,32 @@ class OpenBench:
             source.on(value, compliance=parse_quantity(most, "A" if source.unit == "V" else "V"))
         self.record()
 
+    @_uses_instruments
     def play(self, name: str, wave: Wave, channel: int = 1) -> None:
-        self.role(Generator, name, channel).play(wave)
+        self._bench.role(Generator, name, channel).play(wave)
         self.note(f"{name} plays {wave} on output {channel}")
 
+    @_uses_instruments
     def off(self, name: str) -> None:
         """Turn an instrument's outputs off, after those that come later in the power-up order."""
-        self.role(Properties, name)
+        self._bench.role(Properties, name)
         self._bench.power.turn_off(name)
         self.record()
 
+    @_uses_instruments
     def read(self, name: str, count: int = 1) -> Estimate:
         """An ammeter's mean of `count` readings, or one reading of `instrument.property`."""
         instrument, _, member = name.partition(".")
         if member:
-            guard = self.role(Properties, instrument)
+            guard = self._bench.role(Properties, instrument)
             label, reading = _label(f"{name}_read", guard.unit(member)), Estimate(guard.get(member))
             self.record({label: reading.value})
         else:
-            reading = self.role(Ammeter, name).read_current(count)
+            reading = self._bench.role(Ammeter, name).read_current(count)
             self.record(cells(**{self._procedure.currents[name]: reading}))
         return reading
 
+    @_uses_instruments
     def capture(
         self,
         channel: int,
@@ -218,7 +247,7 @@ class OpenBench:
         """A trace, scaled to fit the screen."""
         probe = self._probes.get((scope, channel), Probe(f"channel_{channel}", channel, *_FIRST_SCREEN))
         waveforms, (self._probes[scope, channel],) = capture_scaled(
-            self.role(Oscilloscope, scope),
+            self._bench.role(Oscilloscope, scope),
             [probe],
             parse_quantity(duration, "s"),
             points=points,
@@ -228,6 +257,7 @@ class OpenBench:
         self.record()
         return trace
 
+    @_uses_instruments
     def record(self, values: Mapping[str, object] = {}) -> None:
         """Store a row, with values of your own under labels such as `rate (Hz)`."""
         procedure, outputs = self._procedure, self._bench.power.outputs
@@ -243,6 +273,7 @@ class OpenBench:
         """Add a line to the result's log."""
         self._procedure.log.info("%s", text)
 
+    @_uses_instruments
     def sleep(self, duration: float | str) -> None:
         """Wait on the bench's clock, which on a simulated bench is the only one that the chip feels."""
         self._procedure.sleep(parse_quantity(duration, "s"))

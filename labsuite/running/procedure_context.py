@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from labsuite.analysis.estimates import cells
@@ -129,12 +130,21 @@ class Context:
             self.recorder.annotate({"type": "state", "simulated": True})
 
     def should_stop(self) -> bool:
-        if self.pause_requested and not self.clock.abort_requested:
+        if self.pause_requested and not self.clock.abort_requested and not self._bench_failed():
             self._listener.paused(True)
-            while self.pause_requested and not self.clock.abort_requested:
-                time.sleep(0.02)
+            with self.watched():
+                while self.pause_requested and not self.clock.abort_requested and not self._bench_failed():
+                    time.sleep(0.02)
             self._listener.paused(False)
         return self.clock.abort_requested
+
+    def watched(self) -> AbstractContextManager[None]:
+        """For a wait outside the bench's clock. On a simulated bench no time passes during it."""
+        bench = self._bench
+        return bench.watch.in_background() if bench and bench.shared else nullcontext()
+
+    def _bench_failed(self) -> bool:
+        return bool(self._bench and self._bench.watch.failure)
 
     def checkpoint(self) -> None:
         self.should_stop()
@@ -142,10 +152,11 @@ class Context:
 
     def ask(self, message: str) -> None:
         unattended = self._bench is not None and not self._bench.shared and not self._listener.attended
-        try:
-            self.asking = True
-            if not unattended and not self.clock.abort_requested and not self._listener.ask(message):
-                self.clock.abort_requested = True
-        finally:
-            self.asking = False
+        with self.watched():
+            try:
+                self.asking = True
+                if not unattended and not self.clock.abort_requested and not self._listener.ask(message):
+                    self.clock.abort_requested = True
+            finally:
+                self.asking = False
         self.checkpoint()

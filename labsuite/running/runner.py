@@ -25,6 +25,7 @@ from labsuite.running.provenance import logging_to
 from labsuite.running.request import Request, as_recorded, new_file_name
 from labsuite.running.run_state import RunState, foremost
 from labsuite.running.stop_signals import on_stop_signals
+from labsuite.running.terminal import unblocked_output
 from labsuite.store.cells import plain, si_unit_of, to_cell
 from labsuite.store.journal import Note
 from labsuite.store.reader import Run
@@ -178,7 +179,7 @@ class Runner:
             context.recorder = Recorder(path, opening, definition.labels, self._listener)
             on_failure.pop_all()
         context.begin({}, "", 0, 1)
-        with logging_to(context, self._listener, definition.procedure_class):
+        with unblocked_output(), logging_to(context, self._listener, definition.procedure_class):
             self._attempt(lambda: self._listener.started(path))
             yield
             self._record_ending()
@@ -199,6 +200,10 @@ class Runner:
                     self._attempt(self._record_bench)
                     self._attempt(bench.make_safe)
                     self._attempt(bench.close)
+                if (
+                    failure := bench.watch.failure
+                ):  # it is the cause of any other error, even if it was caught
+                    self._errors = [failure, *(error for error in self._errors if error is not failure)]
 
     def _measure(self) -> None:
         points = iter(self._instances)

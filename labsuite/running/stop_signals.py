@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from labsuite.errors import Aborted
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+#: Whether one has come since the last run began.
+received = False
 
 
 @contextmanager
@@ -17,10 +19,18 @@ def on_stop_signals(handler: Callable[[], None]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    global received
+    received = False
+
+    def handle(*_: object) -> None:
+        global received
+        received = True
+        handler()
+
     numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
     # Under nohup the user has asked for a hang-up to be ignored.
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, lambda *_: handler()) for number in numbers}
+    before = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield
     finally:

@@ -6,6 +6,7 @@ from pymeasure.adapters import FakeAdapter
 from pymeasure.instruments import Instrument
 
 from labsuite import BenchError, Driver, Procedure, Quantity, Role, VoltageSource
+from labsuite.bench.file_lock import try_lock
 
 BENCH = """
 power_up = ["supply", "input"]
@@ -92,6 +93,16 @@ class Source(Driver):
 
     def set_output(self, on):
         self._send("output", on)
+
+
+class ExclusiveSource(Source):
+    """Like a serial port, it serves one process at a time."""
+
+    @classmethod
+    def connect(cls, address, transport, clock, options):
+        if try_lock(f"{address}.port") is None:
+            raise BenchError("the port is in use")
+        return super().connect(address, transport, clock, options)
 
 
 class SupplyAndInput(Procedure):

@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 from labsuite.bench.bench import Bench
 from labsuite.bench.traffic.recording import Call, Header, encode_error
 from labsuite.bench.traffic.taps import Outcome, Tap
-from labsuite.errors import InputError
+from labsuite.errors import InputError, describe
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Transport
 
@@ -53,8 +53,23 @@ class RecordingTransport(Tap):
         self._file: FileIO | None = None
         self._stopped = False
         self._abort_noted = False
+        self._checking = False
+
+    @contextmanager
+    def leaving_out_check(self) -> Iterator[None]:
+        """A replay does not wait, so it cannot repeat the checks during a wait. Only a failure is noted."""
+        self._checking = True
+        try:
+            yield
+        except Exception as error:
+            self._append(Call(time=self._time(), link="", call="failed check", sent=describe(error)))
+            raise
+        finally:
+            self._checking = False
 
     def call(self, link: str, call: str, sent: Any, perform: Callable[[], Outcome]) -> Outcome:
+        if self._checking:
+            return perform()
         if self._clock.abort_requested and not self._abort_noted:
             self._abort_noted = True
             self._append(Call(time=self._clock.now(), link="", call="abort"))
@@ -70,7 +85,10 @@ class RecordingTransport(Tap):
         try:
             perform()
         except Exception as error:
-            self._append(Call(time=self._time(), link=link, call="set", sent=name, error=encode_error(error)))
+            if not self._checking:
+                self._append(
+                    Call(time=self._time(), link=link, call="set", sent=name, error=encode_error(error))
+                )
             raise
 
     def close(self) -> None:
@@ -108,4 +126,5 @@ def start_recording(bench: Bench, path: Path, about: Mapping[str, Any]) -> None:
     if bench.simulation is None:
         bench.clock = SteppedClock()
     header = Header(simulated=bench.simulated, bench=bench.name, bench_file=bench.text, **about)
-    bench.transport = RecordingTransport(bench.transport, bench.clock, path, header)
+    bench.transport = transport = RecordingTransport(bench.transport, bench.clock, path, header)
+    bench.watch.around_check = transport.leaving_out_check

@@ -62,6 +62,8 @@ class ReplayTransport(Tap):
     def _compare(self, link: str, call: str, sent: Any) -> None:
         if not self._calls:
             self.divergence = f"recording {self._path} ends before the run's {_describe(link, call, sent)}"
+        elif self._next()[1] == "failed check":
+            self.divergence = str(self._next()[2])
         elif self._next() != (link, call, sent):
             self._diverge(f"has {_describe(link, call, sent)}")
 
@@ -92,6 +94,7 @@ class ReplayBench(Bench):
             if self._replay.divergence:
                 raise BenchError(self._replay.divergence) from None
             raise
+        self.clock._watch = None  # a recording leaves out the checks during waits
 
     def make_safe(self) -> None:
         # Past a divergence nothing answers, and no real output could be on.

@@ -11,13 +11,14 @@ import pytest
 import fakes
 import labsuite
 from fakes import commands, outputs_on
+from labsuite.bench.freeze import FreezeDetector
 from labsuite.bench.selection import select_bench
 from labsuite.store.journal import MAGIC
-from served_bench import guardians_of
+from served_bench import guardians_of, wait_until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 HELD = """
-import os, time, fakes, labsuite
+import ctypes, os, time, fakes, labsuite
 
 class Held(fakes.SupplyAndInput):
     def execute(self):
@@ -26,6 +27,23 @@ class Held(fakes.SupplyAndInput):
             time.sleep(100)
         fakes.Path("running").touch()
         self.sleep(100)
+
+class Busy(fakes.SupplyAndInput):
+    def execute(self):
+        fakes.Path("running").touch()
+        ctypes.PyDLL(None).sleep(2)  # like each of these calls, it holds up every other thread
+        started = time.monotonic()
+        sum(range(10**6))
+        sum(range(int(7e6 / (time.monotonic() - started))))
+        time.sleep(5)
+        super().execute()
+
+class Stuck(fakes.SupplyAndInput):
+    def execute(self):
+        fakes.Path("running").touch()
+        while fakes.outputs_on():
+            ctypes.PyDLL(None).sleep(9)
+        super().execute()
 
 class Plain(labsuite.Procedure):
     meter = labsuite.Role(labsuite.Properties, "")
@@ -57,6 +75,7 @@ def test_it_ramps_down_in_order_before_the_next_run_and_its_note_follows_a_torn_
     process = start()
     up = len(commands())
     (guardian,) = guardians_of(process.pid)
+    psutil.Process(process.pid).suspend()  # or it would replace the suspended guardian
     guardian.suspend()
     process.kill()
     process.wait()
@@ -127,3 +146,80 @@ def test_nothing_turns_on_if_it_cannot_start(monkeypatch):
     with pytest.raises(labsuite.BenchError, match=r"cannot start the guardian.*guardian = false"):
         labsuite.run(fakes.SupplyAndInput, bench=fakes.write_bench())
     assert commands() == []
+
+
+def switched_off():
+    return [name for name, command, on in commands() if command == "output" and not on]
+
+
+@pytest.mark.parametrize("fate", ["kill", "suspend"])
+def test_a_guardian_that_stops_is_replaced_by_one_that_knows_what_is_on(fate):
+    process = start("Plain", fakes.PLAIN)
+    (first,) = guardians_of(process.pid)
+    getattr(first, fate)()
+    # The second thread of a guardian starts once it has its orders.
+    wait_until(lambda: any(each != first and each.num_threads() > 1 for each in guardians_of(process.pid)))
+    up = len(commands())
+    process.kill()
+    process.wait()
+    assert "the guardian has stopped; starting another" in str(labsuite.load("run.h5").log)
+    assert commands()[up:] == [("plain", "level", 0.5), ("plain", "level", 0), ("plain", "output", 0)]
+
+
+def test_a_run_stops_if_no_other_guardian_will_start(monkeypatch):
+    class LosesIt(fakes.SupplyAndInput):
+        def execute(self):
+            monkeypatch.setattr(sys, "executable", "no-such-python")
+            guardians_of(os.getpid())[0].kill()
+            self.sleep(100)
+
+    monkeypatch.setattr("labsuite.bench.guardian._HEARTBEAT", 0.02)
+    with pytest.raises(labsuite.BenchError, match="no other would start"):
+        labsuite.run(LosesIt, bench=fakes.write_bench())
+    assert switched_off() == ["input", "supply"]
+
+
+def test_a_suspended_run_loses_its_outputs_in_order_and_fails_when_it_wakes_up():
+    process = start()
+    psutil.Process(process.pid).suspend()
+    try:
+        wait_until(lambda: not outputs_on())
+    finally:
+        psutil.Process(process.pid).resume()
+    assert switched_off()[:2] == ["input", "supply"]
+    assert process.wait() == 1
+    run = labsuite.load("run.h5")
+    assert (run.status, run.row_count, outputs_on()) == ("failed", 1, [])
+    assert "the program was suspended or frozen; the bench was made safe" in run.error
+    assert not guardians_of(process.pid)
+
+
+def test_a_frozen_program_is_ended_if_it_holds_a_link_that_serves_only_one():
+    process = start(bench=fakes.BENCH.replace("fakes.Source", "fakes.ExclusiveSource"))
+    psutil.Process(process.pid).suspend()
+    try:
+        wait_until(lambda: process.poll() is not None)
+    finally:
+        process.kill()
+    run = labsuite.load("run.h5")
+    assert (run.status, run.row_count, switched_off()) == ("interrupted", 1, ["input", "supply"])
+    assert "ending the frozen program" in str(run.log)
+
+
+@posix
+@pytest.mark.parametrize(("name", "status", "rows"), [("Busy", "finished", 1), ("Stuck", "failed", 0)])
+def test_a_call_that_hangs_is_a_freeze_and_one_that_works_is_not(request, name, status, rows):
+    if not request.config.getoption("--full"):
+        pytest.skip("it waits for a quarter of a minute; use --full")
+    start(name).wait()
+    run = labsuite.load("run.h5")
+    assert (run.status, run.row_count, outputs_on()) == (status, rows, [])
+
+
+@pytest.mark.parametrize(("busy", "seconds"), [(False, 4), (True, 60)])
+def test_a_silent_program_gets_longer_while_it_works(monkeypatch, busy, seconds):
+    detector = FreezeDetector(os.getpid())
+    monkeypatch.setattr(detector, "_is_busy", lambda: busy)
+    assert [detector.is_frozen(1) for _ in range(seconds)] == [False] * (seconds - 1) + [True]
+    detector.heard()
+    assert not detector.is_frozen(1)

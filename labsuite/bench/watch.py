@@ -1,0 +1,103 @@
+"""Notices what goes wrong between measurements: a source turns off, or the guardian takes over."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from labsuite.bench.power import Power, PowerOwner
+from labsuite.bench.sources import Source
+from labsuite.errors import BenchError, UnsafeError, describe
+from labsuite.instruments.clock import CHECK_INTERVAL
+
+log = logging.getLogger(__name__)
+#: A check takes some milliseconds, so it prefers a wait that has this many seconds left.
+_ROOM = 0.25
+#: Seconds for which a check is put off if every wait is shorter than that.
+_LONGEST_DELAY = 1.0
+
+
+class Watch:
+    """After a failure it turns every output off, and the bench refuses all further use."""
+
+    def __init__(self, bench: PowerOwner, power: Power) -> None:
+        self._bench, self._power = bench, power
+        self.failure: Exception | None = None
+        #: Surrounds each check. A recording uses it to leave out their traffic, which depends on real time.
+        self.around_check: Callable[[], AbstractContextManager[object]] = nullcontext
+        #: Another thread that holds it may use the instruments during `in_background`.
+        self.in_use = threading.RLock()
+        self._checked_at = time.monotonic()
+        self._thread = threading.get_ident()
+
+    def start(self) -> None:
+        self._thread = threading.get_ident()
+        self._bench.clock._watch = self
+
+    def raise_if_failed(self) -> None:
+        """It sends nothing to an instrument, unless it has to turn the outputs off."""
+        self.ask_guardian()
+        if self.failure:
+            raise self.failure
+
+    def ask_guardian(self) -> None:
+        if self._bench.guardian and not self.failure and (failure := self._bench.guardian.failure()):
+            self._fail(failure)
+
+    def check_if_due(self, seconds_left: float = _ROOM) -> None:
+        self.ask_guardian()
+        delay = 0.0 if seconds_left >= _ROOM else _LONGEST_DELAY
+        if time.monotonic() - self._checked_at >= CHECK_INTERVAL + delay:
+            self.check()
+
+    def check(self) -> None:
+        """Ask each source whether it is still on. `Driver.verify` would not do: it may change a range."""
+        self._checked_at = time.monotonic()
+        outputs = [output for outputs in self._power.outputs.values() for output in outputs]
+        try:
+            with self._bench.clock.shielded(), self.around_check():
+                for output in outputs:
+                    if isinstance(output, Source) and output._on and not self.failure:
+                        _check_source(output)
+        except Exception as error:
+            self.ask_guardian()  # whose rescue would be the cause
+            if not self.failure:
+                self._fail(error)
+
+    def _fail(self, failure: Exception) -> None:
+        self.failure = failure
+        try:
+            self._power.take_down()
+            outcome = "Every output is off now"
+        except UnsafeError as error:  # the end of the run tries again
+            outcome = str(error)
+        log.warning("%s. %s", describe(failure), outcome, extra={"for_thread": self._thread})
+
+    @contextmanager
+    def in_background(self) -> Iterator[None]:
+        """For a wait that is not on the bench's clock, such as a question to the operator."""
+        over = threading.Event()
+
+        def keep_checking() -> None:
+            while not over.wait(0.1):
+                with self.in_use:
+                    self.check_if_due()
+
+        thread = threading.Thread(target=keep_checking, name="bench watch", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            over.set()
+            thread.join()
+
+
+def _check_source(source: Source) -> None:
+    driver = source._station.driver
+    exchanges = driver.exchanges
+    if not driver.get_output():
+        raise BenchError(
+            f"{source._name}: the output turned off during a wait; check the interlock and the front panel"
+        )
+    driver.exchanges = exchanges  # nothing was set or measured, so the next row needs no more checks for it
