@@ -58,11 +58,11 @@ class RecordingTransport(Tap):
     @contextmanager
     def leaving_out_check(self) -> Iterator[None]:
         """A replay does not wait, so it cannot repeat the checks during a wait. Only a failure is noted."""
-        self._checking = True
+        self._checking, began = True, self._clock.now()
         try:
             yield
         except Exception as error:
-            self._append(Call(time=self._time(), link="", call="failed check", sent=describe(error)))
+            self._append(Call(time=began, link="", call="failed check", sent=describe(error)))
             raise
         finally:
             self._checking = False

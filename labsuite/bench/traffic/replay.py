@@ -6,7 +6,7 @@ from typing import Any
 
 from labsuite.bench.bench import Bench
 from labsuite.bench.file import BenchFile
-from labsuite.bench.traffic.recording import decode_error, read_calls, read_header
+from labsuite.bench.traffic.recording import Call, decode_error, read_calls, read_header
 from labsuite.bench.traffic.taps import Outcome, Tap
 from labsuite.errors import BenchError, UnsafeError
 from labsuite.formats.toml_file import parse_toml
@@ -14,6 +14,14 @@ from labsuite.instruments.clock import VirtualClock
 
 
 class _ReplayClock(VirtualClock):
+    #: A check that failed during a wait, if that is what the recording has next.
+    failed_check: Call | None = None
+
+    def sleep(self, seconds: float) -> None:
+        super().sleep(seconds)
+        if self.failed_check and self._now > self.failed_check.time and not self._shielded:
+            raise BenchError(str(self.failed_check.sent))
+
     def move_to(self, time: float) -> None:
         self.spend(time - self._now)
         self._now = time  # to the last bit, which a sum would miss
@@ -41,6 +49,8 @@ class ReplayTransport(Tap):
         if self._calls and self._calls[-1][1].call == "abort":
             self._calls.pop()
             self.clock.abort_requested = True
+        if self._calls and self._calls[-1][1].call == "failed check":
+            self.clock.failed_check = self._calls[-1][1]
         if recorded.error:
             raise decode_error(recorded.error)
         return recorded.got, recorded.status
