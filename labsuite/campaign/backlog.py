@@ -13,6 +13,7 @@ from typing import NamedTuple
 from labsuite.errors import ChipError, describe
 from labsuite.running.request import Request
 from labsuite.running.runner import Runner
+from labsuite.store.reader import Run
 
 
 class Outcome(NamedTuple):
@@ -24,10 +25,13 @@ class Outcome(NamedTuple):
     has_file: bool = True
     #: The warnings that are still to be shown, each with whether it is the same for every chip.
     warnings: tuple[tuple[str, bool], ...] = ()
+    #: The result as the runner has read it, so that the file need not be read again.
+    run: Run | None = None
 
     @classmethod
-    def of(cls, runner: Runner) -> "Outcome":
-        return cls(describe(runner.error) if runner.error else None, isinstance(runner.error, ChipError))
+    def of(cls, runner: Runner, run: Run) -> "Outcome":
+        error = describe(runner.error) if runner.error else None
+        return cls(error, isinstance(runner.error, ChipError), run=run if run._is_portable else None)
 
     @classmethod
     def of_failed_worker(cls, reason: str) -> "Outcome":
@@ -56,11 +60,11 @@ def run_in_worker(runner: Runner) -> Outcome:
     records.addFilter(lambda record: record.thread == thread and not getattr(record, "file_only", False))
     logging.root.addHandler(records)
     try:
-        runner.run()
+        run = runner.run()
     finally:
         logging.root.removeHandler(records)
     warnings = tuple((record.getMessage(), getattr(record, "once", False)) for record in records.buffer)
-    return Outcome.of(runner)._replace(warnings=warnings)
+    return Outcome.of(runner, run)._replace(warnings=warnings)
 
 
 class Backlog:

@@ -26,7 +26,7 @@ def run_elsewhere(request: Request, inputs: JobInputs) -> tuple[bytes, Outcome]:
         runner = Runner(replace(inputs.relocated(request, copies), out=(path := Path(folder, "run.h5"))))
         outcome = run_in_worker(runner)
         restore_names(path, request, copies)
-        return path.read_bytes(), outcome
+        return path.read_bytes(), outcome._replace(run=None)  # it was read with the copies' names
 
 
 @contextmanager

@@ -179,7 +179,7 @@ class CampaignRunner:
                         )
                         self._runs[path] = runner.run()
                         self.aborted |= runner.signalled
-                        backlog.finish(task, Outcome.of(runner))
+                        backlog.finish(task, Outcome.of(runner, self._runs[path]))
                     else:
                         backlog.wait(0.1)
             self._listener.runs_done(total, total)
@@ -213,7 +213,7 @@ class CampaignRunner:
                 task.draft.replace(task.path)
             except OSError as error:
                 raise StoreError(f"cannot write {task.path}: {error.strerror}") from error
-            self._runs[task.path] = load_run(task.path)
+            self._runs[task.path] = outcome.run._moved_to(task.path) if outcome.run else load_run(task.path)
         self._listener.run_ended(run := self._runs[task.path])
         for text, once in outcome.warnings:
             log.warning("%s", text if once else f"{place}: {text}", extra={"once": once})

@@ -42,7 +42,13 @@ def _add_cells(block: Block, cells: Mapping[str, Any]) -> None:
 
 
 def read_column(dataset: h5py.Dataset) -> Any:
-    return dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
+    """For a number or a text, h5py's low-level call takes a fraction of the time of its indexing."""
+    shape, dtype = dataset.id.shape, dataset.id.dtype
+    text = h5py.check_string_dtype(dtype)
+    if shape == () and (text or dtype.kind in "biuf"):
+        dataset.id.read(h5py.h5s.ALL, h5py.h5s.ALL, value := np.empty((), dtype))
+        return value[()].decode(text.encoding) if text else value[()]
+    return dataset.asstr()[()] if text else dataset[()]
 
 
 def _link_name(group: h5py.Group, name: str) -> str:
@@ -93,12 +99,13 @@ class _Table:
 
     def _create(self, name: str, column: NDArray[Any], last: bool) -> None:
         growing = {} if last else {"maxshape": (None,), "chunks": (_BLOCK_ROWS,)}
-        dtype = _DTYPES[kind_of(column)] if column.dtype == object else column.dtype
-        dataset = self._group.create_dataset(self.links[name], column.shape, dtype, **growing)
-        _fill(dataset, 0, column)
-        dataset.attrs["units"] = self.units[name]
-        if self.links[name] != name:
-            dataset.attrs["long_name"] = name
+        link = self.links[name]
+        if column.dtype == object:
+            dtype = _DTYPES[kind_of(column)]
+            _fill(dataset := self._group.create_dataset(link, column.shape, dtype, **growing), 0, column)
+        else:
+            dataset = self._group.create_dataset(link, data=column, **growing)
+        _set_attributes(dataset, {"units": self.units[name], "long_name": name if link != name else None})
 
 
 def _fill(dataset: h5py.Dataset, start: int, column: NDArray[Any]) -> None:

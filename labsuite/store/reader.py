@@ -91,31 +91,44 @@ class Run:
             #: Seconds on the bench's clock.
             self.bench_time: float | None = root.get("bench_time")
             self.plots: list[View] = [view_from_json(plot) for plot in json.loads(root["plots"])]
-            self.row_count = max((len(column) for column in file["points"].values()), default=0)
-            self.units = _units(file["points"])
+            columns, parameters = _nodes(file["points"]), _nodes(file["parameters"])
+            self.row_count = max(map(len, columns.values()), default=0)
+            self.units = _units(columns)
             #: A nested sweep's parameters, the outermost first.
             self.over = [Axis(**axis) for axis in json.loads(root.get("over", "[]"))]
-            self.sweep_units = _units(file.get("sweep", {}))
-            self.parameters = _read_tree(file["parameters"])
-            self.parameter_units = _units(file["parameters"])
+            self.sweep_units = _units(_nodes(file.get("sweep", {})))
+            self.parameters = _read_tree(parameters)
+            self.parameter_units = _units(parameters)
             self.doubts = [
                 Doubt(each["cause"], each["message"], tuple(each["figures"]), tuple(each["rows"]))
-                for each in _read_tree(file.get("doubts", {})).values()
+                for each in _read_tree(_nodes(file.get("doubts", {}))).values()
             ]
             if self.row_count <= _ROWS_READ_AT_ONCE:  # opening the file again would cost more
-                self.points = self._points_in(file)
-            self.summary = {name: _result(name, node, self.doubts) for name, node in _items(file["summary"])}
+                self.points = self._points_in(file, columns)
+            figures = _nodes(file["summary"])
+            self.summary = {name: _result(name, node, self.doubts) for name, node in figures.items()}
             self.fits = [
                 Fit(x_values=node["x"][()], y_values=node["y"][()], **_attributes(node))
                 for node in file["fits"].values()
             ]
-            self.bench = _read_tree(file["bench"])
+            self.bench = _read_tree(_nodes(file["bench"]))
             log = [read_column(file["log"][name]).tolist() for name in ("time", "level", "message")]
             self.log = [Message(*entry) for entry in zip(*log, strict=True)]
             #: How many address events went missing, by cause.
-            self.events_lost: dict[str, int] = _read_tree(file["events/lost"])
+            self.events_lost: dict[str, int] = _read_tree(_nodes(file["events/lost"]))
             self.event_count = len(file["events/time"])
             self.waveforms: Sequence[Waveform] = _Waveforms(self._source, path, len(file["waveforms"]))
+
+    @property
+    def _is_portable(self) -> bool:
+        """Whether another process can use it. One that is read through an open copy of its file is not."""
+        return isinstance(self._source, Path)
+
+    def _moved_to(self, path: Path) -> "Run":
+        """Follow its file, which has been renamed."""
+        self.path, self._source = path, path.absolute()
+        self.waveforms = _Waveforms(self._source, path, len(self.waveforms))
+        return self
 
     def _open(self) -> Any:
         return _opened(self._source, self.path)
@@ -124,9 +137,9 @@ class Run:
     def points(self) -> dict[str, NDArray[Any]]:
         """The columns, by name."""
         with self._open() as file:
-            return self._points_in(file)
+            return self._points_in(file, _nodes(file["points"]))
 
-    def _points_in(self, file: h5py.File) -> StoredPoints:
+    def _points_in(self, file: h5py.File, columns: Mapping[str, h5py.Dataset]) -> StoredPoints:
         behind = Behind(doubts=self.doubts)
         if errors := file.get("errors"):
             behind = Behind(
@@ -135,7 +148,7 @@ class Run:
                 [StoredFinding(**json.loads(each)) for each in read_column(file["findings"])],
                 self.doubts,
             )
-        return StoredPoints(_columns(file["points"]), behind)
+        return StoredPoints(_columns(columns), behind)
 
     @property
     def problems(self) -> list[str]:
@@ -172,7 +185,7 @@ class Run:
         if not self.over:
             return {}
         with self._open() as file:
-            return _columns(file["sweep"])
+            return _columns(_nodes(file["sweep"]))
 
     def table(self, view: Plot | Map) -> tuple[Points, Mapping[str, str]]:
         """The columns that a view is drawn from, and their units."""
@@ -316,29 +329,33 @@ def _attributes(node: h5py.HLObject) -> dict[str, Any]:
     return {key: _plain(value) for key, value in node.attrs.items()}
 
 
-def _items(group: h5py.Group) -> Iterator[tuple[str, Any]]:
-    for link in group:  # `items` and `attrs.get` take several times as long
-        node = group[link]
-        yield node.attrs["long_name"] if h5py.h5a.exists(node.id, b"long_name") else link, node
+def _nodes(group: h5py.Group) -> dict[str, Any]:
+    """Its members, by the names that the user gave them."""
+    nodes = {}
+    for link in group:  # `items`, `group[link]` and `attrs.get` take several times as long
+        opened = h5py.h5o.open(group.id, link.encode())
+        node = h5py.Dataset(opened) if isinstance(opened, h5py.h5d.DatasetID) else group[link]
+        nodes[node.attrs["long_name"] if h5py.h5a.exists(opened, b"long_name") else link] = node
+    return nodes
 
 
-def _columns(group: h5py.Group) -> dict[str, NDArray[Any]]:
-    return {name: read_column(node) for name, node in _items(group)}
+def _columns(nodes: Mapping[str, h5py.Dataset]) -> dict[str, NDArray[Any]]:
+    return {name: read_column(node) for name, node in nodes.items()}
 
 
-def _units(group: h5py.Group) -> dict[str, str]:
-    return {name: node.attrs.get("units", "") for name, node in _items(group)}
+def _units(nodes: Mapping[str, Any]) -> dict[str, str]:
+    return {name: node.attrs.get("units", "") for name, node in nodes.items()}
 
 
-def _read_tree(group: h5py.Group) -> dict[str, Any]:
+def _read_tree(nodes: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        name: _read_tree(node) if isinstance(node, Mapping) else _plain(read_column(node))
-        for name, node in _items(group)
+        name: _read_tree(_nodes(node)) if isinstance(node, Mapping) else _plain(read_column(node))
+        for name, node in nodes.items()
     }
 
 
 def _result(name: str, node: h5py.Dataset, doubts: Sequence[Doubt]) -> Result:
-    figure, value = _attributes(node), float(node[()])
+    figure, value = _attributes(node), float(read_column(node))
     return Result(
         None if math.isnan(value) else value,
         figure.get("uncertainty"),
