@@ -7,6 +7,7 @@ therefore starts at a nanosecond a sample, and never samples more coarsely than 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,16 +58,12 @@ class Train(NamedTuple):
     @property
     def width(self) -> float:
         """The median width of the spikes; NaN without a whole one."""
-        widths = self.spikes.widths[np.isfinite(self.spikes.widths)]
-        return float(np.median(widths)) if len(widths) else math.nan
+        return _width(self.spikes)
 
     @property
     def detail(self) -> float:
         """The narrower of the spikes and the gaps between them, which a record has to resolve."""
-        if len(self.spikes) < 2:
-            return self.width
-        gap = float(np.quantile(np.diff(self.spikes.times), 0.2)) - self.width
-        return float(np.clip(gap, self.width / 30, self.width))
+        return _detail(self.spikes)
 
     @property
     def sign(self) -> int:
@@ -76,6 +73,22 @@ class Train(NamedTuple):
     def half_height(self) -> float:
         """The level half-way up the spikes."""
         return float(np.median(self.spikes.peaks - self.sign * self.spikes.heights / 2))
+
+
+# Each is asked for many times while a train is the latest one.
+@lru_cache(maxsize=2)
+def _width(spikes: Spikes) -> float:
+    widths = spikes.widths[np.isfinite(spikes.widths)]
+    return float(np.median(widths)) if len(widths) else math.nan
+
+
+@lru_cache(maxsize=2)
+def _detail(spikes: Spikes) -> float:
+    width = _width(spikes)
+    if len(spikes) < 2:
+        return width
+    gap = float(np.quantile(np.diff(spikes.times), 0.2)) - width
+    return float(np.clip(gap, width / 30, width))
 
 
 class SpikeScope:
