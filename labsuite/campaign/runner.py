@@ -83,6 +83,8 @@ class CampaignRunner:
             skipped_conditions=schedule.skipped,
             settings=schedule.check(),
         )
+        #: How many processes of this computer share the work.
+        self.processes = request.jobs or (usable_cores() if schedule.suits_all_cores else 1)
         self._resumed = (out / manifest.NAME).exists()
         if self._resumed:
             self._check_resumable(resume)
@@ -130,12 +132,10 @@ class CampaignRunner:
             self._manifest.write(self.out)
         if skipped := self.schedule.skipped:
             log.warning("skipping conditions that only a simulated bench has: %s", ", ".join(skipped))
-        request = self.schedule.request
-        processes = request.jobs or (usable_cores() if self.schedule.suits_all_cores else 1)
         try:
             with on_stop_signals(self._on_signal):
-                if processes > 1 or request.scheduler:
-                    self._measure_in_parallel(processes)
+                if self.processes > 1 or self.schedule.request.scheduler:
+                    self._measure_in_parallel(self.processes)
                 else:
                     for number in range(len(self.schedule.chips)):
                         self._measure_chip(number)

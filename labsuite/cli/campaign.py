@@ -105,7 +105,7 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
 
     error = str(runner.error) if runner.error else None
     try:
-        page = write_campaign_report(result)
+        page = write_campaign_report(result, processes=runner.processes)
         if junit:
             write_junit(result, junit, error)
         if as_json:

@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 from fontTools.subset import Options
 from matplotlib.axes import Axes
+from matplotlib.backends import backend_pdf  # noqa: F401 - or each process that draws would import it
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -31,6 +32,8 @@ from labsuite.values.presentation import Map, Plot, Traces
 #: In inches: one and two columns of a journal's page, 88.9 and 182 mm, with type to suit.
 _COLUMN, _PAGE = 3.5, 7.16
 _SMALL_TYPE = {"font.size": 7, "axes.titlesize": 8, "legend.fontsize": 6, "axes.linewidth": 0.6}
+#: Nothing stands above the axes, and finding that out for each title takes a tenth of the drawing.
+_FIXED_TITLES = {"axes.titley": 1.0}
 Variants = Mapping[str, Sequence[Run]]
 
 
@@ -57,7 +60,7 @@ def chart(variants: Variants, panel: Panel, twins: Variants, *, pdf: bool = True
     if not isinstance(view, Plot) or view.group or view.also or view.across:  # the colours are taken
         variants = {first_variant: variants[first_variant]}
     wide = len(panel) > 1
-    with style(), mpl.rc_context(_SMALL_TYPE):  # type: ignore[arg-type]
+    with style(), mpl.rc_context(_SMALL_TYPE | _FIXED_TITLES):  # type: ignore[arg-type]
         figure = Figure(
             figsize=(_PAGE if wide else _COLUMN, 2.65 * height_of(first, panel)), layout="constrained"
         )

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from labsuite import plugins
 from labsuite.campaign.manifest import step_label
@@ -17,11 +18,34 @@ from labsuite.export.target import replacing
 from labsuite.plots.curve_data import title_of
 from labsuite.plots.pictures import panels
 from labsuite.report.charts import Chart, chart, typical_waveform
+from labsuite.report.forks import results_of
 from labsuite.report.statistics import FEWEST_FOR_OUTLIERS, Spread
 from labsuite.running.request import file_stem
 from labsuite.store.notes import read_notes
 from labsuite.store.reader import Run
 from labsuite.values.units import format_brief, format_duration, format_quantity, format_value
+
+
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("labsuite.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.globals |= {
+        "quantity": format_quantity,
+        "brief": format_brief,
+        "fewest_for_outliers": FEWEST_FOR_OUTLIERS,
+        "duration": format_duration,
+        "exact": format_value,
+        "title_of": title_of,
+    }
+    return environment.get_template("report.html")
+
+
+#: Compiled with the import, which a campaign does while its workers measure.
+_TEMPLATE = _template()
 
 
 @dataclass(frozen=True)
@@ -37,38 +61,28 @@ class _Section:
 
 
 def write_campaign_report(
-    campaign: Campaign, *, in_progress: bool = False, twin: Prediction | None = None
+    campaign: Campaign, *, in_progress: bool = False, twin: Prediction | None = None, processes: int = 1
 ) -> Path:
     """In the campaign's own folder. One that is `in_progress` reloads itself, and saves no figures."""
     page = campaign.path / "report.html"
-    write_report(campaign, page, None if in_progress else campaign.path / "figures", twin)
+    write_report(campaign, page, None if in_progress else campaign.path / "figures", twin, processes)
     return page
 
 
 def write_report(
-    result: Run | Campaign, path: Path, figures: Path | None, twin: Prediction | None = None
+    result: Run | Campaign,
+    path: Path,
+    figures: Path | None,
+    twin: Prediction | None = None,
+    processes: int = 1,
 ) -> None:
     """Write the report, with any twin's prediction, and its figures into the folder `figures`."""
     campaign = result if isinstance(result, Campaign) else None
     entries = entries_of(result)
     # A campaign's statistics hold finished runs only; a single run is shown however it ended.
     shown = [entry for entry in entries if not campaign or entry.run.status == "finished"]
-    sections = _sections(shown, twin.entries if twin else [], pdf=figures is not None)
-    environment = Environment(
-        loader=PackageLoader("labsuite.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.globals |= {
-        "quantity": format_quantity,
-        "brief": format_brief,
-        "fewest_for_outliers": FEWEST_FOR_OUTLIERS,
-        "duration": format_duration,
-        "exact": format_value,
-        "title_of": title_of,
-    }
-    page = environment.get_template("report.html").render(
+    sections = _sections(shown, twin.entries if twin else [], processes, pdf=figures is not None)
+    page = _TEMPLATE.render(
         result=result,
         campaign=campaign,
         manifest=campaign and campaign._manifest,
@@ -95,8 +109,10 @@ def write_report(
                     draft.write_bytes(content)
 
 
-def _sections(entries: Sequence[Entry], predictions: Sequence[Entry], *, pdf: bool) -> list[_Section]:
-    sections = []
+def _sections(
+    entries: Sequence[Entry], predictions: Sequence[Entry], processes: int, *, pdf: bool
+) -> list[_Section]:
+    sections, drawings = [], []
     for step, variants in by_step(entries).items():
         first_variant, (example, *_) = next(iter(variants.items()))
         twins = by_step(predictions).get(step, {})
@@ -104,8 +120,13 @@ def _sections(entries: Sequence[Entry], predictions: Sequence[Entry], *, pdf: bo
         own = twins.get(first_variant, [])
         predicted = {name: Spread.of(name, own) for name in (own[0].summary if own else ())}
         views = [*panels(example.plots), *filter(None, [typical_waveform(example)])]
-        charts = [drawn for panel in views if (drawn := chart(variants, panel, twins, pdf=pdf))]
-        sections.append(_Section(step, _in_words(example), example, spreads, predicted, charts))
+        sections.append(section := _Section(step, _in_words(example), example, spreads, predicted, []))
+        drawings += [(section, partial(chart, variants, panel, twins, pdf=pdf)) for panel in views]
+    portable = all(entry.run._is_portable for entry in (*entries, *predictions))
+    charts = results_of([draw for _, draw in drawings], processes if portable else 1)
+    for (section, _), drawn in zip(drawings, charts, strict=True):
+        if drawn:
+            section.charts.append(drawn)
     return sections
 
 
