@@ -180,11 +180,11 @@ def is_sine(values: Array, marks: Array, noise: float) -> bool:
         if len(where) < 5:
             return False
         angle = math.tau * (where - start) / (end - start)
-        basis = np.array([np.ones(len(where)), np.cos(angle), np.sin(angle)])
-        swing = values[where] - values[where].mean()
-        # The basis is almost orthogonal over one cycle, so the normal equations are accurate.
-        overlaps = basis @ swing
-        power, fitted = swing @ swing, overlaps @ np.linalg.solve(basis @ basis.T, overlaps)
+        rows = np.array([np.cos(angle), np.sin(angle), values[where]])
+        rows -= rows.sum(axis=1, keepdims=True) / len(where)
+        # Cosine and sine are almost orthogonal over one cycle, so the normal equations are accurate.
+        (cc, cs, cv), (_, ss, sv), (_, _, power) = (rows @ rows.T).tolist()
+        fitted = (ss * cv * cv - 2 * cs * cv * sv + cc * sv * sv) / (cc * ss - cs * cs)
         others += not power - fitted - len(where) * noise**2 < 0.06 * power
         if 2 * others >= len(cycles):
             return False

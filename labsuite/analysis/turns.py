@@ -34,7 +34,7 @@ def find_turns(values: Array, least: float) -> Turns:
     moves = np.flatnonzero(levels[1:] != levels[:-1])
     if not len(moves):
         return Turns(at[:0], levels[:0])
-    rising = levels[moves + 1] > levels[moves]
+    rising = (levels[1:] > levels[:-1])[moves]
     at = at[np.concatenate([[0], moves[:-1][rising[1:] != rising[:-1]] + 1, moves[-1:] + 1])]
     return Turns(at, _prominences(values[at])).above(least)
 

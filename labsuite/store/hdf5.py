@@ -47,7 +47,7 @@ def read_column(dataset: h5py.Dataset) -> Any:
     text = h5py.check_string_dtype(dtype)
     if shape == () and (text or dtype.kind in "biuf"):
         dataset.id.read(h5py.h5s.ALL, h5py.h5s.ALL, value := np.empty((), dtype))
-        return value[()].decode(text.encoding) if text else value[()]
+        return value.item().decode(text.encoding) if text else value[()]
     return dataset.asstr()[()] if text else dataset[()]
 
 

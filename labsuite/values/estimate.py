@@ -210,7 +210,8 @@ def from_parts(value: float, parts: Parts) -> Estimate:
     estimate = Estimate(
         value, math.hypot(*(parts.scatter or {}).values(), *shared.values()) if known else None
     )
-    vars(estimate).update(shared=shared, _parts=parts._replace(shared=shared))
+    kept = Parts(parts.scatter, shared, parts.pending, parts.doubts, parts.from_rows)  # `_replace` is slow
+    vars(estimate).update(shared=shared, _parts=kept)
     return estimate
 
 

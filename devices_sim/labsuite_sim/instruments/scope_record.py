@@ -160,7 +160,9 @@ def as_bytes(words: Words) -> NDArray[np.uint8]:
     """Rounds the extra bits away, but never into a code that says that a sample was clipped."""
     codes = words.astype("<u2", copy=False).view(np.uint8)
     low, high = codes[::2], codes[1::2]
-    return np.asarray(high + ((low >= 128) & (high < 254)), np.uint8) if low.any() else high
+    if not np.bitwise_or.reduce(words) & 255:  # much quicker than a look at every other byte
+        return high
+    return np.asarray(high + ((low >= 128) & (high < 254)), np.uint8)
 
 
 @cache

@@ -121,8 +121,10 @@ class SimulatedVisa(SimVisaLibrary):
             state.caught_up -= timeout
             raise VisaIOError(StatusCode.error_timeout)
         state.caught_up = 0.0
-        state.link.wait(lambda: state.length(count) is not None, timeout)
         if (found := state.length(count)) is None:
+            state.link.wait(lambda: state.length(count) is not None, timeout)
+            found = state.length(count)
+        if found is None:
             state.link.arrived.clear()  # PyVISA drops what a failed read had got
             raise VisaIOError(StatusCode.error_timeout)
         return state.link.take(found[0]), found[1]
