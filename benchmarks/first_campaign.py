@@ -37,6 +37,8 @@ def seconds(arguments: list[str], variables: dict[str, str]) -> tuple[float, flo
     with tempfile.TemporaryDirectory() as folder:
         started, used = time.perf_counter(), sum(os.times()[2:4])
         command = [sys.executable, "-m", "labsuite", *arguments]
+        # The peer has its bytecode, like any installed package, so an editable install may keep its own.
+        variables = variables | {"PYTHONDONTWRITEBYTECODE": ""}
         subprocess.run(command, cwd=folder, env=os.environ | variables, check=True, capture_output=True)
         return time.perf_counter() - started, sum(os.times()[2:4]) - used
 

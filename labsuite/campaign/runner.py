@@ -12,9 +12,10 @@ from labsuite.campaign.backlog import Backlog, Outcome, Task
 from labsuite.campaign.cluster import cluster_workers
 from labsuite.campaign.job_inputs import JobInputs
 from labsuite.campaign.manifest import Manifest, PlannedChip, PlannedRun
+from labsuite.campaign.processes import usable_cores
 from labsuite.campaign.results import Campaign, is_complete
 from labsuite.campaign.schedule import CampaignRequest, Job, Schedule
-from labsuite.campaign.workers import local_workers, usable_cores
+from labsuite.campaign.workers import local_workers
 from labsuite.errors import Aborted, ChipError, InputError, LabsuiteError, StoreError, describe
 from labsuite.running.listener import Listener
 from labsuite.running.runner import Runner

@@ -4,12 +4,9 @@ Each is a new Python process, as Windows requires. It does not import the script
 It reads pickled requests from its standard input, and it ends when that is closed.
 """
 
-import gc
 import logging
-import math
 import os
 import pickle
-import subprocess
 import sys
 import threading
 from collections.abc import Iterator
@@ -19,30 +16,15 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, cast
 
-import psutil
-
 from labsuite.campaign.backlog import Backlog, Outcome, run_in_worker
+from labsuite.campaign.processes import end_with_its_children, worker_process
 from labsuite.errors import describe
 from labsuite.running.request import Request
 from labsuite.running.runner import Runner
+from labsuite.running.user_code import search_too
 
 log = logging.getLogger(__name__)
-#: A worker needs about 250 MB for the built-in chips. The rest is a margin for long records.
-_BYTES_PER_PROCESS = 500e6
-_CONTAINER_LIMITS = Path("/sys/fs/cgroup")
 _BROKEN_PIPE = (OSError, EOFError, pickle.UnpicklingError)
-
-
-def usable_cores() -> int:
-    """The number of cores that this process may use, or fewer if the memory does not allow so many."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    memory = psutil.virtual_memory().available
-    with suppress(OSError, ValueError):  # a container sees all of its host, but may use only a part
-        quota, period = map(int, (_CONTAINER_LIMITS / "cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
-    with suppress(OSError, ValueError):
-        memory = min(memory, int((_CONTAINER_LIMITS / "memory.max").read_text()))
-    return max(1, min(cores, int(memory / _BYTES_PER_PROCESS)))
 
 
 @contextmanager
@@ -62,16 +44,7 @@ class _Worker:
     """One process, and a thread that passes runs to it."""
 
     def __init__(self, backlog: Backlog, example: Request) -> None:
-        program = f"import gc; gc.set_threshold{gc.get_threshold()}; from {__name__} import serve; serve()"
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", program],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            # Ctrl-C goes only to the campaign's own process, which then ends the workers.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process = worker_process()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._pass_runs, args=(backlog, example), daemon=True)
         self._thread.start()
@@ -79,7 +52,7 @@ class _Worker:
     def close(self) -> None:
         self._closed.set()
         if self._process.poll() is None:
-            _end_with_its_children(self._process.pid)
+            end_with_its_children(self._process.pid)
         self._thread.join()
         with suppress(OSError), self._process:
             pass  # leaving this block closes the pipes, and waits for the process
@@ -98,7 +71,7 @@ class _Worker:
 
     def _ask(self, request: Request) -> Outcome:
         try:
-            _send(request, cast(IO[bytes], self._process.stdin))
+            _send((sys.path, request), cast(IO[bytes], self._process.stdin))
             return cast(Outcome, pickle.load(cast(IO[bytes], self._process.stdout)))
         except _BROKEN_PIPE:
             return Outcome.of_failed_worker("its process has ended")
@@ -109,14 +82,6 @@ class _Worker:
 def _send(message: object, pipe: IO[bytes]) -> None:
     pipe.write(pickle.dumps(message))
     pipe.flush()
-
-
-def _end_with_its_children(pid: int) -> None:
-    with suppress(psutil.Error):
-        worker = psutil.Process(pid)
-        for process in (*worker.children(recursive=True), worker):
-            with suppress(psutil.Error):
-                process.kill()
 
 
 def serve() -> None:
@@ -133,10 +98,13 @@ def serve() -> None:
                 while True:
                     requests.put(pickle.load(incoming))
         finally:  # the campaign has been killed
-            _end_with_its_children(os.getpid())
+            end_with_its_children(os.getpid())
 
     threading.Thread(target=receive, daemon=True).start()
-    while request := requests.get():
+    while True:
+        folders, request = requests.get()
+        for folder in folders:  # this process may be older than the campaign's reading of its plan
+            search_too(Path(folder))
         try:
             runner = Runner(request)
             outcome = run_in_worker(runner) if request.out else Outcome()

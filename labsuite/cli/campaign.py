@@ -54,25 +54,29 @@ def campaign(
 ) -> None:
     """Measure a batch of chips by a plan, and write a report."""
     _tune_python()
-    from labsuite.campaign.schedule import CampaignRequest
+    from labsuite.campaign.processes import head_start
 
-    request = CampaignRequest(
-        plan,
-        bench,
-        chip or (),
-        options.assignments("--set", set_),
-        options.assignments("--sim", sim),
-        seed,
-        speed=1.0 if realtime else math.inf,
-        twin=twin,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
-    if dry_run:
-        raise typer.Exit(_rehearse(request, as_json))
-    if out is None:
-        raise InputError("say where the results go, with --out DIR")
-    raise typer.Exit(_run(request, out, resume, junit, as_json))
+    may_share = bench is None and jobs != 1 and not (realtime or scheduler or dry_run)
+    with head_start() if may_share else nullcontext():
+        from labsuite.campaign.schedule import CampaignRequest
+
+        request = CampaignRequest(
+            plan,
+            bench,
+            chip or (),
+            options.assignments("--set", set_),
+            options.assignments("--sim", sim),
+            seed,
+            speed=1.0 if realtime else math.inf,
+            twin=twin,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+        if dry_run:
+            raise typer.Exit(_rehearse(request, as_json))
+        if out is None:
+            raise InputError("say where the results go, with --out DIR")
+        raise typer.Exit(_run(request, out, resume, junit, as_json))
 
 
 def _tune_python() -> None:
@@ -85,6 +89,7 @@ def _tune_python() -> None:
 
 
 def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None, as_json: bool) -> int:
+    from labsuite.campaign.processes import end_unused_worker
     from labsuite.campaign.runner import CampaignRunner
     from labsuite.cli.progress import CampaignBar
     from labsuite.cli.summary import campaign_as_json, print_campaign
@@ -98,6 +103,8 @@ def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None
     with redirect_stdout(sys.stderr if as_json else sys.stdout), LiveReport(out) as live:
         bar = CampaignBar(request.plan, after_run)
         runner = CampaignRunner(request, out, bar, resume=resume)
+        if runner.processes == 1:
+            end_unused_worker()
         with bar:
             result = runner.run()
     from labsuite.report.html import write_campaign_report

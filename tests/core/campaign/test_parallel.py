@@ -17,8 +17,8 @@ import pytest
 
 import fakes
 import labsuite
+from labsuite.campaign import processes
 from labsuite.campaign import runner as campaign_runner
-from labsuite.campaign import workers
 from labsuite.campaign.backlog import Backlog, Outcome, Task
 from labsuite.campaign.cluster import run_elsewhere
 from labsuite.campaign.job_inputs import JobInputs
@@ -191,11 +191,24 @@ def test_the_command_uses_all_cores_by_default_and_a_script_uses_one(cli, monkey
     assert counts == [2]
 
 
+def test_a_worker_that_was_started_early_is_taken_or_else_ended(monkeypatch):
+    monkeypatch.setattr(processes, "usable_cores", lambda: 2)
+    with processes.head_start():
+        (unused,) = processes._started_early
+    assert unused.poll() is not None
+    with processes.head_start():
+        (early,) = processes._started_early
+        taken = processes.worker_process()
+    with taken:
+        assert (taken, taken.poll()) == (early, None)
+        taken.kill()
+
+
 @pytest.mark.parametrize(("file", "limit"), [("cpu.max", "50000 100000"), ("memory.max", "900000000")])
 def test_a_container_s_limits_count(monkeypatch, file, limit):
-    monkeypatch.setattr(workers, "_CONTAINER_LIMITS", Path())
+    monkeypatch.setattr(processes, "_CONTAINER_LIMITS", Path())
     Path(file).write_text(limit)
-    assert workers.usable_cores() == 1
+    assert processes.usable_cores() == 1
 
 
 @pytest.mark.parametrize("option", [("--jobs", 2), ("--scheduler", "tcp://127.0.0.1:1")])
