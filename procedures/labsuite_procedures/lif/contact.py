@@ -1,6 +1,7 @@
 """A look at a newly inserted chip, before anything is measured."""
 
 from labsuite import Figure, Procedure, Quantity
+from labsuite.toolkit import with_uncertainties
 from labsuite_procedures.lif.chip import PINS
 from labsuite_procedures.neuron.contact import ContactSetup
 
@@ -13,7 +14,7 @@ class Contact(Procedure):
     input_voltage = Quantity("Input voltage", "V", default="50 mV")
     pins = ContactSetup(**PINS, least_current="20 pA", most_current="2 µA")
 
-    DATA_COLUMNS = ["input_voltage (V)", "input_current (A)", "supply_current (A)"]
+    DATA_COLUMNS = ["input_voltage (V)", *with_uncertainties("input_current (A)", "supply_current (A)")]
     SUMMARY = {
         "supply_current": Figure("A", "With the input at 0 V"),
         "input_current": Figure("A", "At input_voltage"),

@@ -3,7 +3,8 @@
 import math
 
 from labsuite import Ammeter, Estimate, Figure, OptionalQuantity, Procedure, Quantity, Role
-from labsuite.toolkit import InputSetup, Setup, SupplySetup
+from labsuite.toolkit import InputSetup, Setup, SupplySetup, with_uncertainties
+from labsuite_procedures.neuron.curve import with_input_unit
 
 
 class ContactSetup(Setup):
@@ -42,7 +43,7 @@ class Contact(Procedure):
     )
     pins = ContactSetup()
 
-    DATA_COLUMNS = ["input_level", "input_current (A)", "supply_current (A)"]
+    DATA_COLUMNS = ["input_level", *with_uncertainties("input_current (A)", "supply_current (A)")]
     SUMMARY = {
         "supply_current": Figure("A", "With the input off"),
         "input_current": Figure("A", "Into the pin, at input_level"),
@@ -53,7 +54,7 @@ class Contact(Procedure):
         gentle = source.limit.nearest(self.pins.power.supply_voltage / 10) if source.unit == "V" else 0.0
         self._level = gentle if self.input_level is None else self.input_level
         self.pins.drive.check_levels([self._level])
-        self.DATA_COLUMNS = [f"input_level ({source.unit})", *Contact.DATA_COLUMNS[1:]]
+        self.DATA_COLUMNS = with_input_unit(self.DATA_COLUMNS, source.unit)
 
     def execute(self) -> None:
         supply_current, input_current = self.pins.currents(self._level, least_input=self.least_input_current)

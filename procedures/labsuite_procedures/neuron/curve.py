@@ -33,6 +33,11 @@ def fewest_spikes() -> Integer:
     return Integer("Fewest spikes for a rate", default=20, minimum=3, maximum=10_000)
 
 
+def with_input_unit(labels: list[str], unit: str) -> list[str]:
+    """The columns of the input's level have its source's unit, which is known only on a bench."""
+    return [f"{label} ({unit})" if label.startswith("input_level") else label for label in labels]
+
+
 def curve_cells(point: OperatingPoint) -> dict[str, object]:
     return {
         "input_current": point.input_current,

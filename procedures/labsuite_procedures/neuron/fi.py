@@ -36,7 +36,7 @@ class Fi(Procedure):
         self._plan = self.sweep.plan(
             levels, ScopePlan(self.spikes), back_and_forth=self.spacing == "adaptive"
         )
-        self.DATA_COLUMNS = [*with_uncertainties(f"input_level ({unit})"), *self.DATA_COLUMNS[3:]]
+        self.DATA_COLUMNS = curve.with_input_unit(self.DATA_COLUMNS, unit)
         log_x = self.spacing == "log" and min(levels) > 0
         self.PLOTS = [Plot("input_level", "frequency", title="Firing rate", log_x=log_x, sort=True)]
         if self.sweep.neuron.power.has_meter:

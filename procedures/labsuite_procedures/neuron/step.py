@@ -6,6 +6,7 @@ import numpy as np
 
 from labsuite import Estimate, Figure, Fit, InputError, Integer, Plot, Points, Procedure, Quantity, Traces
 from labsuite.toolkit import (
+    Neuron,
     NeuronSetup,
     Sigmas,
     column,
@@ -90,16 +91,8 @@ class Step(Procedure):
         timing = self._checked_ramp(rate, record, stepper.first_interval(record))
         for time, frequency, count in record.rates(jitter):
             self.record(time=time, frequency=frequency.with_doubts_of(timing), spikes=count)
-        while (
-            self.next_row and neuron.settling_time and (waited := self.now() - record.told) < neuron.last_wait
-        ):
-            self.sleep(0.25 * waited)
-            began = self.now()
-            if (train := neuron.scope.record()).frequency.value > 0:
-                time = (began + self.now()) / 2 - record.told
-                self.record(
-                    time=time, frequency=train.frequency.with_doubts_of(rate), spikes=len(train.spikes)
-                )
+        if self.next_row and neuron.settling_time:
+            self._follow_until_settled(neuron, record.told, rate)
         if was_silent:
             self.report("latency", self._latency(stepper, record, jitter).with_doubts_of(timing))
 
@@ -108,18 +101,23 @@ class Step(Procedure):
             return
         self.report("frequency_first", rates[0])
         self.report("adaptation", lost := 1 - finding(points, _SETTLED) / rates[0])
-        times, errors = (
-            points["time"],
-            np.array([max(f.statistical or 0, _BEST_RATE * f.value) for f in rates]),
-        )
-        if abs(lost.value) > Sigmas.CLEAR * (lost.uncertainty or 0) and (
-            fit := fit_exponential(times, rates, scale=errors)
-        ):
+        if not abs(lost.value) > Sigmas.CLEAR * (lost.uncertainty or 0):
+            return
+        times = points["time"]
+        errors = np.array([max(rate.statistical or 0, _BEST_RATE * rate.value) for rate in rates])
+        if fit := fit_exponential(times, rates, scale=errors):
             self.report("adaptation_time", fit.time_constant)
-            drawn, tau = np.geomspace(times[0], times[-1], 200), fit.time_constant.value
-            self.keep(
-                Fit("time", "frequency", drawn, fit(drawn), f"exp(−t/{format_quantity(tau, 's', digits=3)})")
-            )
+            label = f"exp(−t/{format_quantity(fit.time_constant.value, 's', digits=3)})"
+            drawn = np.geomspace(times[0], times[-1], 200)
+            self.keep(Fit("time", "frequency", drawn, fit(drawn), label))
+
+    def _follow_until_settled(self, neuron: Neuron, stepped: float, settled: Estimate) -> None:
+        """Rows from short records, ever further apart, for a rate that adapts beyond the first record."""
+        while (waited := self.now() - stepped) < neuron.last_wait:
+            self.sleep(0.25 * waited)
+            began, train = self.now(), neuron.scope.record()
+            if (rate := train.frequency.with_doubts_of(settled)).value > 0:
+                self.record(time=(began + self.now()) / 2 - stepped, frequency=rate, spikes=len(train.spikes))
 
     def _checked_ramp(self, rate: Estimate, record: StepRecord, first_interval: float) -> Estimate:
         """The bench ramps a large step, and some current sources' drivers ramp any."""

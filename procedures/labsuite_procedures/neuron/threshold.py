@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from labsuite import Estimate, Figure, InputError, Integer, OptionalQuantity, Plot, Procedure, Quantity
 from labsuite.toolkit import Neuron, NeuronSetup, ScopePlan, format_quantity, with_uncertainties
+from labsuite_procedures.neuron.curve import with_input_unit
 
 #: In a range that starts at 0, the search first looks for the threshold above this share of it.
 _FLOOR = 1 / 2000
@@ -81,7 +82,7 @@ class Threshold(Procedure):
             raise InputError(f"give start and stop, in {unit}: two levels with the threshold between")
         self._ends = (self.stop, self.start)
         self.neuron.drive.check_levels(self._ends)
-        self.DATA_COLUMNS = [*with_uncertainties(f"input_level ({unit})"), *self.DATA_COLUMNS[3:]]
+        self.DATA_COLUMNS = with_input_unit(self.DATA_COLUMNS, unit)
         self.SUMMARY = {
             name: Figure(each.unit or unit, each.description) for name, each in self.SUMMARY.items()
         }
