@@ -32,7 +32,9 @@ def results_of(jobs: Sequence[Callable[[], Made]], processes: int) -> list[Made]
 def _in_a_copy(work: Callable[[], Made]) -> Iterator[Callable[[], Made]]:
     """Gives a function that waits for the result. If the copy fails, that does the work, or raises, here."""
     # Only Linux forks safely, and a lock that another thread holds would stay locked in the copy.
-    if sys.platform != "linux" or threading.active_count() > 1:
+    # The terminal's relay knows when it is in a copy, and then takes no lock.
+    threads = [each for each in threading.enumerate() if each.name != "terminal"]
+    if sys.platform != "linux" or len(threads) > 1:
         yield work
         return
     reading, writing = os.pipe()

@@ -40,3 +40,13 @@ def test_a_process_with_threads_is_not_copied():
     thread.start()
     thread.join()
     assert (found, results_of([], 2)) == ([os.getpid()] * 2, [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_a_parallel_campaign_leaves_no_thread_that_prevents_a_copy(tmp_path):
+    (tmp_path / "plan.toml").write_text('chips = 1\n[[steps]]\nprocedure = "lif.spikes"')
+    script = "import os; from labsuite.cli.app import main; "
+    script += "os.register_at_fork(before=lambda: print('copied')); main()"
+    command = [sys.executable, "-c", script, "campaign", "plan.toml", "--out", "out", "--jobs", "2"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert (done.stdout.count("copied"), len(list(tmp_path.glob("out/figures/*.pdf")))) == (1, 2)
