@@ -1,5 +1,6 @@
 """The level, height, width and edges of each peak that a trace's turns mark. Times are in samples."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -83,7 +84,9 @@ def measure(raw: Array, trace: noise.Smoothed, turns: Turns, threshold: float | 
     sigma = trace.noise * math.sqrt(trace.width)
     timed = shaped = Humps(trace.values, turns)
     if trace.width > 1 and turns.sizes.max() > 12 * sigma:
-        shaped = Humps(raw, turns)
+        # The smoothed trace says which turns are peaks. Noise in the raw one could put a trough above a peak.
+        shaped = copy.copy(timed)
+        shaped.values = raw
         # Averaging moves the peak of a sawtooth and lowers a narrow one.
         starts = np.append(0, shaped.before[1:])
         shaped.at = extremes(raw[: shaped.after[-1] + 1], starts, np.maximum)

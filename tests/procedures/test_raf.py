@@ -63,6 +63,11 @@ def test_linearity_recovers_the_compression():
     assert 0.01 < found["gm_variation"] < 0.05
 
 
+def test_mismatch_between_the_states_does_not_change_the_compression():
+    run, _ = measure("linearity", chip="c207", bias_currents="100 pA", points=5)
+    assert run.summary["saturation_voltage"].value == within(1.0, 0.01)
+
+
 @pytest.mark.parametrize(
     ("sim", "rail", "doubted"), [({"coupling": 0.2}, 0.4, True), ({"vdd": 0.6}, 0.3, False)]
 )

@@ -6,7 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from labsuite import Figure, Flag, InputError, Procedure, Quantities, Quantity, Raster, Traces, Waveform
+from labsuite import (
+    Estimate,
+    Figure,
+    Flag,
+    InputError,
+    Procedure,
+    Quantities,
+    Quantity,
+    Raster,
+    Traces,
+    Waveform,
+)
 from labsuite.toolkit import Array, Sigmas, View, with_uncertainties
 from labsuite_procedures.adiabatic.chip import CLASSES, NEURONS, PAPER_WEIGHTS, Mode, check_clock
 from labsuite_procedures.adiabatic.metering import loop_energy
@@ -100,7 +111,8 @@ class Benchmark(Procedure):
                 for each in CLASSES:
                     members = np.flatnonzero(each == PAPER_WEIGHTS)
                     count = np.isin(events.addresses, members).sum() / len(members)
-                    self.report(f"spikes_{each}", None if lost else count)
+                    # A neuron that ends just at its threshold may fire or not, by the charge left over.
+                    self.report(f"spikes_{each}", None if lost else Estimate(count, 1 / len(members)))
             if self._whole and len(levels) == len(CLASSES):
                 self._measure_energy(array, monitors.kept, np.array(levels))
             spikes = math.nan if lost else float(np.sum(events.addresses == neuron))

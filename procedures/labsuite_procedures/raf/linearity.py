@@ -80,7 +80,7 @@ class Linearity(Procedure):
         swing: Swing | None = None
         with self._plan as neuron:
             for bias in self.steps(self.bias_currents):
-                small = neuron.ring_down(bias, self.switching_frequency)
+                small = neuron.ring_down(bias, self.switching_frequency, both=True)
                 if not small.rings:
                     self.keep(*small.waveforms.values())
                     self.record(bias_current=bias, frequency=small.frequency)
@@ -101,13 +101,15 @@ class Linearity(Procedure):
         reference, tau, amplitudes = small.frequency.value, small.time_constant.value, []
         for index, kick in enumerate(np.linspace(neuron.kick, largest, self.points + 1)):
             shot = Shot(kick, min(_CYCLES / reference, 3 * tau), 8 * tau)
-            ring = neuron.kicker.record(shot) if index else small
+            ring = neuron.kicker.record(shot, both=True) if index else small
             self.keep(*ring.waveforms.values())
             if not ((frequency := ring.v.frequency) and ring.v.amplitude):
                 self.log.warning("after a kick of %.2f V, v is %s: %s", kick, ring.v.kind, ring.v.remark)
                 self.record(bias_current=bias)
                 continue
-            felt = _felt_share(ring.v, ring.waveforms["v"]) * ring.v.amplitude
+            # Mismatch makes the orbit an ellipse, and its area is what slows the ring.
+            of_u = (ring.u and ring.u.amplitude) or ring.v.amplitude
+            felt = _felt_share(ring.v, ring.waveforms["v"]) * (of_u * ring.v.amplitude) ** 0.5
             amplitudes.append(neuron.wiring.at_pin(felt, frequency.value))
             # The bias's errors cancel in the ratio, but not the drift since the small ring.
             gain = Estimate(frequency.value, frequency.statistical) / reference

@@ -4,7 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from labsuite.analysis.noise import Smoothed
+from labsuite.analysis.shapes import measure
 from labsuite.analysis.spikes import find_spikes
+from labsuite.analysis.turns import find_turns
 
 SHAPES = {
     "pulse": lambda phase: (phase % 1 < 0.01) * 1.0,
@@ -141,3 +144,14 @@ def test_any_trace_gives_a_consistent_answer(trace):
     assert len(spikes.indices) == len(spikes.heights) == len(spikes.widths) == len(spikes)
     assert np.all(np.diff(spikes.times) > 0)
     assert spikes.frequency is None or spikes.frequency.value > 0
+
+
+def test_noise_on_the_first_sample_does_not_turn_peaks_into_troughs():
+    smooth = np.tile(np.concatenate([np.zeros(60), np.ones(40)]), 5)[:-20]
+    smooth = np.append(smooth, np.zeros(30))
+    smooth[[80, 180, 280, 380, 470]] = 1.01
+    raw, turns = smooth.copy(), find_turns(smooth, 0.5)
+    raw[turns.at[:2]] = 0.6, 0.55  # two samples of noise put the first trough above the first peak
+    shapes = measure(raw, Smoothed(smooth, 3, 0.01), turns, None)
+    assert shapes.indices.tolist()[1:] == [180, 280, 380, 470]
+    assert shapes.heights[1:] == pytest.approx(1, abs=0.02)
