@@ -29,6 +29,7 @@ from .instruments.abilities import ChecksWaves as ChecksWaves
 from .instruments.abilities import CountsOverloads as CountsOverloads
 from .instruments.abilities import IgnoresEvents as IgnoresEvents
 from .instruments.abilities import KeepsRange as KeepsRange
+from .instruments.abilities import ReservesRange as ReservesRange
 from .instruments.abilities import ToleratesCompliance as ToleratesCompliance
 from .instruments.clock import Clock as Clock
 from .instruments.driver import Transport as Transport
@@ -45,6 +46,7 @@ from .instruments.terse_scpi import TerseScpi as TerseScpi
 from .measuring.baseline import BaselineSetup as BaselineSetup
 from .measuring.channels import Channels as Channels
 from .measuring.drift import DriftCheck as DriftCheck
+from .measuring.first_look import first_look as first_look
 from .measuring.hum import Interference as Interference
 from .measuring.hum import mains_harmonic as mains_harmonic
 from .measuring.mean_rate import Rate as Rate

@@ -142,7 +142,10 @@ class SimulatedBench(Simulation):
           reply takes `delay` seconds, or by default comes just when the host has given up and writes again.
         - `dropped` loses the write and the link until it is reopened; `unplugged` loses them for good.
         - `reset` cuts the instrument's power just before the write.
-        - `compliance`, `interlock` and `no_trigger` last; without an `address` they strike every instrument.
+        - `front_panel` lowers each level that is on, or a wave's frequency, unless the keys are locked.
+        - `compliance`, `interlock` and `no_trigger` last.
+
+        Without an `address`, those of the last two lines strike every instrument.
         """
         if kind not in Fault.KINDS:
             raise unknown("fault", kind, Fault.KINDS)

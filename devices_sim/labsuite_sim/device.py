@@ -9,6 +9,9 @@ from labsuite.toolkit import Hookup, parse_quantity
 from labsuite_sim.circuit import Drive
 from labsuite_sim.wiring import Wiring
 
+#: A turn of the knob lowers a level to this share, as from 250 mV to 220 mV.
+KNOB = 0.88
+
 
 class Device(ABC):
     """The base of every simulated instrument; one that speaks SCPI starts from `ScpiDevice`.
@@ -74,6 +77,9 @@ class Device(ABC):
 
     def advance(self) -> None:  # noqa: B027
         """Catch up with `self.clock.now()`; a device that streams sends what has become due."""
+
+    def turn_knob(self) -> None:  # noqa: B027
+        """The fault `front_panel`: a source whose output is on scales its level by `KNOB`."""
 
     def opened(self) -> None:  # noqa: B027
         """The host has opened the port. A board that resets on that does so here."""

@@ -14,7 +14,7 @@ CONDITIONS = ("compliance", "interlock", "no_trigger", "no_option")
 class Fault:
     """One fault, as `SimulatedBench.inject` returns it. `struck` says whether it has happened."""
 
-    KINDS: ClassVar[tuple[str, ...]] = (*REPLY_FAULTS, *LINK_FAULTS, "reset", *CONDITIONS)
+    KINDS: ClassVar[tuple[str, ...]] = (*REPLY_FAULTS, *LINK_FAULTS, "reset", "front_panel", *CONDITIONS)
 
     kind: str
     at: int

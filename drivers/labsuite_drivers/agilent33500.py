@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 from pymeasure.instruments import agilent
 
-from labsuite import BenchError, InputError, Scpi, Wave
+from labsuite import InputError, Wave
 from labsuite.toolkit import Accuracy, format_quantity, parse_number
-from labsuite_drivers.wave_commands import SMALLEST_SWING, Tolerances, restatement, transition
+from labsuite_drivers.wave_commands import SMALLEST_SWING, Tolerances, WaveOutputs, restatement, transition
 
 # What every model of the series can do. Levels are those of an unloaded pin.
 _TOP_FREQUENCY = {"sine": 20e6, "square": 20e6, "pulse": 20e6, "ramp": 200e3}
@@ -17,7 +17,7 @@ _AFTER_RESET = Wave("sine", 1e3, -0.1, 0.1)
 _TOLERANCES = Tolerances(frequency=2e-6, amplitude=0.01, offset=0.01, crosstalk=0.0025, zero=5e-3)
 
 
-class Agilent33500(Scpi, agilent.Agilent33500):
+class Agilent33500(WaveOutputs, agilent.Agilent33500):
     """Agilent (Keysight) 33500 waveform generator with two channels."""
 
     identity = r"(?i:AGILENT|KEYSIGHT).*,335(10|12|20|22)[AB]"
@@ -25,6 +25,7 @@ class Agilent33500(Scpi, agilent.Agilent33500):
     highest_output = {"voltage": _HIGHEST}
     wave_channels = 2
 
+    _ROUNDING = (1e-3, 1e-6)
     _waves: Mapping[int, Wave] = {}
     _turned_on: frozenset[int] = frozenset()
 
@@ -89,10 +90,10 @@ class Agilent33500(Scpi, agilent.Agilent33500):
             self._turned_on |= {channel}
 
     def verify(self) -> None:
-        super().verify()
-        for channel in sorted(self._turned_on):
-            if not self.get_wave_output(channel):
-                raise BenchError(f"{self.name}: output {channel} has turned off; check for an overload")
+        if self._turned_on:
+            self._verify_waves({(f":OUTP{c}", f":SOUR{c}"): self._waves[c] for c in sorted(self._turned_on)})
+        else:
+            super().verify()
 
 
 def _message(channel: int, steps: list[str]) -> str:

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
 
-from labsuite import BenchError, InputError, Scpi, Wave
+from labsuite import BenchError, InputError, Wave
 from labsuite.toolkit import Accuracy, format_quantity, parse_number, parse_numbers
 from labsuite_drivers.wave_commands import (
     AFTER_RESET,
     SHAPES,
     SMALLEST_SWING,
     Tolerances,
+    WaveOutputs,
     restatement,
     transition,
 )
@@ -22,14 +23,16 @@ _NARROWEST = 20e-9
 _TOLERANCES = Tolerances(frequency=130e-6, amplitude=0.02, offset=0.015, crosstalk=0.015, zero=3e-3)
 
 
-class WaveGenerator(Scpi):
+class WaveGenerator(WaveOutputs):
     """One output. Levels are those of an unloaded pin."""
 
     wave_channels = 1
     highest_output = {"voltage": _HIGHEST}
     lacks: Mapping[str, str] = {}
 
+    _ROUNDING = (5e-3, 0.1)
     _wave: Wave | None = None
+    _playing = False
 
     def identify(self) -> str:
         identity = super().identify()
@@ -51,7 +54,13 @@ class WaveGenerator(Scpi):
         return True
 
     def prepare(self) -> None:
-        self._wave = None
+        self._wave, self._playing = None, False
+
+    def verify(self) -> None:
+        if self._playing and self._wave:
+            self._verify_waves({(":WGEN:OUTP", ":WGEN"): self._wave})
+        else:
+            super().verify()
 
     def accuracy(self, quantity: str, value: float) -> Accuracy | None:
         return _TOLERANCES.accuracy(f"{self.label} generator", quantity, [self._wave] if self._wave else [])
@@ -96,6 +105,7 @@ class WaveGenerator(Scpi):
         return bool(self.wave_channels and self.query(":WGEN:OUTP?", parse_number))
 
     def set_wave_output(self, channel: int, on: bool) -> None:
+        self._playing = False
         if not on:
             if self.wave_channels:
                 self.write(":WGEN:OUTP 0")
@@ -104,6 +114,7 @@ class WaveGenerator(Scpi):
         else:
             # A scope that has just restarted would put out its own ±250 mV, so the wave goes with the switch.
             self.write(_message([*restatement(self._wave), "OUTP 1"]))
+            self._playing = True
 
 
 def _message(steps: list[str]) -> str:

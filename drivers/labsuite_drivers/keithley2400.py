@@ -1,7 +1,7 @@
 """Keithley 2400 SourceMeter. User's Manual 2400S-900-01."""
 
 from labsuite_drivers.ranges import range_table
-from labsuite_drivers.smu import SOURCES, TERMINALS, DataSheet, Smu
+from labsuite_drivers.smu import EVERY_SETTING, SOURCES, TERMINALS, DataSheet, Smu
 
 _SHEET = DataSheet(
     source_voltage=range_table(
@@ -36,11 +36,15 @@ class Keithley2400(Smu):
     RESET = "*RST;:ROUT:TERM {terminals};:SENS:FUNC:CONC 0;" + _READS_CURRENT
     READ_VOLTAGE = ':SENS:FUNC "VOLT";:FORM:ELEM VOLT;:TRIG:COUN 1;:READ?;' + _READS_CURRENT
     RANGE_CLAMPS = True
+    READ_BACK = EVERY_SETTING
     OPTIONS = {"sources": SOURCES, "terminals": TERMINALS}
     SERIAL_DEFAULTS = {"termination": "CR"}
 
     def _measure(self, count: int, nplc: float) -> list[float]:
         # Not `MEAS?`, which turns the output on and puts the limit back to 105 µA.
         fields = self._timed(f":TRIG:COUN {count};:READ?", count, nplc, 2 * count)
-        fields[1::2] = [int(status) & _LIMITED for status in fields[1::2]]
+        fields[1 : 2 * count : 2] = [int(status) & _LIMITED for status in fields[1 : 2 * count : 2]]
         return fields
+
+    def _panel_commands(self) -> tuple[str, str] | None:
+        return (":SYST:RWL 1", ":SYST:RWL 0;:SYST:LOC") if self._on_serial_port else None

@@ -4,7 +4,7 @@ import re
 
 from labsuite import BenchError
 from labsuite_drivers.ranges import range_table
-from labsuite_drivers.smu import SOURCES, TERMINALS, DataSheet, Smu
+from labsuite_drivers.smu import EVERY_SETTING, SOURCES, TERMINALS, DataSheet, Smu
 
 _SHEET = DataSheet(
     source_voltage=range_table(
@@ -39,6 +39,7 @@ class Keithley2450(Smu):
     READ_VOLTAGE = ':SENS:FUNC "VOLT";:READ?;:SENS:FUNC "CURR"'
     NAMES = {**Smu.NAMES, "limit": ":SOUR:{S}:{L[0]}LIM", "limited": ":SOUR:{S}:{L[0]}LIM:TRIP"}
     RANGE_CLAMPS = True
+    READ_BACK = EVERY_SETTING
     OPTIONS = {"sources": SOURCES, "terminals": TERMINALS}
 
     def identify(self) -> str:

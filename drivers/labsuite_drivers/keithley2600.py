@@ -5,7 +5,7 @@ from functools import partial
 from labsuite import Choice
 from labsuite.toolkit import Tsp, parse_numbers
 from labsuite_drivers.ranges import range_table
-from labsuite_drivers.smu import CHANNEL, SOURCES, DataSheet, Smu
+from labsuite_drivers.smu import CHANNEL, EVERY_SETTING, SOURCES, DataSheet, Smu
 
 _SOURCED = {1e-5: (0.03, 5e-9), 1e-4: (0.03, 60e-9), 1e-3: (0.03, 300e-9), 1e-2: (0.03, 6e-6)}
 _SOURCED |= {0.1: (0.03, 30e-6), 1: (0.05, 1.8e-3)}
@@ -78,6 +78,7 @@ class Keithley2600(Smu, Tsp):
         "output": "{c}.source.output",
     }
     WORDS = {"voltage": "v", "current": "i"}
+    READ_BACK = EVERY_SETTING
     OPTIONS = {
         "sources": SOURCES,
         "channel": CHANNEL,
@@ -95,6 +96,12 @@ class Keithley2600(Smu, Tsp):
     def _set(self, *settings: tuple[str, object]) -> None:
         self.write(" ".join(f"{self._name(name)}={value}" for name, value in settings))
 
+    def _send_level(self, level: float) -> None:
+        self._set(("level", float(level)))
+
+    def _panel_commands(self) -> tuple[str, str] | None:
+        return "display.locallockout=1", "display.locallockout=0"
+
     def _get(self, *settings: str) -> list[float]:
         return self._print([self._name(name) for name in settings])
 
@@ -108,10 +115,15 @@ class Keithley2600(Smu, Tsp):
         self.write(f"{smu}.reset() {smu}.measure.delay=0 format.asciiprecision=9", repeat=True)
 
     def _measure(self, count: int, nplc: float) -> list[float]:
-        values = [f"{self._channel}.measure.i()", self._name("limited")] * count + [self._name("output")]
+        values = [f"{self._channel}.measure.i()", self._name("limited")] * count
         before, after = f"{self._name('nplc')}={nplc} ", f" {self._name('nplc')}={self._nplc}"
         around = (before, after) if nplc != self._nplc else ("", "")
-        return self._print(values, *around, wait=count * self._seconds_each(nplc))
+        numbers = self._print(
+            [*values, *map(self._name, self._state)], *around, wait=count * self._seconds_each(nplc)
+        )
+        if nplc != self._nplc and "nplc" in self._state:  # it was printed before it was put back
+            numbers[len(values) + self._state.index("nplc")] = self._nplc
+        return numbers
 
     def _measure_voltage(self) -> float:
         return self._print([f"{self._channel}.measure.v()"], wait=self._seconds_each(self._nplc))[0]

@@ -8,6 +8,7 @@ from pymeasure.instruments import keithley
 
 from labsuite import BenchError, ChipError, Flag, InputError
 from labsuite.toolkit import format_quantity, parse_number, parse_numbers
+from labsuite_drivers.front_panel import Expected
 from labsuite_drivers.ranged_source import RangedSource
 from labsuite_drivers.ranges import Ranges, range_table
 
@@ -27,6 +28,7 @@ _RANGES = range_table(
 )
 _LOWEST_COMPLIANCE, _HIGHEST_COMPLIANCE = 0.1, 105
 _IN_COMPLIANCE = 1 << 3  # of the measurement condition register
+_STATE = ":OUTP?;:STAT:MEAS:COND?;:SOUR:CURR:COMP?;:SOUR:CURR:RANG:AUTO?;:SOUR:CURR:RANG?;:SOUR:CURR?"
 
 
 class Keithley6221(RangedSource, keithley.Keithley6221):
@@ -57,6 +59,7 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
         self._compliance, self._level, self._held, self._turned_on = _LOWEST_COMPLIANCE, 0.0, 0.0, False
         self.tolerates_compliance = False
         self.write(f"*RST;:SOUR:CURR:RANG:AUTO 1;{self._setup()}")
+        self._lock_panel()
 
     def settings(self) -> Mapping[str, object]:
         return {
@@ -77,10 +80,10 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
         self.source_compliance = self._compliance = steps / 100
 
     def in_compliance(self) -> bool:
-        return bool(int(self.query(":STAT:MEAS:COND?", parse_number, repeat=True)) & _IN_COMPLIANCE)
+        return bool(int(self._state()[1]) & _IN_COMPLIANCE)
 
     def verify(self) -> None:
-        on, condition = self.query(":OUTP?;:STAT:MEAS:COND?", partial(parse_numbers, count=2), repeat=True)
+        on, condition = self._state()
         if self._turned_on and not on:
             raise BenchError(
                 f"{self.name}: the source has turned off; check the interlock and the front panel"
@@ -90,7 +93,18 @@ class Keithley6221(RangedSource, keithley.Keithley6221):
                 f"{self.name} is in compliance at {format_quantity(self._compliance, 'V')}: its current has "
                 "nowhere to go. The socket is empty, or the chip is not seated"
             )
-        super().verify()
+
+    def _state(self) -> tuple[float, float]:
+        """Whether it is on, and its condition register. It raises if a setting has been changed."""
+        on, condition, compliance, *source = self.query(_STATE, partial(parse_numbers, count=6), repeat=True)
+        self.refuse_if_restarted()
+        if self._turned_on and on:
+            self._compare(*zip(self._source_settings().values(), source, strict=True))
+            self._compare((Expected("compliance", self._compliance, "V", 0.005), compliance))
+        return on, condition
+
+    def _panel_commands(self) -> tuple[str, str] | None:
+        return (":SYST:RWL", ":SYST:LOC") if self._on_serial_port else None
 
     def _source_ranges(self) -> Ranges:
         return _RANGES

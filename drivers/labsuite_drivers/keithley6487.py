@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, Literal
 
 from pymeasure.instruments import Instrument
-from pymeasure.instruments.validators import strict_discrete_set, strict_range
+from pymeasure.instruments.validators import strict_discrete_set
 
 from labsuite import BenchError, ChipError, Choice, Flag, InputError
 from labsuite.toolkit import NO_READING, Accuracy, format_quantity, parse_number, parse_numbers
+from labsuite_drivers.front_panel import Expected, expected_range
 from labsuite_drivers.ranged_ammeter import RangedAmmeter
 from labsuite_drivers.ranges import Range, Ranges, fitting, range_table
 
@@ -37,6 +38,7 @@ _COMPLIANCE_VOLTS = -999
 #: Seconds for which a zero correction is not repeated.
 _ZERO_KEEPS = 10
 _SOURCE_STATE = ":SOUR:VOLT:STAT?;:SOUR:VOLT:INT:FAIL?"
+_SETTINGS = ":CURR:RANG?;:CURR:RANG:AUTO?;:CURR:NPLC?;:SOUR:VOLT?;:SOUR:VOLT:ILIM?;:SOUR:VOLT:RANG?"
 
 
 def _switch(get_command: str, set_command: str, docs: str) -> Any:
@@ -59,21 +61,24 @@ class Keithley6487(RangedAmmeter, Instrument):
     }
     SERIAL_DEFAULTS = {"termination": "CR"}
 
-    source_voltage = Instrument.control(
-        ":SOUR:VOLT?",
-        ":SOUR:VOLT %g",
-        "Control the source's level in volts.",
-        validator=strict_range,
-        values=(-505, 505),
-    )
     source_enabled = _switch(":SOUR:VOLT:STAT?", ":SOUR:VOLT:STAT %d", "Control whether the source is on.")
     current_limit = Instrument.measurement(":SOUR:VOLT:ILIM?", "Get the source's current limit in amperes.")
     zero_check = _switch(":SYST:ZCH?", ":SYST:ZCH %d", "Control whether the input is shunted.")
 
     _limit = _CURRENT_LIMITS[0]
+    _level = 0.0
     _range = _FIRST_RANGE
     _zeroed_on: Range | None = None
     _zeroed_at = 0.0
+
+    @property
+    def source_voltage(self) -> float:
+        """Control the source's level in volts."""
+        return self.get_level()
+
+    @source_voltage.setter
+    def source_voltage(self, level: float) -> None:
+        self.set_level(level)
 
     @property
     def current_range(self) -> float:
@@ -107,12 +112,13 @@ class Keithley6487(RangedAmmeter, Instrument):
     def prepare(self) -> None:
         # A reset leaves the limit at 25 mA.
         self._limit, self._turned_on = _CURRENT_LIMITS[0], False
-        self._outgrown, self._breaks, self._zeroed_on = 0.0, 0, None
-        self.expects_overloads = False
+        self._level, self._zeroed_on = 0.0, None
+        self._reset_ranging()
         self.write(
             f"*RST;:SOUR:VOLT:RANG {self.configuration['source_range']};:SOUR:VOLT:ILIM {self._limit!r}"
             f";:FORM:ELEM READ,STAT,VSO{';:SOUR:VOLT:INT 1' if self.configuration['interlock'] else ''}"
         )
+        self._lock_panel()
         self.configure_ammeter()
 
     def settings(self) -> Mapping[str, object]:
@@ -134,7 +140,8 @@ class Keithley6487(RangedAmmeter, Instrument):
         volts = self.configuration["source_range"]
         if not abs(level) <= 1.01 * volts:
             raise InputError(f"{level} V is beyond the 6487's {volts} V range; see its option source_range")
-        self.source_voltage = level
+        self.write(f":SOUR:VOLT {float(level)!r}")
+        self._level = level
 
     def set_compliance(self, limit: float) -> None:
         # The instrument would take the nearest of its limits, which may be above the one asked for.
@@ -161,11 +168,23 @@ class Keithley6487(RangedAmmeter, Instrument):
         self._check_source(*self.query(_SOURCE_STATE, partial(parse_numbers, count=2)))
 
     def verify(self) -> None:
-        *state, condition = self.query(
-            f"{_SOURCE_STATE};:STAT:MEAS:COND?", partial(parse_numbers, count=3), repeat=True
+        on, blocked, condition, scale, auto, nplc, level, limit, volts = self.query(
+            f"{_SOURCE_STATE};:STAT:MEAS:COND?;{_SETTINGS}", partial(parse_numbers, count=9), repeat=True
         )
         self.refuse_if_restarted()
-        self._check_source(*state)
+        self._check_source(on, blocked)
+        if self._turned_on:
+            self._compare(
+                (self._expected_level, level),
+                (Expected("current limit", self._limit, "A", 0.1 * self._limit), limit),
+                (expected_range("source's range", self.configuration["source_range"], "V"), volts),
+            )
+        if self._turned_on and self._zeroed_on:  # otherwise its ammeter has not been set up
+            self._compare(
+                (Expected("ammeter's autoranging", 0), auto),
+                (self._expected_range, scale),
+                (Expected("integration time", self._nplc, tolerance=0.01), nplc),
+            )
         if self._turned_on and int(condition) & _IN_COMPLIANCE:
             raise self._compliance_error()
         if self._turned_on:
@@ -204,7 +223,12 @@ class Keithley6487(RangedAmmeter, Instrument):
         return _FIRST_RANGE
 
     def _disturbs(self, old: Range, new: Range) -> bool:
-        return new > old or new <= _FIRST_RANGE < old
+        # Each pair of ranges shares a resistor, and a change within a pair makes no transient (G-16).
+        same_pair = _RANGES.index(old) // 2 == _RANGES.index(new) // 2
+        return not same_pair and (new > old or new <= _FIRST_RANGE < old)
+
+    def _panel_commands(self) -> tuple[str, str] | None:
+        return (":SYST:RWL", ":SYST:LOC") if self._on_serial_port else None
 
     def _select(self, chosen: Range) -> None:
         self.write(f":CURR:RANG {chosen.nominal!r};:SYST:ZCH 0")
@@ -215,16 +239,21 @@ class Keithley6487(RangedAmmeter, Instrument):
         read = f":TRIG:COUN {count};:READ?"
         if nplc != self._nplc:
             read = f":CURR:NPLC {nplc!r};{read};:CURR:NPLC {float(self._nplc)!r}"
-        *fields, on, blocked = self.query(
-            f"{read};{_SOURCE_STATE}",
-            partial(parse_numbers, count=3 * count + 2),
+        state = _SOURCE_STATE if self._obeys_interlock else ":SOUR:VOLT:STAT?"
+        *fields, scale = self.query(
+            f"{read};{state};:CURR:RANG?",
+            partial(parse_numbers, count=3 * count + 2 + self._obeys_interlock),
             duration=count * self._seconds_each(nplc),
             repeat=True,
         )
+        fields, (on, *blocked) = fields[: 3 * count], fields[3 * count :]
         readings, statuses, volts = fields[0::3], [int(word) for word in fields[1::3]], fields[2::3]
-        self._check_source(on, blocked)
+        self._check_source(on, any(blocked))
         if _COMPLIANCE_VOLTS in volts:
             raise self._compliance_error()
+        self._compare(
+            (self._expected_range, scale), *((self._expected_level, v) for v in volts if self._turned_on)
+        )
         if any(status & _ZERO_CHECK for status in statuses):
             raise BenchError(f"{self.name} has zero check on, so it reads its own offset and not the chip")
         if any(status & _OVERVOLTAGE for status in statuses):
@@ -235,10 +264,23 @@ class Keithley6487(RangedAmmeter, Instrument):
             for reading, status in zip(readings, statuses, strict=True)
         ]
 
+    @property
+    def _expected_range(self) -> Expected:
+        return expected_range("ammeter's range", self._range.nominal, "A")
+
+    @property
+    def _expected_level(self) -> Expected:
+        return Expected(
+            "level", self._level, "V", fitting(_SOURCE_RANGES, self.configuration["source_range"]).rounding
+        )
+
+    @property
+    def _obeys_interlock(self) -> bool:
+        """Where the instrument ignores its interlock, what it reports of it means nothing."""
+        return bool(self.configuration["interlock"] or self.configuration["source_range"] > 10)
+
     def _check_source(self, on: float, blocked: float) -> None:
-        # Where the instrument ignores its interlock, what it reports of it means nothing.
-        obeyed = self.configuration["interlock"] or self.configuration["source_range"] > 10
-        if self._turned_on and blocked and obeyed:
+        if self._turned_on and blocked and self._obeys_interlock:
             raise BenchError(f"{self.name}: the interlock is open, so the source is not driving the chip")
         if self._turned_on and not on:
             raise BenchError(

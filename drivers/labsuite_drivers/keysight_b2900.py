@@ -2,7 +2,7 @@
 
 from labsuite import Choice
 from labsuite_drivers.ranges import Range, range_table
-from labsuite_drivers.smu import CHANNEL, SOURCES, DataSheet, Smu
+from labsuite_drivers.smu import CHANNEL, EVERY_SETTING, SOURCES, DataSheet, Smu
 
 _VOLTS = range_table(1.05, {0.2: (0.015, 225e-6), 2: (0.02, 350e-6), 20: (0.015, 5e-3), 200: (0.015, 50e-3)})
 _AMPERES = range_table(
@@ -41,6 +41,7 @@ class KeysightB2900(Smu):
     READ_CURRENT = ":MEAS:CURR? (@{c})"
     READ_VOLTAGE = ":MEAS:VOLT? (@{c})"
     NAMES = {**Smu.NAMES, "function": ":SOUR{c}:FUNC:MODE"}
+    READ_BACK = EVERY_SETTING
     OPTIONS = {
         "sources": SOURCES,
         "channel": CHANNEL,

@@ -4,15 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
 
-from labsuite import InputError, Scpi
+from labsuite import BenchError, InputError
 from labsuite.toolkit import Accuracy, format_quantity
+from labsuite_drivers.front_panel import Expected, FrontPanel, expected_range
 from labsuite_drivers.ranges import Range, Ranges, fitting
 
 #: The range of a voltage source whose bench file gives it no limit.
 _USUAL_VOLTS = 20.0
 
 
-class RangedSource(Scpi, ABC):
+class RangedSource(FrontPanel, ABC):
     """A voltage source keeps the range that its limit needs. A current source takes the best for each level,
     and passes through zero and off to reach it."""
 
@@ -106,6 +107,18 @@ class RangedSource(Scpi, ABC):
     @property
     def _unit(self) -> str:
         return "V" if self.sources == "voltage" else "A"
+
+    def _source_settings(self) -> dict[str, Expected]:
+        chosen = self._source_range
+        return {
+            "source_auto": Expected("autoranging", 0),
+            "source_range": expected_range("range", chosen.nominal, self._unit),
+            "level": Expected("level", self._level, self._unit, chosen.rounding),
+        }
+
+    def _changed(self, name: str, expected: str, found: str) -> BenchError:
+        self._found_on = True  # so that the ramp down stays on the range that it has now
+        return super()._changed(name, expected, found)
 
     def _range_for(self, level: float) -> Range:
         if self.sources == "current":

@@ -14,6 +14,11 @@ class Range(NamedTuple):
     gain: float
     offset: float
 
+    @property
+    def rounding(self) -> float:
+        """How far a source's level may read back from its setting. Every model's step is finer than this."""
+        return self.offset / 4
+
     def accuracy(self, name: str, unit: str) -> Accuracy:
         """Each range is calibrated on its own, so its errors are named after it."""
         return Accuracy(f"{name} {format_quantity(self.nominal, unit)}", self.gain, self.offset)

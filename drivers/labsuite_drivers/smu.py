@@ -7,7 +7,8 @@ from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 from labsuite import BenchError, ChipError, Choice, InputError
-from labsuite.toolkit import NO_READING, Field, format_quantity, parse_numbers
+from labsuite.toolkit import NO_READING, Field, format_quantity, parse_number, parse_numbers
+from labsuite_drivers.front_panel import Expected, expected_range
 from labsuite_drivers.ranged_ammeter import RangedAmmeter
 from labsuite_drivers.ranged_source import RangedSource
 from labsuite_drivers.ranges import Range, Ranges, fitting
@@ -27,6 +28,8 @@ _LIMIT_TOLERANCE = 1e-3
 _FAST_READING_ERRORS = {0.1: 1e-3, 1: 1e-4}
 #: On ranges up to this many amperes, they add ten times as much.
 _SENSITIVE_RANGE = 1e-8
+#: For `READ_BACK`: every setting on which a reading depends.
+EVERY_SETTING = ("source_auto", "source_range", "level", "sense_auto", "sense_range", "limit", "nplc")
 
 
 class DataSheet(NamedTuple):
@@ -74,6 +77,8 @@ class Smu(RangedSource, RangedAmmeter):
         "nplc": ":SENS{c}:CURR:NPLC",
         "output": ":OUTP{c}",
     }
+    #: The settings of `NAMES` that are read back with each reading. Name all that the model can be asked for.
+    READ_BACK: ClassVar[tuple[str, ...]] = ("level", "limit")
     WORDS: ClassVar[Mapping[str, str]] = {"voltage": "VOLT", "current": "CURR"}
     #: Whether a meter range below the limit holds the current back.
     RANGE_CLAMPS: ClassVar[bool] = False
@@ -108,10 +113,11 @@ class Smu(RangedSource, RangedAmmeter):
     def prepare(self) -> None:
         self._range = self._sheet.measured_current[-1]
         self._limit = self._least_limit
-        self._level = self._held = self._outgrown = self._floor = 0.0
-        self._nplc, self._full_scale, self._turned_on, self._breaks = 1.0, None, False, 0
-        self.tolerates_compliance = self.expects_overloads = False
+        self._level = self._held = 0.0
+        self._nplc, self._full_scale, self._turned_on, self.tolerates_compliance = 1.0, None, False, False
+        self._reset_ranging()
         self._reset()
+        self._lock_panel()
         self._set(("function", self._function), ("source_auto", 1), ("level", 0.0))
 
     def settings(self) -> Mapping[str, object]:
@@ -170,9 +176,9 @@ class Smu(RangedSource, RangedAmmeter):
         return bool(self._get("limited")[0])
 
     def verify(self) -> None:
-        on, limited = self._get("output", "limited")
+        limited, *state = self._get("limited", *self._state)
         self.refuse_if_restarted()
-        if self._turned_on and self._outgrew(on, limited):
+        if self._turned_on and self._outgrew(state, limited):
             self._found_overloaded()
 
     @property
@@ -195,6 +201,15 @@ class Smu(RangedSource, RangedAmmeter):
     def _limit_in_force(self) -> float:
         return self._limit
 
+    @property
+    def _state(self) -> tuple[str, ...]:
+        return ("output", *self.READ_BACK)
+
+    @property
+    def _meter_range(self) -> Range:
+        """The range for the quantity that is limited."""
+        return self._range if self.sources == "voltage" else fitting(self._limited_ranges, self._limit)
+
     def _name(self, setting: str) -> str:
         return self._filled(self.NAMES[setting])
 
@@ -211,14 +226,16 @@ class Smu(RangedSource, RangedAmmeter):
         self.write(";".join(f"{self._name(name)} {value}" for name, value in settings))
 
     def _get(self, *settings: str) -> list[float]:
-        asked = ";".join(f"{self._name(name)}?" for name in settings)
-        return self.query(asked, partial(parse_numbers, count=len(settings)), repeat=True)
+        return self.query(self._queries(settings), partial(parse_numbers, count=len(settings)), repeat=True)
+
+    def _queries(self, settings: tuple[str, ...]) -> str:
+        return ";".join(f"{self._name(name)}?" for name in settings)
 
     def _reset(self) -> None:
         self.write(self._filled(self.RESET))
 
     def _measure(self, count: int, nplc: float) -> list[float]:
-        """Each current and whether it was limited, and then whether the output is on."""
+        """Each current and whether it was limited, and then the settings in `_state`."""
         reading = f"{self._filled(self.READ_CURRENT)};{self._name('limited')}?"
         return self._timed(";".join([reading] * count), count, nplc, 2 * count)
 
@@ -226,11 +243,14 @@ class Smu(RangedSource, RangedAmmeter):
         return self._timed(self._filled(self.READ_VOLTAGE), 1, self._nplc, 1)[0]
 
     def _timed(self, reading: str, count: int, nplc: float, numbers: int) -> list[float]:
-        """The reply to SCPI that takes `count` readings, and whether the output is on."""
+        """The reply to SCPI that takes `count` readings, and the settings in `_state`."""
         if nplc != self._nplc:
             reading = f"{self._name('nplc')} {nplc};{reading};{self._name('nplc')} {self._nplc}"
-        parse, duration = partial(parse_numbers, count=numbers + 1), count * self._seconds_each(nplc)
-        return self.query(f"{reading};{self._name('output')}?", parse, duration=duration, repeat=True)
+        parse, duration = (
+            partial(parse_numbers, count=numbers + len(self._state)),
+            count * self._seconds_each(nplc),
+        )
+        return self.query(f"{reading};{self._queries(self._state)}", parse, duration=duration, repeat=True)
 
     def _source_ranges(self) -> Ranges:
         sheet = self._sheet
@@ -244,14 +264,15 @@ class Smu(RangedSource, RangedAmmeter):
         return self._get("source_range")[0]
 
     def _send_level(self, level: float) -> None:
-        self._set(("level", float(level)))
+        # As a query it shares one message with the check for errors.
+        self.query(f"{self._name('level')} {float(level)};{self._queries(('level',))}", parse_number)
 
     def _switch_on(self) -> None:
         if self.sources == "voltage":
-            self._range = meter = fitting(self._ranges(), self._full_scale or self._range.nominal)
+            self._range = fitting(self._ranges(), self._full_scale or self._range.nominal)
         else:
             self._range = fitting(self._sheet.measured_current, self._source_range.nominal)
-            meter = fitting(self._limited_ranges, self._limit)
+        meter = self._meter_range
         # A fixed meter range restricts the limit, and the limit the range, so the meter is let go first.
         self._set(
             *[("level", 0.0), ("source_auto", 0), ("source_range", self._source_range.nominal)],
@@ -298,17 +319,28 @@ class Smu(RangedSource, RangedAmmeter):
 
     def _read_group(self, count: int, nplc: float) -> list[float]:
         self._require_on()
-        *fields, on = self._measure(count, nplc)
-        if self._outgrew(on, any(fields[1::2])):
+        numbers = self._measure(count, nplc)
+        fields, state = numbers[: 2 * count], numbers[2 * count :]
+        if self._outgrew(state, any(fields[1::2])):
             return [math.inf]
+        self.verified_at = self.exchanges
         return [value if abs(value) < NO_READING else math.inf for value in fields[0::2]]
 
-    def _outgrew(self, on: float, limited: float) -> bool:
+    def _outgrew(self, state: list[float], limited: float) -> bool:
         """Whether it is the meter's range that holds the current back. Other trouble raises."""
+        on, *settings = state
         if not on:
             raise BenchError(
                 f"{self.name}: the output has turned off; check the interlock and the front panel"
             )
+        limit, unit = self._limit_in_force, self._limited_unit
+        expected = self._source_settings() | {
+            "sense_auto": Expected("meter's autoranging", 0),
+            "sense_range": expected_range("meter's range", self._meter_range.nominal, unit),
+            "limit": Expected("compliance", limit, unit, _LIMIT_TOLERANCE * limit),
+            "nplc": Expected("integration time", self._nplc, tolerance=0.01),
+        }
+        self._compare(*zip((expected[name] for name in self.READ_BACK), settings, strict=True))
         if self.sources == "current" and self.tolerates_compliance:
             return False
         if not limited or (self.RANGE_CLAMPS and self._range < self._first_range()):
@@ -318,5 +350,4 @@ class Smu(RangedSource, RangedAmmeter):
             if self.sources == "voltage"
             else "its current has nowhere to go. The socket is empty, or the chip is not seated"
         )
-        limit = format_quantity(self._limit, self._limited_unit)
-        raise ChipError(f"{self.name} is in compliance at {limit}: {cause}")
+        raise ChipError(f"{self.name} is in compliance at {format_quantity(self._limit, unit)}: {cause}")

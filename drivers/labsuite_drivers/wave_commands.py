@@ -1,11 +1,13 @@
-"""The commands that set a wave on a Keysight generator, less their subsystem, and how accurate it is."""
+"""The commands that set a wave on a Keysight generator and read it back, and how accurate it is."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
-from labsuite import Wave
-from labsuite.toolkit import Accuracy
+from labsuite import BenchError, Wave
+from labsuite.toolkit import Accuracy, parse_number
+from labsuite_drivers.front_panel import Expected, FrontPanel
 
 SHAPES = {"sine": "SIN", "square": "SQU", "pulse": "PULS", "ramp": "RAMP", "dc": "DC"}
 SMALLEST_SWING = 0.02
@@ -70,3 +72,49 @@ def _timing(old: Wave, new: Wave) -> list[str]:
         shape.insert(0, f"FUNC:PULS:WIDT {float(new.width or 0)!r}")
     frequency = f"FREQ {float(new.frequency)!r}"
     return [*shape, frequency] if new.frequency >= old.frequency else [frequency, *shape]
+
+
+def _read_back(wave: Wave, *, hertz: float, share: float) -> dict[str, Expected]:
+    """The query for each number of a wave, which may read back `share` of itself and `hertz` away."""
+    volts = 1e-3 + share * max(abs(wave.low), abs(wave.high))
+    if wave.shape == "dc":
+        return {"VOLT:OFFS?": Expected("level", wave.high, "V", volts)}
+    numbers = {
+        "FREQ?": Expected("frequency", wave.frequency, "Hz", hertz + share * wave.frequency),
+        "VOLT:LOW?": Expected("low level", wave.low, "V", volts),
+        "VOLT:HIGH?": Expected("high level", wave.high, "V", volts),
+    }
+    if wave.shape == "pulse" and wave.width:
+        numbers["FUNC:PULS:WIDT?"] = Expected("pulse width", wave.width, "s", 1e-8 + share * wave.width)
+    return numbers
+
+
+class WaveOutputs(FrontPanel):
+    """A generator that reads its waves back."""
+
+    #: How coarsely it rounds its settings: as a share of each, and in hertz.
+    _ROUNDING: ClassVar[tuple[float, float]]
+
+    def _verify_waves(self, waves: Mapping[tuple[str, str], Wave]) -> None:
+        """Each key is the header of an output's switch, and that of its subsystem. It takes one query."""
+        share, hertz = self._ROUNDING
+        numbers = {key: _read_back(wave, hertz=hertz, share=share) for key, wave in waves.items()}
+        queries = [
+            query
+            for (switch, system), each in numbers.items()
+            for query in (f"{switch}?", *(f"{system}:{name}" for name in ("FUNC?", *each)))
+        ]
+
+        def parse(reply: str) -> list[Any]:
+            fields = zip(queries, reply.split(";"), strict=True)
+            return [text.strip() if query.endswith("FUNC?") else parse_number(text) for query, text in fields]
+
+        replies = iter(self.query(";".join(queries), parse, repeat=True))
+        self.refuse_if_restarted()
+        for key, wave in waves.items():
+            if not next(replies):
+                channel = "".join(filter(str.isdigit, key[0])) or 1
+                raise BenchError(f"{self.name}: output {channel} has turned off; check for an overload")
+            if (shape := next(replies)) != SHAPES[wave.shape]:
+                raise self._changed("shape", SHAPES[wave.shape], shape)
+            self._compare(*((each, next(replies)) for each in numbers[key].values()))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -16,7 +16,7 @@ from labsuite.bench.power import Power
 from labsuite.bench.sources import Source
 from labsuite.bench.station import Station
 from labsuite.bench.watch import Watch
-from labsuite.errors import BenchError, InputError, LabsuiteError, UnsafeError
+from labsuite.errors import BenchError, ChipError, InputError, LabsuiteError, UnsafeError
 from labsuite.instruments.clock import Clock
 from labsuite.instruments.driver import Transport
 from labsuite.instruments.roles import GeneratorDriver, SourceDriver, lacking
@@ -65,7 +65,7 @@ class Bench:
         self.watch = Watch(self, self.power)
         #: The file in whose log the guardian says what it did.
         self.result: Path | None = None
-        self._confirmed_at = 0
+        self._confirmed_at: dict[str, int] = {}
         self._locks: ExitStack | None = None
         for instrument in file.order:
             try:
@@ -190,8 +190,9 @@ class Bench:
             except LabsuiteError as error:
                 problems.append(error)
             if station.connected and not station.plain:
-                station.driver.unpowered = partial(self.power.cycles.unpowered, station.name)
-                station.driver.doubt = lambda cause, message: self.on_doubt(cause, message)
+                station.driver.doubt = doubt = lambda cause, message: self.on_doubt(cause, message)
+                station.driver.unpowered = partial(self.power.cycles.unpowered, station.name, doubt)
+                station.driver.may_cut_power = self.power.cycles.may_cut_power
         return problems
 
     def inspect(self) -> LabsuiteError | None:
@@ -239,18 +240,38 @@ class Bench:
         It sends nothing unless an instrument has been spoken to since the last time.
         """
         self.watch.raise_if_failed()
-        if self._exchanges() == self._confirmed_at:
-            return
         try:
             with self.clock.shielded():  # an abort must not cost the reading in hand
-                for name, station in self.stations.items():
-                    if not station.plain and any(output._on for output in self.power.outputs[name]):
-                        station.driver.verify()
+                for station in self._unconfirmed():
+                    station.driver.verify()
         finally:
             self._confirmed_at = self._exchanges()
+        self.power.cycles.note_result()
 
-    def _exchanges(self) -> int:
-        return sum(s.driver.exchanges for s in self.stations.values() if s.connected and not s.plain)
+    def confirm_before_change(self, station: Station) -> None:
+        """A new setting would hide one that was changed while something was measured."""
+        if station in self._unconfirmed(besides=station.name):
+            with suppress(ChipError):  # a source in compliance must be able to leave it
+                station.driver.verify()
+
+    def _unconfirmed(self, besides: str = "") -> list[Station]:
+        """Those with an output on, if anything may have been measured since they were last checked."""
+        counts = self._exchanges()
+        spoken_to = [name for name, count in counts.items() if count != self._confirmed_at.get(name, 0)]
+        if spoken_to in ([], [besides]):
+            return []
+        on = [self.stations[name] for name in counts if any(each._on for each in self.power.outputs[name])]
+        # A reading can be a check too, unless something was read after it. Plain instruments keep no count.
+        if len(spoken_to) == 1 and len(counts) == len(self.stations):
+            return [
+                each
+                for each in on
+                if [each.name] != spoken_to or each.driver.verified_at != counts[each.name]
+            ]
+        return on
+
+    def _exchanges(self) -> dict[str, int]:
+        return {name: s.driver.exchanges for name, s in self.stations.items() if s.connected and not s.plain}
 
     def make_safe(self) -> None:
         """Turn every output off, last up first. One that fails stops no other, and raises `UnsafeError`."""

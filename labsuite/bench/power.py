@@ -35,6 +35,8 @@ class PowerOwner(Protocol):
     guardian: Guardian | None
     on_output: Callable[[str, str], None]
 
+    def confirm_before_change(self, station: Station) -> None: ...
+
 
 class Power:
     def __init__(self, bench: PowerOwner) -> None:
@@ -81,6 +83,7 @@ class Power:
             if not earlier._on:
                 raise BenchError(_too_early(earlier, station))
         self.will_drive(station)
+        self.will_change(station)
 
     def _needed_by(self, station: Station) -> list[Output]:
         """The bench cannot tell a rail from an input, so any source that the order names may be a rail."""
@@ -109,6 +112,14 @@ class Power:
     def show_output(self, name: str, state: str) -> None:
         with suppress(Exception):  # a broken display must not keep an output on
             self._bench.on_output(name, state)
+
+    def will_change(self, station: Station) -> None:
+        if not self.cycles.rearranging:
+            self._bench.confirm_before_change(station)
+            self.cycles.note_change()
+            for each in self._bench.stations.values():
+                if each.connected and not each.plain:
+                    each.driver.outputs_will_change()
 
     def reached(self) -> None:
         if not self.cycles.rearranging:

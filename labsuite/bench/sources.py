@@ -93,6 +93,7 @@ class Source(Output):
         if not self._on:
             raise InputError(f"{self._name} is off; call on() before set()")
         self._bench.clock.raise_if_aborted()
+        self._bench.will_change(self._station)
         with self._bench.rails.moving(self, self._as_voltages([level])):
             self._move(self._level, level, self._limit, self._apply)
         self._bench.show_output(self._name, f"on, {format_quantity(level, self._limit.unit)}")

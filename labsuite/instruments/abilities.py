@@ -8,6 +8,7 @@ A driver declares the attributes on its class, because the bench looks at them b
 from typing import Protocol, runtime_checkable
 
 from labsuite.instruments.roles import Wave
+from labsuite.values.estimate import Estimate
 
 
 @runtime_checkable
@@ -19,6 +20,21 @@ class KeepsRange(Protocol):
 
         It holds until the next call, or until `configure_ammeter`.
         """
+
+
+@runtime_checkable
+class ReservesRange(Protocol):
+    """An ammeter that may need a power cycle to go up a range. `first_look` tells it what will come."""
+
+    def reserve_range(self, largest: float, *, growing: bool = False) -> bool:
+        """Stay able to read `largest` amperes without a power cycle. Returns False if it is too late.
+
+        With infinity, go no lower than now. With `growing`, each larger reading raises `largest`. It holds
+        until the next call, or until `prepare`.
+        """
+
+    def read_current(self, count: int = 1) -> Estimate:
+        """As an `Ammeter` does."""
 
 
 @runtime_checkable

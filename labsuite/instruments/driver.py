@@ -56,6 +56,8 @@ class Driver:
     clock: Clock = Clock()
     #: Counts its exchanges. After any, the bench verifies its outputs before it stores another result.
     exchanges = 0
+    #: The count of `exchanges` after the last reading that also checked all that `verify` does.
+    verified_at = -1
 
     @classmethod
     def check_options(cls, address: str, options: Mapping[str, Any]) -> None:
@@ -90,6 +92,9 @@ class Driver:
         """Wait only briefly for replies, because other outputs are waiting to be turned off."""
         return nullcontext()
 
+    def outputs_will_change(self) -> None:
+        """An output of the bench is about to go to a new level."""
+
     def outputs_changed(self) -> None:
         """An output of the bench has reached a new level."""
 
@@ -100,9 +105,16 @@ class Driver:
     def hold_range(self, largest: float) -> None:
         """For a source that is off: levels up to this size will follow, and should need no new range."""
 
-    def unpowered(self) -> AbstractContextManager[None]:
-        """For a change that could disturb the chip: the bench takes outputs down, and then restores them."""
+    def unpowered(self) -> AbstractContextManager[bool | None]:
+        """For a change that could disturb the chip: the bench takes outputs down, and then restores them.
+
+        Once the run has begun to measure, that raises a doubt, and the `with` block is given True.
+        """
         return nullcontext()
+
+    def may_cut_power(self) -> bool:
+        """Whether `unpowered` may be used now for a change that could also be left out."""
+        return True
 
     def accuracy(self, quantity: str, value: float) -> Accuracy | None:
         """What the data sheet allows for a `voltage`, `current` or `frequency` that it is set to give."""

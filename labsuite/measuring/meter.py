@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from labsuite.instruments.abilities import CountsOverloads, KeepsRange
+from labsuite.instruments.abilities import CountsOverloads, KeepsRange, ReservesRange
 from labsuite.instruments.roles import Ammeter
 from labsuite.measuring.idle import IdleTracker
 from labsuite.values.estimate import Estimate
@@ -59,6 +59,10 @@ class Meter:
         """
         if isinstance(self._ammeter, KeepsRange):
             self._ammeter.keep_range(max(least, self.least_range))
+
+    def _reserve(self, current: float) -> bool:
+        """Reserve a range for it. Returns False if that would take a power cycle."""
+        return not isinstance(self._ammeter, ReservesRange) or self._ammeter.reserve_range(current)
 
     @contextmanager
     def expecting_overloads(self) -> Iterator[Callable[[], bool]]:

@@ -100,7 +100,7 @@ class SweepSetup(Setup):
 
         `known_idle` is a level at which the chip is known to be silent, and to draw little. If it is known
         that `spikes_dominate` the supply current, a large standby current is doubted as the board's leakage.
-        For levels that go `back_and_forth`, the ammeters never go down a range.
+        For levels that go `back_and_forth`, the ammeters keep the range of their highest reading.
         """
         stated = known_idle if self.idle_level is None else self.idle_level
         idle_levels = list(dict.fromkeys([0.0, max(levels, key=abs)])) if stated is None else [stated]

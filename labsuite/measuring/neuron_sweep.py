@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from labsuite.measuring.baseline import BaselineSetup
 from labsuite.measuring.drift import DriftCheck
+from labsuite.measuring.first_look import first_look
 from labsuite.measuring.idle_visits import IdleVisits
 from labsuite.measuring.leakage import ohmic_part, suspect_part
 from labsuite.measuring.neuron import Look, Neuron
@@ -14,8 +15,8 @@ from labsuite.measuring.operating_point import UNKNOWN, OperatingPoint
 from labsuite.values.estimate import Estimate
 from labsuite.values.units import format_quantity
 
-#: A run of more seconds than this repeats a point even if an ammeter must cut the chip's power for it.
-_WORTH_A_BREAK = 10.0
+#: A run of more seconds than this repeats a point even if no early one is on the present ranges.
+_LONG_RUN = 10.0
 #: The last idle reading closes the run if it came after this share of the points, and is this accurate.
 _RECENT, _FINE = 0.7, 0.02
 #: Leakage may be anything up to its bound. One sigma is the bound over this, so that three cover it.
@@ -46,6 +47,7 @@ class NeuronSweep:
         self._idle = IdleVisits(neuron, plan.idle_levels, guessed=plan.idle_is_guessed)
         if (quiet := neuron.scope.quiet) and neuron.scope.is_stuck(quiet):
             self._find_polarity()
+        self._choose_ranges()
         self._rate_drift = DriftCheck(self._procedure, "rate")
         self._current_drift = DriftCheck(self._procedure, "supply current")
         #: Each point, with the time at which it was measured.
@@ -69,10 +71,6 @@ class NeuronSweep:
         )
         point = replace(point, switching_energy=self._switching_energy(point))
         self._measured.append((look.time, point))
-        if self._plan.back_and_forth:
-            for pin, meter in idle.meters.items():
-                current = point.supply_current if pin == "supply" else point.input_current
-                meter.least_range = max(meter.least_range, abs(current.value))
         return point
 
     @property
@@ -88,6 +86,19 @@ class NeuronSweep:
             more = max(suspect_part(current, 0.0, voltage.value) - self._leak, 0.0)
             current = current.with_error(_SUPPLY_LEAK, more / _BOUND_IN_SIGMAS)
         return voltage * current
+
+    def _choose_ranges(self) -> None:
+        neuron, plan, idle = self._neuron, self._plan, self._idle
+        distances = [abs(level - idle.level) for level in plan.levels]
+        only_falls = plan.idle_is_low and distances == sorted(distances, reverse=True)
+        # An input may take its most at the idle level, which is visited throughout.
+        levels = () if only_falls else [*plan.levels, idle.level]
+        dwell = neuron._settings.dwell
+        meters, both_ways = idle.meters.values(), plan.back_and_forth
+        if first_look(
+            self._procedure, meters, neuron.set_input, levels, wait=dwell, back_and_forth=both_ways
+        ):
+            neuron.set_input(idle.level)  # a neuron with hysteresis must start from silence
 
     def _conclude(self) -> None:
         if not self._measured:
@@ -131,9 +142,15 @@ class NeuronSweep:
         firing = [each for each in self._measured[: len(self._measured) // 2] if each[1].rate.value > 0]
         (began, _), (ended, last) = self._measured[0], self._measured[-1]
         in_range = [each for each in firing if _fits_ranges(each[1], last)]
-        if not firing or (not in_range and ended - began < _WORTH_A_BREAK):
+        if not firing or (not in_range and ended - began < _LONG_RUN):
             return
-        since, then = max(in_range or firing, key=lambda each: each[1].rate.value)
+        if in_range:
+            since, then = max(in_range, key=lambda each: each[1].rate.value)
+        elif reachable := next((each for each in self._measured if self._can_repeat(each[1])), None):
+            since, then = reachable
+        else:
+            self._procedure.log.warning("Drift was not checked: repeating a point would need a power cycle")
+            return
         self._neuron.set_input(then.level.value)
         again = self._less_board(self._neuron._settle(), then.level.value)
         for doubt in again.rate.frequency.doubts:
@@ -148,11 +165,16 @@ class NeuronSweep:
         # The chip's own current drifts with its rate, whose doubt says so already.
         self._current_drift.allow_for(max(share, by_zero), is_clear=by_zero > share)
 
+    def _can_repeat(self, point: OperatingPoint) -> bool:
+        currents = {"supply": point.supply_current, "input": point.input_current}
+        meters = self._idle.meters.items()
+        return point.rate.value > 0 and all(meter._reserve(currents[pin].value) for pin, meter in meters)
+
     def _bound_leakage(self) -> None:
         """Only a baseline tells the board's leakage from the chip's standby current."""
         idle, neuron, voltage = self._idle, self._neuron, self._neuron._voltage.value
         for meter in idle.meters.values():
-            meter.least_range = 0.0
+            meter._reserve(0.0)  # no higher current will follow
         highest = max(abs(point.supply_current.value) for _, point in self._measured)
         unknown = self._board.baseline is None
 

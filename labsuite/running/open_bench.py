@@ -7,7 +7,7 @@ import math
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import wraps
@@ -21,6 +21,7 @@ from labsuite.bench.properties import Properties
 from labsuite.bench.sources import Source
 from labsuite.errors import InputError, UnsafeError
 from labsuite.instruments.roles import Ammeter, Oscilloscope, Probe, Trigger, Wave
+from labsuite.measuring.first_look import first_look
 from labsuite.measuring.scope_scaling import capture_scaled
 from labsuite.running.procedure import Procedure
 from labsuite.running.request import Request
@@ -152,6 +153,7 @@ class OpenBench:
         if self._runner._stopped:
             self.close()
             raise KeyboardInterrupt
+        first_look(self._procedure, self._ammeters(self._procedure.currents), back_and_forth=True)
 
     @property
     def run(self) -> Run | None:
@@ -208,6 +210,19 @@ class OpenBench:
         else:
             source.on(value, compliance=parse_quantity(most, "A" if source.unit == "V" else "V"))
         self.record()
+
+    @_uses_instruments
+    def first_look(self, name: str, levels: Sequence[float | str], *, wait: float | str = 0.1) -> None:
+        """Before a sweep of a source that is on: look at its ends, and choose the ammeters' ranges for it."""
+        source, outputs = self._bench.role(Source, name), self._bench.power.outputs
+        source.check(values := [parse_quantity(level, source.unit) for level in levels])
+        off = {n for n in outputs for each in outputs[n] if isinstance(each, Source) and not each.is_on}
+        meters = self._ammeters(n for n in self._procedure.currents if n not in off or n.endswith("_meter"))
+        first_look(self._procedure, meters, source.set, values, wait=parse_quantity(wait, "s"))
+        self.record()
+
+    def _ammeters(self, names: Iterable[str]) -> list[Ammeter]:
+        return [self._bench.role(Ammeter, name) for name in names]
 
     @_uses_instruments
     def play(self, name: str, wave: Wave, channel: int = 1) -> None:

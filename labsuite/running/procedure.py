@@ -82,6 +82,11 @@ class Procedure(PyMeasureProcedure):
     def seed(self) -> int:
         return self._context.seed
 
+    @property
+    def is_nested(self) -> bool:
+        """Whether the run repeats this procedure for each value of an outer sweep."""
+        return bool(self._context.place)
+
     def emit(self, topic: str, record: Any) -> None:
         """As in PyMeasure: `results`, `batch results` or `progress`. An emitted row survives a kill."""
         self._context.emit(topic, record)

@@ -33,6 +33,7 @@ KINDS = (
     "dropped",
     "unplugged",
     "reset",
+    "front_panel",
     "compliance",
     "interlock",
     "no_trigger",

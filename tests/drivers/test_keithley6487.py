@@ -13,7 +13,7 @@ from labsuite_drivers.keithley6487 import Keithley6487
 
 GPIB, SERIAL = "GPIB0::22::INSTR", "ASRL1::INSTR"
 CONNECT = [("*CLS", None), ("*ESR?", "0")]
-READ_ONE = ":TRIG:COUN 1;:READ?;:SOUR:VOLT:STAT?;:SOUR:VOLT:INT:FAIL?;*ESR?"
+READ_ONE = ":TRIG:COUN 1;:READ?;:SOUR:VOLT:STAT?;:CURR:RANG?;*ESR?"
 
 
 def accepted(message):
@@ -60,11 +60,11 @@ def test_prepare_lowers_the_limit_and_corrects_the_zero():
         *accepted(":SYST:ZCOR:ACQ;:SYST:ZCOR 1"),
         *accepted(":CURR:RANG 0.0002;:SYST:ZCH 0"),
         *accepted(":CURR:NPLC 1.0"),
-        (READ_ONE, "-1.000000E-10,+1.024000E+03,+0.000000E+00;0;0;0"),
+        (READ_ONE, "-1.000000E-10,+1.024000E+03,+0.000000E+00;0;2.1E-04;0"),
         *accepted(":CURR:RANG 2e-08;:SYST:ZCH 0"),
-        (READ_ONE, "-1.121000E-10,+1.024000E+03,+0.000000E+00;0;0;0"),
+        (READ_ONE, "-1.121000E-10,+1.024000E+03,+0.000000E+00;0;2.1E-08;0"),
         *accepted(":CURR:RANG 2e-09;:SYST:ZCH 0"),
-        (READ_ONE, "-1.121149E-10,+1.024000E+03,+0.000000E+00;0;0;0"),
+        (READ_ONE, "-1.121149E-10,+1.024000E+03,+0.000000E+00;0;2.1E-09;0"),
     ]
     with expected_protocol(Keithley6487, wire) as meter:
         meter.prepare()
@@ -114,7 +114,7 @@ def test_what_it_cannot_do_is_refused_before_a_byte_is_sent(action, message):
     ],
 )
 def test_a_flagged_reading_raises(reading, message):
-    wire = [*CONNECT, (READ_ONE, f"{reading};0;0;0")]
+    wire = [*CONNECT, (READ_ONE, f"{reading};0;2.1E-04;0")]
     with expected_protocol(Keithley6487, wire) as meter, pytest.raises(BenchError, match=message):
         meter.auto_range = False
         meter.read_current()
@@ -223,7 +223,7 @@ def test_the_stated_accuracy_covers_a_meter_at_its_data_sheets_bounds(calibratio
 
 def test_without_a_bench_it_turns_its_own_output_off_to_range_up(bench):
     meter = powered(bench)
-    for bench.circuit.ohms in (1e9, 1e6, 1e10, 1e4):
+    for bench.circuit.ohms in (1e9, 1e6, 2e9, 1e4):
         assert meter.current == pytest.approx(0.2 / bench.circuit.ohms, rel=0.02, abs=0)
     meter.current_range = 2e-2
     meter.auto_range = True

@@ -34,7 +34,7 @@ def test_a_sweep_both_ways_is_safe_never_starved_and_read_on_the_best_range(lif)
             value, uncertainty = lif.role(Ammeter, pin).read_current(3)
             assert abs(value - truth.current) < 3 * uncertainty < 0.006 * abs(value) + 1e-12
     assert not wiring.transients and not wiring.ever_without("input", "supply")
-    assert lif.stations["input"].driver.settings()["power_breaks"] > 0
+    assert all(drive.on for _, drive in wiring.history)  # 2 nA and 20 nA are a pair
 
 
 def test_a_falling_current_never_costs_the_chip_its_power(lif):
@@ -74,12 +74,13 @@ class Warming(Procedure):
 
 
 def test_a_row_taken_while_the_range_starved_the_chip_is_doubted():
-    (doubt,) = labsuite.run(Warming).doubts
-    assert (doubt.cause, doubt.rows) == ("overload", (1,))
+    doubts = labsuite.run(Warming).doubts
+    assert [(doubt.cause, doubt.rows) for doubt in doubts] == [("overload", (1,)), ("power_cycle", (1,))]
 
 
 def test_an_overload_that_the_procedure_expects_is_counted_and_not_doubted(lif):
     meter, doubts = lif.role(Ammeter, "supply"), []
+    lif.role(VoltageSource, "input").off()  # or it would feed the starved chip through its leaky pad
     meter.read_current()
     meter.doubt, meter.expects_overloads = lambda *doubt: doubts.append(doubt), True
     lif.simulation.circuit._leakage *= 1e6

@@ -79,6 +79,7 @@ class Rough(Keithley6487):
     def set_output(self, on):
         super().set_output(on)
         self.write(":CURR:RANG 2e-9;:CURR:RANG 2e-2")
+        self._select(self._range)  # so that it reads back as it should
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Literal
 
 from labsuite import Wave
 from labsuite_sim.circuit import Drive
+from labsuite_sim.device import KNOB
 from labsuite_sim.instruments.generated import GeneratedDrive, Tolerances
 from labsuite_sim.scpi.commands import ChannelSetting, Setting, command, lookups
 from labsuite_sim.scpi.device import ScpiDevice
@@ -82,6 +83,12 @@ class Agilent33500(ScpiDevice):
     def reset(self) -> None:
         super().reset()
         self._restarts, self._fired = {1: 0, 2: 0}, {1: False, 2: False}
+
+    def turn_knob(self) -> None:
+        for channel in (1, 2):
+            if self.enabled[channel]:
+                self.frequency[channel] *= KNOB
+        self.apply()
 
     def apply(self) -> None:
         for channel in (1, 2):

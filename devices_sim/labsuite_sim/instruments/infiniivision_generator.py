@@ -4,6 +4,7 @@ from typing import Literal
 
 from labsuite import Wave
 from labsuite_sim.circuit import Drive
+from labsuite_sim.device import KNOB
 from labsuite_sim.instruments.generated import GeneratedDrive, Tolerances
 from labsuite_sim.scpi.commands import Setting, command
 from labsuite_sim.scpi.device import ScpiDevice
@@ -41,6 +42,11 @@ class WaveGenerator(ScpiDevice):
         super().admit(header, suffixes)
         if header.nodes[0].names[0] == "WGEN" and not self._installed:
             raise ScpiError(-113)
+
+    def turn_knob(self) -> None:
+        if self.generating:
+            self.frequency *= KNOB
+            self.apply()
 
     def apply(self) -> None:
         super().apply()

@@ -3,6 +3,7 @@
 import statistics
 from typing import Any
 
+from labsuite_sim.instruments.panel_lock import PanelLock
 from labsuite_sim.instruments.smu.channel import NOT_A_NUMBER, Channel, SmuReading
 from labsuite_sim.instruments.smu.data_sheets import KEITHLEY_2400, Quantity
 from labsuite_sim.instruments.smu.scpi import (
@@ -36,7 +37,7 @@ class _Channel(Channel):
         side.sense_range = min(side.sense_range, self.fit(quantity, side.limit))
 
 
-class Keithley2400(SweptSmu):
+class Keithley2400(SweptSmu, PanelLock):
     """Its output drives `pin`. With `serial` it is on RS-232, where replies end in CR."""
 
     IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,SIMULATED,C32   Oct  4 2010 14:20:11/A02  /S/K"

@@ -72,6 +72,7 @@ class Keithley2600(ScpiDevice):
                 **dict.fromkeys(["clear", "settext", "setcursor", "sendkey"], _nothing),
                 **{name: Table(measure=Table(func=0), digits=5) for name in self.channels},
                 screen=0,
+                locallockout=0,
                 SMUA=0,
                 SMUB=1,
                 SMUA_SMUB=2,
@@ -119,6 +120,10 @@ class Keithley2600(ScpiDevice):
         if self.conditions:
             self.apply()
         super().advance()
+
+    def turn_knob(self) -> None:
+        for channel in () if self.names["display"]["locallockout"] else self.channels.values():
+            channel.turn_knob()
 
     def apply(self) -> None:
         for channel in self.channels.values():

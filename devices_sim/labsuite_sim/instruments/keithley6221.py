@@ -3,8 +3,9 @@
 import math
 
 from labsuite_sim.circuit import Drive
+from labsuite_sim.device import KNOB
+from labsuite_sim.instruments.panel_lock import PanelLock
 from labsuite_sim.scpi.commands import ChannelSetting, Setting, command
-from labsuite_sim.scpi.device import ScpiDevice
 from labsuite_sim.scpi.syntax import ScpiError, number
 from labsuite_sim.wiring import Wiring
 
@@ -27,7 +28,7 @@ _OVERRANGE = 1.05
 _IN_COMPLIANCE = 1 << 3
 
 
-class Keithley6221(ScpiDevice):
+class Keithley6221(PanelLock):
     """Drives a current into `pin`. `offset` is its error at every setting, up to 2 pA in a real one."""
 
     IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 6221,SIMULATED,D04  /700x "
@@ -57,6 +58,11 @@ class Keithley6221(ScpiDevice):
         if self.conditions:
             self.apply()
         super().advance()
+
+    def turn_knob(self) -> None:
+        if self.enabled and not self.keys_locked:
+            self.level *= KNOB
+            self.apply()
 
     def apply(self) -> None:
         if self.auto_range:

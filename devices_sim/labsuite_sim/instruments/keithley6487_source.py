@@ -3,8 +3,9 @@
 import math
 
 from labsuite_sim.circuit import Drive
+from labsuite_sim.device import KNOB
+from labsuite_sim.instruments.panel_lock import PanelLock
 from labsuite_sim.scpi.commands import Setting, command
-from labsuite_sim.scpi.device import ScpiDevice
 from labsuite_sim.scpi.syntax import ScpiError, number
 from labsuite_sim.seeds import seeded
 from labsuite_sim.wiring import Wiring
@@ -18,7 +19,7 @@ SOURCE = ":SOURce<1>:VOLTage"
 LEVEL = f"{SOURCE}[:LEVel][:IMMediate][:AMPLitude]"
 
 
-class VoltageSource6487(ScpiDevice):
+class VoltageSource6487(PanelLock):
     """The half of `Keithley6487` that drives the pin."""
 
     LATENCY = 2e-3
@@ -77,6 +78,11 @@ class VoltageSource6487(ScpiDevice):
         if self.conditions:
             self.apply()
         super().advance()
+
+    def turn_knob(self) -> None:
+        if self.enabled and not self.keys_locked:
+            self.level *= KNOB
+            self.apply()
 
     def apply(self) -> None:
         if self.blocked:

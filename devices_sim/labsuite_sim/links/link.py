@@ -139,6 +139,10 @@ class Link:
             self._armed.append(fault)
             return
         fault.struck = True
+        if fault.kind == "front_panel":
+            for link in [self] if fault.address else self.rack.links.values():
+                link.device.turn_knob()
+            return
         if fault.kind in CONDITIONS:
             for link in [self] if fault.address else self.rack.links.values():
                 link.device.advance()

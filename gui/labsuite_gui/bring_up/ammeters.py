@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from labsuite import Ammeter, Estimate
+from labsuite import Ammeter, Estimate, Procedure
 from labsuite.frontend import Bench
-from labsuite.toolkit import Meter, average, mean_of
+from labsuite.toolkit import Meter, average, first_look, mean_of
 from labsuite_gui.bring_up.outlets import Outlet, SourceOutlet
 
 
@@ -22,10 +22,11 @@ class Ammeters:
         self._meters: dict[str, Meter] = {}
         self.columns = [f"{name}_current" for name in self._players]
 
-    def configure(self, now: Callable[[], float]) -> None:
+    def configure(self, procedure: Procedure) -> None:
         for name, player in self._players.items():
-            self._meters[name] = Meter(self._bench.role(Ammeter, player), now, player)
+            self._meters[name] = Meter(self._bench.role(Ammeter, player), procedure.now, player)
             self._meters[name].configure_ammeter()
+        first_look(procedure, self._meters.values(), back_and_forth=True)
 
     def read(self, between: Callable[[], object]) -> dict[str, Estimate]:
         """Those whose source is on, by column."""

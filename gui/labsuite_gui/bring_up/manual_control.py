@@ -60,7 +60,7 @@ class ManualControl(Procedure):
         ]
 
     def startup(self) -> None:
-        self._ammeters.configure(self.now)
+        self._ammeters.configure(self)
         self._started = self._changed_at = self._last_row = self.now()
         self._watch: Watch | None = None
         self._spikes: SpikeScope | None = None

@@ -3,9 +3,26 @@
 import re
 from typing import Self
 
-from labsuite import Choice, Figure, Flag, InputError, Integer, Plot, Points, Quantities, Quantity, Text
-from labsuite.toolkit import highest, lowest, spaced
+from labsuite import (
+    Ammeter,
+    Choice,
+    Figure,
+    Flag,
+    InputError,
+    Integer,
+    Plot,
+    Points,
+    Quantities,
+    Quantity,
+    Text,
+)
+from labsuite.toolkit import first_look, highest, lowest, spaced
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names, label, quantity
+
+#: A first look needs only the size of a current, so it waits no more seconds than this.
+_LONGEST_LOOK = 1.0
+#: The units of the settings that get a first look. A temperature, for example, would take too long.
+_FOLLOWS_AT_ONCE = ("V", "A", "Hz")
 
 
 class Sweep(General):
@@ -65,6 +82,18 @@ class Sweep(General):
 
     def startup(self) -> None:
         self.power_up(self._held, {self._stepped: self._values})
+        first_look(
+            self,
+            self._ammeters(),
+            self._stepped.set,
+            self._values if self._stepped.unit in _FOLLOWS_AT_ONCE else (),
+            wait=min(self.settle, _LONGEST_LOOK),
+            back_and_forth=self.back or self.is_nested,
+        )
+
+    def _ammeters(self) -> list[Ammeter]:
+        names = (each.column.removesuffix("_read").removesuffix("_current") for each in self._readings)
+        return [self.bench.role(Ammeter, name) for name in names if self.bench.plays(Ammeter, name)]
 
     def execute(self) -> None:
         for value in self.steps(self._values):

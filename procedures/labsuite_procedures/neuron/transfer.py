@@ -22,6 +22,7 @@ from labsuite.toolkit import (
     ScopePlan,
     SupplySetup,
     column,
+    first_look,
     format_quantity,
     highest,
     lowest,
@@ -81,9 +82,18 @@ class Transfer(Procedure):
         self._pulses.allow_above_supply(self.input_above_supply)  # other points were checked since `check`
         supply, points = self.power.connect(nplc=self.output.nplc), []
         supply.on(self.power.supply_voltage, [self.power.supply_voltage])
-        self._pulses.play(Wave("dc", self._waves[0].frequency, self.rest_level, self.rest_level))
+        self._pulses.play(rest := Wave("dc", self._waves[0].frequency, self.rest_level, self.rest_level))
         neuron = self.output.watch(supply, plan=ScopePlan(self.spikes))
         neuron.scope.stays_quiet(0.02)  # a silent output shows which way its spikes will point
+        meters = [supply.meter] if supply.has_meter else []
+        if first_look(
+            self,
+            meters,
+            lambda hertz: self._pulses.play(self._wave(hertz)),
+            self.input_frequencies,
+            wait=self.output.dwell,
+        ):
+            self._pulses.play(rest)  # a neuron with hysteresis must start from silence
         for wave in self.steps(self._waves):
             self._pulses.play(wave)
             point, pulses = neuron.measure_settled(), self._pulses.estimate("frequency", wave.frequency)

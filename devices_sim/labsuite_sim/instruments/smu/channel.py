@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from labsuite_sim.circuit import Drive
-from labsuite_sim.device import Device
+from labsuite_sim.device import KNOB, Device
 from labsuite_sim.instruments.smu.data_sheets import DataSheet, Quantity
 from labsuite_sim.scpi.syntax import ScpiError
 from labsuite_sim.seeds import seeded
@@ -142,6 +142,11 @@ class Channel:
             voltage = self.function == "voltage"
             volts = side.level if voltage else self.wiring.delivered(self.pin, now, now).voltage
             self.wiring.transient(self.pin, volts + math.copysign(self.sheet.overshoot, volts))
+
+    def turn_knob(self) -> None:
+        if self.on:
+            self.sides[self.function].level *= KNOB
+            self.apply()
 
     def in_compliance(self) -> bool:
         now = self.device.clock.now()

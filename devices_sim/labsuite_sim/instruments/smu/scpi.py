@@ -145,6 +145,10 @@ class ScpiSmu(ScpiDevice):
             self.apply()
         super().advance()
 
+    def turn_knob(self) -> None:
+        for channel in () if getattr(self, "keys_locked", False) else self.channels.values():
+            channel.turn_knob()
+
     def apply(self) -> None:
         for channel in self.channels.values():
             channel.apply()

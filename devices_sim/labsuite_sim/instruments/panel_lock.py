@@ -1,0 +1,23 @@
+"""The lock of an older Keithley's front panel, whose commands exist only on RS-232."""
+
+from labsuite_sim.scpi.commands import command
+from labsuite_sim.scpi.device import ScpiDevice
+from labsuite_sim.scpi.syntax import ScpiError
+
+
+class PanelLock(ScpiDevice):
+    keys_locked = False
+
+    def power_on(self) -> None:
+        self.keys_locked = False
+        super().power_on()
+
+    @command(":SYSTem:RWLock")
+    def lock_keys(self, locked: bool = True) -> None:
+        if not self.serial:
+            raise ScpiError(-221)
+        self.keys_locked = locked
+
+    @command(":SYSTem:LOCal")
+    def go_to_local(self) -> None:
+        self.lock_keys(False)
