@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+from labsuite.bench.output import Output
 from labsuite.bench.power import Power, PowerOwner
+from labsuite.bench.properties import Properties
 from labsuite.bench.sources import Source
 from labsuite.errors import BenchError, UnsafeError, describe
 from labsuite.instruments.clock import CHECK_INTERVAL
@@ -43,7 +45,17 @@ class Watch:
 
     def ask_guardian(self) -> None:
         if self._bench.guardian and not self.failure and (failure := self._bench.guardian.failure()):
+            self.failure = failure
+            # A ramp down from the levels last sent would first raise what the guardian has lowered.
+            for output in self._outputs_on():
+                if isinstance(output, Properties):
+                    with self._bench.clock.shielded():
+                        for level in list(output._levels):
+                            output._take_over(level)
             self._fail(failure)
+
+    def _outputs_on(self) -> list[Output]:
+        return [output for outputs in self._power.outputs.values() for output in outputs if output._on]
 
     def check_if_due(self, seconds_left: float = _ROOM) -> None:
         self.ask_guardian()
@@ -54,11 +66,10 @@ class Watch:
     def check(self) -> None:
         """Ask each source whether it is still on. `Driver.verify` would not do: it may change a range."""
         self._checked_at = time.monotonic()
-        outputs = [output for outputs in self._power.outputs.values() for output in outputs]
         try:
             with self._bench.clock.shielded(), self.around_check():
-                for output in outputs:
-                    if isinstance(output, Source) and output._on and not self.failure:
+                for output in self._outputs_on():
+                    if isinstance(output, Source) and not self.failure:
                         _check_source(output)
         except Exception as error:
             self.ask_guardian()  # whose rescue would be the cause

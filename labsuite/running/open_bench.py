@@ -19,7 +19,7 @@ from labsuite.bench.bench import Bench
 from labsuite.bench.generator import Generator
 from labsuite.bench.properties import Properties
 from labsuite.bench.sources import Source
-from labsuite.errors import InputError, UnsafeError
+from labsuite.errors import InputError, UnsafeError, describe
 from labsuite.instruments.roles import Ammeter, Oscilloscope, Probe, Trigger, Wave
 from labsuite.measuring.first_look import first_look
 from labsuite.measuring.scope_scaling import capture_scaled
@@ -101,7 +101,9 @@ class _HeldOpen(Runner):
                 _open.remove(self)
         if (failure := self.error) and (not error or isinstance(failure, UnsafeError)):
             failure.add_note(f"What was measured is in {self.result.path}")
-            raise failure
+            if not self.lost:
+                raise failure
+            log.error("%s", describe(failure))  # no caller is there to see it raised
 
     def lose(self) -> None:
         """Python may collect the handle on any thread, even on one that closing the bench must wait for."""

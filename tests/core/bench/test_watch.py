@@ -164,3 +164,17 @@ def test_an_idle_notebook_is_checked_and_must_open_the_bench_again(often):
     with pytest.raises(BenchError, match=DROPPED):
         bench.close()
     assert (bench.run.status, bench.run.row_count, fakes.outputs_on()) == ("failed", 2, [])
+
+
+def test_a_program_that_wakes_up_does_not_raise_a_level_that_the_guardian_has_lowered():
+    with (
+        pytest.raises(BenchError, match="took over"),
+        labsuite.open_bench(fakes.write_bench(fakes.PLAIN)) as bench,
+    ):
+        bench.set("meter.source_voltage", 1)
+        fakes.Plain("").source_voltage = 0
+        sent = len(fakes.commands())
+        bench._bench.guardian._failure = BenchError("the guardian took over")
+        bench.read("meter.reading")
+    assert {value for _, _, value in fakes.commands()[sent:]} == {0}
+    assert bench.run.row_count == 1
