@@ -14,6 +14,7 @@ import typer
 from labsuite.cli import options
 from labsuite.cli.console import JsonFlag, console, print_json, say, table
 from labsuite.errors import InputError, LabsuiteError
+from labsuite.running.terminal import unblocked_output
 
 if TYPE_CHECKING:
     from labsuite.campaign.schedule import CampaignRequest
@@ -88,6 +89,7 @@ def _tune_python() -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@unblocked_output()
 def _run(request: "CampaignRequest", out: Path, resume: bool, junit: Path | None, as_json: bool) -> int:
     from labsuite.campaign.processes import end_unused_worker
     from labsuite.campaign.runner import CampaignRunner

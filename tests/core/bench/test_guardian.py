@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 import subprocess
@@ -41,8 +42,7 @@ class Busy(fakes.SupplyAndInput):
 class Stuck(fakes.SupplyAndInput):
     def execute(self):
         fakes.Path("running").touch()
-        while fakes.outputs_on():
-            ctypes.PyDLL(None).sleep(9)
+        ctypes.PyDLL(None).sleep(20)
         super().execute()
 
 class Plain(labsuite.Procedure):
@@ -210,16 +210,20 @@ def test_a_frozen_program_is_ended_if_it_holds_a_link_that_serves_only_one():
 @pytest.mark.parametrize(("name", "status", "rows"), [("Busy", "finished", 1), ("Stuck", "failed", 0)])
 def test_a_call_that_hangs_is_a_freeze_and_one_that_works_is_not(request, name, status, rows):
     if not request.config.getoption("--full"):
-        pytest.skip("it waits for a quarter of a minute; use --full")
+        pytest.skip("it waits for 20 s; use --full")
     start(name).wait()
     run = labsuite.load("run.h5")
     assert (run.status, run.row_count, outputs_on()) == (status, rows, [])
 
 
-@pytest.mark.parametrize(("busy", "seconds"), [(False, 4), (True, 60)])
-def test_a_silent_program_gets_longer_while_it_works(monkeypatch, busy, seconds):
+@pytest.mark.parametrize(
+    ("share_of_a_core", "waiting", "seconds"),
+    [(0, False, 4), (0.03, False, 4), (0.3, False, 60), (0, True, 60)],
+)
+def test_a_silent_program_gets_longer_while_it_works(monkeypatch, share_of_a_core, waiting, seconds):
+    work = itertools.count(0, share_of_a_core)
+    monkeypatch.setattr(FreezeDetector, "_state", lambda self: (next(work), waiting))
     detector = FreezeDetector(os.getpid())
-    monkeypatch.setattr(detector, "_is_busy", lambda: busy)
     assert [detector.is_frozen(1) for _ in range(seconds)] == [False] * (seconds - 1) + [True]
     detector.heard()
     assert not detector.is_frozen(1)

@@ -96,3 +96,17 @@ def test_a_closed_terminal_is_an_abort_and_not_a_failed_chip(name):
         process.send_signal(signal.SIGHUP)
     assert process.wait(90) == 130
     assert (labsuite.load("run.h5").status, fakes.outputs_on()) == ("aborted", [])
+
+
+def test_a_campaign_goes_on_to_its_report_while_the_terminal_is_stalled():
+    Path("plan.toml").write_text('chips = 2\n[[steps]]\nprocedure = "generic.sweep"\n')
+    window, terminal = os.openpty()
+    termios.tcflow(terminal, termios.TCOOFF)
+    command = ["campaign", "plan.toml", "--out", "out", "--junit", "junit.xml", "--jobs", "1"]
+    process = subprocess.Popen([sys.executable, "-m", "labsuite", *command], stdout=terminal, stderr=terminal)
+    try:
+        wait_until(Path("junit.xml").exists)
+    finally:
+        os.close(window)
+        os.close(terminal)
+    assert process.wait(90) == 0
