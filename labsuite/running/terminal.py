@@ -7,6 +7,7 @@ import os
 import stat
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -57,7 +58,9 @@ class _Backlog:
                 raw, data = self._items[0]
             with suppress(OSError, ValueError):  # the terminal is closed, and nobody would read it
                 while data:
-                    data = data[raw.write(data) or 0 :]
+                    if (written := raw.write(data)) is None:  # a stream that never blocks is full
+                        time.sleep(_PATIENCE)
+                    data = data[written or 0 :]
             with self._changed:
                 self._size -= len(self._items.popleft()[1])
                 self._changed.notify_all()
