@@ -162,6 +162,10 @@ class Output(ABC):
                     *(format_quantity(each, "s", digits=2) for each in (top, whole)),
                 )
 
+    def _not_a_pulse(self) -> None:
+        """The present level was visited to look at the chip, so leaving it soon is no cause for a warning."""
+        self._last_moves.clear()
+
     def _ramp(self, start: float, target: float, limit: Limit, apply: Callable[[float], None]) -> None:
         move = target - start
         step = self._largest_step(limit, move)

@@ -1,5 +1,6 @@
 """Chooses the ammeters' ranges before a sweep, so that none has to cut the chip's power during it."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
@@ -41,8 +42,13 @@ def first_look(
     reserves = [0.0] * len(meters)
     if later:
 
-        def read_at(level: float) -> list[Estimate]:
+        def leave_for(level: float) -> None:
+            for output in itertools.chain(*procedure.bench.power.outputs.values()):
+                output._not_a_pulse()
             step(level)
+
+        def read_at(level: float) -> list[Estimate]:
+            leave_for(level)
             procedure.sleep(wait)
             return [meter.read_current() for meter in meters]
 
@@ -51,7 +57,7 @@ def first_look(
             reserves = _look(meters, read_at, [*later, levels[0]], returns=returns)
         except ChipError:  # a source is in compliance at one end, and the points before it are still of use
             reserves = [_ANY_CURRENT] * len(meters)
-            step(levels[0])
+            leave_for(levels[0])
     for meter, reserve in zip(meters, reserves, strict=True):
         meter.reserve_range(reserve, growing=back_and_forth)
     return bool(later)

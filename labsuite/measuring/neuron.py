@@ -122,6 +122,7 @@ class Neuron:
     def set_input(self, level: float) -> None:
         if self._input is None:
             raise TypeError("this neuron is watched without an input source")
+        self._input.source._not_a_pulse()
         self._input.source.set(level)
 
     def measure_settled(self) -> OperatingPoint:

@@ -15,6 +15,7 @@ from labsuite.instruments.abilities import (
     CountsOverloads,
     IgnoresEvents,
     KeepsRange,
+    ReservesRange,
     ToleratesCompliance,
 )
 from labsuite.instruments.roles import SourceDriver, Wave, lacking
@@ -41,7 +42,7 @@ def check_abilities(driver: Any, wiring: Any) -> None:
         )
     sources = driver.sources if isinstance(driver, SourceDriver) else None
     # The current of a current source is set, so no load can change its range.
-    if isinstance(driver, KeepsRange | CountsOverloads) and sources != "current":
+    if isinstance(driver, KeepsRange | ReservesRange | CountsOverloads) and sources != "current":
         _check_ranging(driver, wiring)
     if isinstance(driver, ToleratesCompliance) and sources == "current":
         _check_compliance(driver, wiring)
@@ -94,6 +95,10 @@ def _check_ranging(meter: Any, wiring: Any) -> None:
                     not any(rise()), f"after `keep_range({least:g})` the range was too low for {large:g} A"
                 )
             meter.keep_range(0.0)
+        if isinstance(meter, ReservesRange):
+            meter.reserve_range(large)
+            require(not rise()[0], f"after `reserve_range({large:g})` that current took a power cycle")
+            meter.reserve_range(0.0)
         if counts:
             for expected in (False, True):
                 with patch.object(meter, "expects_overloads", expected):

@@ -46,6 +46,7 @@ def sets_the_flag_late(self):
     [
         (Keithley6487, {"keep_range": lambda self, least: None}, r"after `keep_range\(1.25e-05\)`"),
         (Keithley6487, {"keep_range": keeps_only_finite}, r"after `keep_range\(inf\)`"),
+        (Keithley6487, {"reserve_range": lambda self, largest: True}, "after `reserve_range"),
         (Keithley6487, {"overloads": stuck_at(0)}, "was not counted"),
         (Keithley6487, {"read_current": counts_every_reading}, "grew while the current was steady"),
         (Keithley6487, {"expects_overloads": stuck_at(True)}, "raised no doubt"),

@@ -73,6 +73,7 @@ def test_a_rising_current_does_not_cost_the_neuron_its_power(procedure, paramete
     result, count = run(procedure, parameters)
     assert count == 1
     assert not {doubt.cause for doubt in result.doubts} & {"power_cycle", "overload", "coarse_range"}
+    assert not [message for message in result.log if "a pulse" in message.text]
 
 
 @pytest.mark.parametrize("driver", ["keithley6487", "keithley2450", "keithley2600", "keysight_b2900"])
