@@ -168,6 +168,11 @@ class Keithley6487(RangedAmmeter, Instrument):
         self._check_source(*self.query(_SOURCE_STATE, partial(parse_numbers, count=2)))
 
     def verify(self) -> None:
+        self.verify_at_rest()
+        if self._turned_on:
+            self._verify_range()
+
+    def verify_at_rest(self) -> None:
         on, blocked, condition, scale, auto, nplc, level, limit, volts = self.query(
             f"{_SOURCE_STATE};:STAT:MEAS:COND?;{_SETTINGS}", partial(parse_numbers, count=9), repeat=True
         )
@@ -187,8 +192,6 @@ class Keithley6487(RangedAmmeter, Instrument):
             )
         if self._turned_on and int(condition) & _IN_COMPLIANCE:
             raise self._compliance_error()
-        if self._turned_on:
-            self._verify_range()
 
     def configure_ammeter(self, *, nplc: float = 1.0, full_scale: float | None = None) -> None:
         _check_nplc(nplc)

@@ -176,10 +176,16 @@ class Smu(RangedSource, RangedAmmeter):
         return bool(self._get("limited")[0])
 
     def verify(self) -> None:
+        if self._is_held_back():
+            self._found_overloaded()
+
+    def verify_at_rest(self) -> None:
+        self._is_held_back()
+
+    def _is_held_back(self) -> bool:
         limited, *state = self._get("limited", *self._state)
         self.refuse_if_restarted()
-        if self._turned_on and self._outgrew(state, limited):
-            self._found_overloaded()
+        return self._turned_on and self._outgrew(state, limited)
 
     @property
     def _function(self) -> object:

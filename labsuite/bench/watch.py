@@ -10,7 +10,7 @@ from labsuite.bench.output import Output
 from labsuite.bench.power import Power, PowerOwner
 from labsuite.bench.properties import Properties
 from labsuite.bench.sources import Source
-from labsuite.errors import BenchError, UnsafeError, describe
+from labsuite.errors import BenchError, ChipError, UnsafeError, describe
 from labsuite.instruments.clock import CHECK_INTERVAL
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,8 @@ class Watch:
         #: Another thread that holds it may use the instruments during `in_background`.
         self.in_use = threading.RLock()
         self._checked_at = time.monotonic()
+        #: Each source's count of exchanges at the last check.
+        self._exchanges: dict[Source, int] = {}
         self._thread = threading.get_ident()
 
     def start(self) -> None:
@@ -64,17 +66,36 @@ class Watch:
             self.check()
 
     def check(self) -> None:
-        """Ask each source whether it is still on. `Driver.verify` would not do: it may change a range."""
+        """Ask whether each source still drives the chip. `Driver.verify` is not used: it may measure."""
         self._checked_at = time.monotonic()
         try:
             with self._bench.clock.shielded(), self.around_check():
                 for output in self._outputs_on():
                     if isinstance(output, Source) and not self.failure:
-                        _check_source(output)
+                        self._check_source(output)
         except Exception as error:
             self.ask_guardian()  # whose rescue would be the cause
             if not self.failure:
                 self._fail(error)
+
+    def _check_source(self, source: Source) -> None:
+        driver = source._station.driver
+        exchanges = driver.exchanges
+        if not driver.get_output():
+            raise BenchError(
+                f"{source._name}: the output turned off during a wait; "
+                "check the interlock and the front panel"
+            )
+        if self._exchanges.get(source, 0) != exchanges:  # it may be in the middle of a change
+            self._exchanges[source] = exchanges
+            self._checked_at = time.monotonic() - CHECK_INTERVAL / 2
+        else:
+            try:
+                driver.verify_at_rest()
+            except ChipError:  # compliance may pass, but no pin may be driven while the supply is in it
+                if source is self._power.rails.supply and len(self._outputs_on()) > 1:
+                    raise
+        driver.exchanges = exchanges  # nothing was set or measured, so the next row needs no more checks
 
     def _fail(self, failure: Exception) -> None:
         self.failure = failure
@@ -102,13 +123,3 @@ class Watch:
         finally:
             over.set()
             thread.join()
-
-
-def _check_source(source: Source) -> None:
-    driver = source._station.driver
-    exchanges = driver.exchanges
-    if not driver.get_output():
-        raise BenchError(
-            f"{source._name}: the output turned off during a wait; check the interlock and the front panel"
-        )
-    driver.exchanges = exchanges  # nothing was set or measured, so the next row needs no more checks for it

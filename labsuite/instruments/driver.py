@@ -85,6 +85,9 @@ class Driver:
     def verify(self) -> None:
         """Raise if the instrument no longer does what it was told, as after a restart."""
 
+    def verify_at_rest(self) -> None:
+        """For a source during a long wait: the part of `verify` that measures nothing and changes nothing."""
+
     def make_safe(self) -> None:
         """Stop whatever else drives the chip. Called after the outputs are off, and even if that failed."""
 

@@ -155,7 +155,8 @@ class OpenBench:
         if self._runner._stopped:
             self.close()
             raise KeyboardInterrupt
-        first_look(self._procedure, self._ammeters(self._procedure.currents), back_and_forth=True)
+        with self._bench.watch.in_use:
+            first_look(self._procedure, self._ammeters(self._procedure.currents), back_and_forth=True)
 
     @property
     def run(self) -> Run | None:

@@ -25,10 +25,10 @@ def often(monkeypatch):
     monkeypatch.setattr("labsuite.bench.watch._LONGEST_DELAY", 0.05)
 
 
-def drop_supply(simulation):
+def drop_supply(simulation, command=b":SOUR:VOLT:STAT 0"):
     device = simulation.devices[tomllib.loads(simulation.BENCH_FILE)["instruments"]["supply"]["address"]]
     with simulation._rack.lock:
-        device.receive(b":SOUR:VOLT:STAT 0\n")
+        device.receive(command + b"\n")
     assert simulation.outputs_on()
 
 
@@ -71,7 +71,16 @@ def test_a_long_wait_or_scope_record_ends_the_run_at_once(wait):
     assert not runner.bench.simulation.outputs_on()
 
 
-def test_a_drop_in_the_middle_of_a_wait_is_found_within_five_seconds(monkeypatch):
+@pytest.mark.parametrize(
+    ("drop", "error"),
+    [
+        (drop_supply, DROPPED),
+        (lambda simulation: drop_supply(simulation, b":SOUR:VOLT 0"), "level was set to 250 mV and is now 0"),
+        (lambda simulation: simulation.inject("compliance"), "is in compliance"),
+        (lambda simulation: simulation.inject("reset"), "has restarted"),
+    ],
+)
+def test_a_drop_in_the_middle_of_a_wait_is_found_within_five_seconds(monkeypatch, drop, error):
     monkeypatch.setattr("time.sleep", lambda seconds: None)
 
     class Later(Waits):
@@ -80,12 +89,13 @@ def test_a_drop_in_the_middle_of_a_wait_is_found_within_five_seconds(monkeypatch
                 plain(seconds)
                 if runner.clock.now() > 100 and not dropped:
                     dropped.append(runner.clock.now())
-                    drop_supply(self.bench.simulation)
+                    drop(self.bench.simulation)
 
             runner.clock._wait = wait
 
     dropped, runner = [], Runner(Request(Later, speed=1.0))
-    assert runner.run().error.startswith(DROPPED)
+    assert error in runner.run().error
+    assert not runner.bench.simulation.outputs_on()
     assert 0 < runner.clock.now() - dropped[0] < 5
 
 
