@@ -11,6 +11,8 @@ from functools import partial
 from typing import TypeVar
 
 Made = TypeVar("Made")
+#: The seconds that a thread may need to end, on a busy computer.
+_LAST_STEPS = 0.5
 
 
 def results_of(jobs: Sequence[Callable[[], Made]], processes: int) -> list[Made]:
@@ -28,13 +30,22 @@ def results_of(jobs: Sequence[Callable[[], Made]], processes: int) -> list[Made]
     return [made[index] for index in range(len(jobs))]
 
 
+def _ends_soon(thread: threading.Thread) -> bool:
+    """A progress bar tells its thread to end, but does not wait for that."""
+    with suppress(RuntimeError):  # a thread that Python did not start cannot be joined
+        thread.join(_LAST_STEPS)
+    return not thread.is_alive()
+
+
 @contextmanager
 def _in_a_copy(work: Callable[[], Made]) -> Iterator[Callable[[], Made]]:
     """Gives a function that waits for the result. If the copy fails, that does the work, or raises, here."""
     # Only Linux forks safely, and a lock that another thread holds would stay locked in the copy.
     # The terminal's relay knows when it is in a copy, and then takes no lock.
-    threads = [each for each in threading.enumerate() if each.name != "terminal"]
-    if sys.platform != "linux" or len(threads) > 1:
+    others = {each for each in threading.enumerate() if each.name != "terminal"} - {
+        threading.current_thread()
+    }
+    if sys.platform != "linux" or not all(map(_ends_soon, others)):
         yield work
         return
     reading, writing = os.pipe()
