@@ -25,6 +25,7 @@ _RANGES = {
 #: over the whole range and for a change of range, and in proportion for less. Small ones are left out.
 _OVERSHOOT, _LEAST_OVERSHOOT = 2.0, 0.1
 _OVERRANGE = 1.05
+_KNOB_STEPS = 4
 _IN_COMPLIANCE = 1 << 3
 
 
@@ -60,8 +61,9 @@ class Keithley6221(PanelLock):
         super().advance()
 
     def turn_knob(self) -> None:
-        if self.enabled and not self.keys_locked:
-            self.level *= KNOB
+        """A knob turns in small steps, which do not overshoot."""
+        for _ in range(_KNOB_STEPS if self.enabled and not self.keys_locked else 0):
+            self.level *= KNOB ** (1 / _KNOB_STEPS)
             self.apply()
 
     def apply(self) -> None:
