@@ -47,6 +47,7 @@ from .measuring.baseline import BaselineSetup as BaselineSetup
 from .measuring.channels import Channels as Channels
 from .measuring.drift import DriftCheck as DriftCheck
 from .measuring.first_look import first_look as first_look
+from .measuring.first_look import hold_one_range as hold_one_range
 from .measuring.hum import Interference as Interference
 from .measuring.hum import mains_harmonic as mains_harmonic
 from .measuring.mean_rate import Rate as Rate

@@ -1,9 +1,10 @@
-"""Chooses the ammeters' ranges before a sweep, so that none has to cut the chip's power during it."""
+"""Chooses ranges before a sweep, so that no change of range has to interrupt it."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
+from labsuite.bench.sources import Source
 from labsuite.errors import ChipError
 from labsuite.instruments.abilities import ReservesRange
 from labsuite.measuring.meter import Meter
@@ -16,6 +17,17 @@ _MOST_LOOKS = 3
 _BOUND = 2.0
 #: Amperes. An ammeter that reserves this much stays on its range.
 _ANY_CURRENT = 1e3
+#: A source keeps one range for levels that differ by at most this factor. It would be too coarse for more.
+_ONE_RANGE = 100
+
+
+def hold_one_range(source: Source, levels: Sequence[float], *, also: float = 0.0) -> bool:
+    """Let a source that is off keep one range for `levels` and `also`. False means too coarse."""
+    if sizes := [abs(each) for each in levels if each]:
+        if max(sizes) > _ONE_RANGE * min(sizes):
+            return False
+        source.hold_range([also, *levels])
+    return True
 
 
 def first_look(

@@ -7,12 +7,10 @@ from labsuite.bench.sources import Source
 from labsuite.errors import InputError
 from labsuite.instruments.abilities import ToleratesCompliance
 from labsuite.measuring.contact import check_contact, confirm_contact
+from labsuite.measuring.first_look import hold_one_range
 from labsuite.measuring.meter import Meter
 from labsuite.measuring.setup import Host
 from labsuite.values.estimate import Estimate
-
-#: A source keeps one range for levels that differ by at most this factor. It would be too coarse for more.
-_ONE_RANGE = 100
 
 
 class Pin:
@@ -37,8 +35,7 @@ class Pin:
 
     def on(self, level: float, levels: Sequence[float] = ()) -> None:
         """Turn on at `level`. The source keeps one range for the `levels` to come, if that is fine enough."""
-        if (sizes := [abs(each) for each in levels if each]) and max(sizes) <= _ONE_RANGE * min(sizes):
-            self.source.hold_range([level, *levels])
+        hold_one_range(self.source, levels, also=level)
         bench = self._procedure.bench
         if self.source.unit == "A" and bench.plays(ToleratesCompliance, self._name):
             # A neuron that is stuck takes no more current. That is a result, and no fault of the bench.

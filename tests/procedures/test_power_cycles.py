@@ -148,3 +148,15 @@ def test_by_hand_it_keeps_the_range_of_a_first_look_or_of_its_highest_reading(on
             assert abs(reading.value - diode(volts)) < 3 * reading.uncertainty + 0.005 * diode(volts)
     assert (power_ups(inner), bench.run.doubts) == (1, [])
     assert sum("allow_power_cycles" in str(line) for line in bench.run.log) == 1
+
+
+@pytest.mark.parametrize(("start", "whole"), [("1 nA", True), ("10 pA", False)])
+def test_a_loop_of_currents_does_not_pass_through_zero_or_says_that_it_does(start, whole):
+    sweep = {"source": "bias", "hold": "supply=0.8", "read": "supply.current", "voltage_compliance": 0.8}
+    loop = {"values": f"{start}, 8 nA", "back": True}
+    runner = Runner(Request("generic.sweep", sweep | loop, bench="raf"))
+    result = runner.run()
+    states = [drive.on for pin, drive in runner.bench.simulation.wiring.history if pin == "bias"]
+    assert result.status == "finished"
+    assert (sum(before and not after for before, after in pairwise(states)) == 1) == whole
+    assert any("passes through zero" in message.text for message in result.log) != whole

@@ -6,6 +6,7 @@ from typing import Self
 from labsuite import (
     Ammeter,
     Choice,
+    CurrentSource,
     Figure,
     Flag,
     InputError,
@@ -16,7 +17,7 @@ from labsuite import (
     Quantity,
     Text,
 )
-from labsuite.toolkit import first_look, highest, lowest, spaced
+from labsuite.toolkit import first_look, highest, hold_one_range, lowest, spaced
 from labsuite_procedures.generic.base import HOLD_HELP, READ_HELP, General, Names, label, quantity
 
 #: A first look needs only the size of a current, so it waits no more seconds than this.
@@ -81,6 +82,8 @@ class Sweep(General):
         return (self._stepped, set(self._held)) == (previous._stepped, set(previous._held))
 
     def startup(self) -> None:
+        if isinstance(source := self._stepped.guard, CurrentSource) and not source.is_on:
+            self._hold_range(source)
         self.power_up(self._held, {self._stepped: self._values})
         first_look(
             self,
@@ -90,6 +93,17 @@ class Sweep(General):
             wait=min(self.settle, _LONGEST_LOOK),
             back_and_forth=self.back or self.is_nested,
         )
+
+    def _hold_range(self, source: CurrentSource) -> None:
+        """A current source passes through zero to change its range, which would erase hysteresis."""
+        if not self.back or self.bench.file.allow_power_cycles:
+            return
+        if not hold_one_range(source, self._values):
+            self.log.warning(
+                "These currents are too far apart for one range, so %s passes through zero on its way, "
+                "which may hide hysteresis. Sweep two decades at most",
+                self._stepped.instrument,
+            )
 
     def _ammeters(self) -> list[Ammeter]:
         names = (each.column.removesuffix("_read").removesuffix("_current") for each in self._readings)
