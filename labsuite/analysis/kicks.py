@@ -8,7 +8,8 @@ import numpy as np
 from labsuite.analysis import noise
 from labsuite.analysis.ringdown import Ringdown, fit_ringdown
 from labsuite.analysis.turns import find_turns, some
-from labsuite.values.measured import Array, Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Waveform
 
 MOST_FITS = 24
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from labsuite.analysis.spikes import Spikes
 from labsuite.analysis.turns import Indices
-from labsuite.values.measured import Array, Estimate
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array
 from labsuite.values.units import format_quantity
 
 Name = Literal["silent", "stuck", "tonic", "adapting", "bursting", "irregular"]

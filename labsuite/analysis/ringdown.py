@@ -9,7 +9,8 @@ from scipy.fft import next_fast_len, rfft
 from scipy.optimize import leastsq
 
 from labsuite.analysis.fitting import point_weights
-from labsuite.values.measured import Array, Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Waveform
 
 Kind = Literal["ringing", "undamped", "overdamped", "clipped", "flat", "poor"]
 

@@ -16,7 +16,8 @@ from labsuite.analysis import noise, peaks
 from labsuite.analysis.shapes import Humps, Shapes, is_step_response, measure
 from labsuite.analysis.turns import Indices, Turns, find_turns, turns_across
 from labsuite.errors import InputError
-from labsuite.values.measured import Array, Estimate
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array
 
 Polarity = Literal["up", "down"]
 

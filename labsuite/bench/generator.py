@@ -8,7 +8,7 @@ from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError
 from labsuite.instruments.abilities import ChecksWaves
 from labsuite.instruments.roles import GeneratorDriver, Wave
-from labsuite.values.measured import Estimate
+from labsuite.values.estimate import Estimate
 from labsuite.values.units import format_quantity
 
 

@@ -10,8 +10,8 @@ from labsuite.bench.rails import Rails
 from labsuite.bench.station import Station
 from labsuite.errors import InputError, NoAnswerError
 from labsuite.instruments.clock import Clock
+from labsuite.values.estimate import Estimate
 from labsuite.values.limits import Limit
-from labsuite.values.measured import Estimate
 from labsuite.values.units import format_quantity, parse_quantity
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from labsuite.bench.output import Output, Supervisor
 from labsuite.bench.station import Station
 from labsuite.errors import BenchError, InputError, LimitError
 from labsuite.instruments.roles import SourceDriver
+from labsuite.values.estimate import Estimate
 from labsuite.values.limits import Limit
-from labsuite.values.measured import Estimate
 from labsuite.values.units import format_quantity
 
 

@@ -16,7 +16,8 @@ from labsuite.calibration.search import Search
 from labsuite.errors import InputError, unknown
 from labsuite.running.request import Request
 from labsuite.store.reader import Run
-from labsuite.values.measured import Array, Doubt, Estimate
+from labsuite.values.estimate import Doubt, Estimate
+from labsuite.values.measured import Array
 from labsuite.values.parameters import Quantity, resolve
 
 #: How many benches with other calibration errors show what those do to the fit.

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from labsuite.values.measured import Array, Doubt
+from labsuite.values.estimate import Doubt
+from labsuite.values.measured import Array
 
 
 def relative_uncertainties(

@@ -10,7 +10,8 @@ from labsuite.analysis.patterns import Pattern, firing_pattern, is_stuck
 from labsuite.analysis.ringdown import Ringdown, fit_ringdown
 from labsuite.analysis.spikes import Polarity, Spikes, find_spikes
 from labsuite.captures.channel import Channel
-from labsuite.values.measured import Array, Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Waveform
 from labsuite.values.units import format_quantity
 
 MAINS = (50.0, 60.0)

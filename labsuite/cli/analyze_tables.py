@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from labsuite.captures.reading import AnalyzedFile, Finding
 from labsuite.captures.series import Setting
 from labsuite.cli.console import console, say, table
-from labsuite.values.measured import Estimate
+from labsuite.values.estimate import Estimate
 from labsuite.values.units import format_quantity
 
 #: A longer table would push its own heading out of the terminal's history.

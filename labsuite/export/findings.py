@@ -6,7 +6,7 @@ from pathlib import Path
 from labsuite.analysis.patterns import Pattern
 from labsuite.captures.reading import AnalyzedFile, Finding
 from labsuite.captures.series import Setting
-from labsuite.values.measured import Estimate
+from labsuite.values.estimate import Estimate
 
 #: The figures of a pattern that are estimates, with their units.
 RATES = {

@@ -20,7 +20,8 @@ from labsuite.running.procedure import Procedure
 from labsuite.running.request import Request
 from labsuite.running.runner import Runner
 from labsuite.store.reader import Run
-from labsuite.values.measured import Estimate, Events, Fit, Points
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Events, Fit, Points
 from labsuite.values.presentation import Figure, Plot, Traces, View
 
 Row = tuple[AnalyzedFile, Finding]

@@ -59,10 +59,10 @@ from labsuite.store.reader import Result as Result
 from labsuite.store.reader import is_run_file as is_run_file
 from labsuite.store.reader import load_run as load_run
 from labsuite.store.reader import read_heading as read_heading
+from labsuite.values.estimate import Doubt as Doubt
 from labsuite.values.estimate import EstimateCell as EstimateCell
+from labsuite.values.estimate import merged as merged
 from labsuite.values.limits import Limit as Limit
-from labsuite.values.measured import Doubt as Doubt
-from labsuite.values.measured import merged as merged
 from labsuite.values.presentation import Axis as Axis
 from labsuite.values.presentation import Map as Map
 from labsuite.values.ranges import is_listed as is_listed

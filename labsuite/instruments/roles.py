@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
-from labsuite.values.measured import Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Waveform
 
 
 @runtime_checkable

@@ -10,6 +10,7 @@ from labsuite.measuring.meter import Meter
 from labsuite.measuring.settling import read_settled, remaining_change
 from labsuite.measuring.setup import Host
 from labsuite.values.estimate import Estimate
+from labsuite.values.significance import Sigmas
 from labsuite.values.units import format_quantity
 
 #: A short shows at this fraction of the working voltage, where it can do no harm.
@@ -58,7 +59,7 @@ def check_contact(
 
 def confirm_contact(procedure: Host, source: Source, meter: Meter, first: Estimate) -> Estimate:
     """Read a supply current again. This does not wait for the chip to settle, but says if it has not."""
-    if abs(first.value) < 3 * (first.uncertainty or 0):
+    if abs(first.value) < Sigmas.COVERED * (first.uncertainty or 0):
         message = "The supply current is below what its ammeter can measure. Use a more sensitive one"
         return first.with_doubt("below_accuracy", message)
     meter.keep_range(math.inf)
@@ -68,7 +69,7 @@ def confirm_contact(procedure: Host, source: Source, meter: Meter, first: Estima
     if change > error:
         change = max(change, remaining_change(first, current, _SECOND_LOOK) / 4)
     current = current.with_error("settling", change)
-    if change > _MOVING * abs(current.value) + 3 * error:
+    if change > _MOVING * abs(current.value) + Sigmas.COVERED * error:
         message = (
             "The chip makes contact, but its supply current is still moving. A sweep waits for it to settle"
         )

@@ -10,6 +10,7 @@ from labsuite.instruments.abilities import ReservesRange
 from labsuite.measuring.meter import Meter
 from labsuite.measuring.setup import Host
 from labsuite.values.estimate import Estimate
+from labsuite.values.significance import Sigmas
 
 #: Each look is made on finer ranges than the one before. Three reach picoamperes from milliamperes.
 _MOST_LOOKS = 3
@@ -102,6 +103,6 @@ def _narrow(meter: ReservesRange, readings: Sequence[Estimate]) -> bool:
     error = _BOUND * (readings[-1].uncertainty or 0)
     largest = max(abs(each.value) for each in readings)
     meter.reserve_range(largest + error)
-    if largest > 3 * error:
+    if largest > Sigmas.COVERED * error:
         return False
     return _BOUND * (meter.read_current().uncertainty or 0) < error / 2

@@ -21,6 +21,8 @@ _CAUGHT = 8
 _SCATTERED, _MOST_GROUPS = 24, 48
 #: Waits in steps of this share of a period never fall into a pattern.
 _GOLDEN = (math.sqrt(5) - 1) / 2
+#: A series is read again if the ammeter has since found a range that is this many times as accurate.
+_FINER_RANGE = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class MeanCurrent:
             self.meter.keep_range(2 * peak)
             if (
                 _own(mean) < self.tolerance * abs(mean.value)
-                or _own(self.meter.read_current()) > _own(mean) / 3
+                or _own(self.meter.read_current()) > _own(mean) / _FINER_RANGE
             ):
                 return mean
 

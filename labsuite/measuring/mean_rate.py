@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from labsuite.analysis.patterns import firing_pattern
 from labsuite.measuring.spike_scope import BARELY_RESOLVED, FEWEST_POINTS, MOST_POINTS, SpikeScope, Train
-from labsuite.values.measured import Array, Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Waveform
 from labsuite.values.significance import Sigmas
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.1, 60.0

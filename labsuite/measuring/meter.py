@@ -11,6 +11,7 @@ from labsuite.instruments.abilities import CountsOverloads, KeepsRange, Reserves
 from labsuite.instruments.roles import Ammeter
 from labsuite.measuring.idle import IdleTracker
 from labsuite.values.estimate import Estimate
+from labsuite.values.significance import Sigmas
 
 #: The moment at which a meter took its zero is known to this many seconds.
 _ZEROING = 0.4
@@ -20,8 +21,9 @@ _MATTERS = 0.005
 _OLDER = 1.6
 #: The gain error of a meter whose driver states none. Most bench meters are better.
 _UNSTATED_GAIN = 0.002
-#: A reading shows the direction from this many sigmas on. The second is clear enough to be contradicted.
-_SHOWS, _CERTAIN = 5.0, 20.0
+#: An earlier reading is contradicted only if it was this many sigmas, and this share of the new one. A
+#: smaller one may have been a zero error.
+_CERTAIN, _COMPARABLE = 20.0, 0.01
 #: So many idle readings in a row show how well the idle current repeats.
 _FIRST_READINGS = 5
 
@@ -83,10 +85,10 @@ class Meter:
         so far decides.
         """
         difference, error = reading.value - reference, reading.uncertainty or 0
-        if sign and abs(difference) > max(self._evidence, _SHOWS * error):
+        if sign and abs(difference) > max(self._evidence, Sigmas.CLEAR * error):
             before, self._evidence = self._evidence, abs(difference)
             if difference * sign < 0:
-                self.contradicted |= before > max(_CERTAIN * error, 0.01 * abs(difference))
+                self.contradicted |= before > max(_CERTAIN * error, _COMPARABLE * abs(difference))
                 self.direction = -self.direction
                 return -reading
         return reading

@@ -18,6 +18,7 @@ from labsuite.measuring.setup import Host
 from labsuite.measuring.spike_scope import SpikeScope, Train
 from labsuite.measuring.spike_shape import is_sawtooth
 from labsuite.values.estimate import Doubt, Estimate, with_doubts
+from labsuite.values.significance import Sigmas
 from labsuite.values.units import format_quantity
 
 #: A noisy rate is watched for this many seconds before it counts as steady.
@@ -148,7 +149,9 @@ class Neuron:
                 "The neuron never fired. Check its contact, its input, and output_channel"
             )
             low, high = min(silent, default=UNKNOWN), max(silent, default=UNKNOWN)
-            if high.value - low.value > _FOLLOWS_INPUT * abs(low.value) + 5 * (high.uncertainty or 0):
+            if high.value - low.value > _FOLLOWS_INPUT * abs(low.value) + Sigmas.CLEAR * (
+                high.uncertainty or 0
+            ):
                 self._doubt_rates(
                     "silent",
                     "The neuron never fired, yet its supply current follows the input. Check output_channel "

@@ -13,6 +13,7 @@ from labsuite.measuring.leakage import ohmic_part, suspect_part
 from labsuite.measuring.neuron import Look, Neuron
 from labsuite.measuring.operating_point import UNKNOWN, OperatingPoint
 from labsuite.values.estimate import Estimate
+from labsuite.values.significance import Sigmas
 from labsuite.values.units import format_quantity
 
 #: A run of more seconds than this repeats a point even if no early one is on the present ranges.
@@ -26,6 +27,8 @@ _MUCH_STANDBY = 0.25
 #: A leak is doubted if it is the first share of the standby current, and the second of the highest current.
 _MOSTLY_OHMIC, _LEAK_MATTERS = 0.75, 0.05
 _SUPPLY_LEAK, _INPUT_LEAK = "board leakage", "input leakage"
+#: The idle rate is only rough, so a difference from it needs a rate that is this many times as high.
+_ABOVE_IDLE = 3
 
 
 class SweepPlan(NamedTuple):
@@ -126,7 +129,7 @@ class NeuronSweep:
     def _switching_energy(self, point: OperatingPoint) -> Estimate:
         """V·ΔI/Δf, from the idle level."""
         idle = self._idle
-        if not (idle.is_quiet and point.rate.value > 3 * idle.rate.value):
+        if not (idle.is_quiet and point.rate.value > _ABOVE_IDLE * idle.rate.value):
             return UNKNOWN.with_doubts_of(point.rate)
         return point.voltage * (point.supply_current - self._idle_current()) / (point.rate - idle.rate)
 
@@ -160,7 +163,7 @@ class NeuronSweep:
         scatter = math.hypot(again.supply.statistical or 0, then.supply_current.uncertainty or 0)
         # With no idle readings to follow it, the ammeter's zero may be what has moved.
         by_zero = 0.0
-        if not self._idle.is_quiet and moved > 4 * scatter:
+        if not self._idle.is_quiet and moved > Sigmas.CHANGED * scatter:
             by_zero = moved / min(abs(each.supply_current.value) for _, each in firing)
         # The chip's own current drifts with its rate, whose doubt says so already.
         self._current_drift.allow_for(max(share, by_zero), is_clear=by_zero > share)
@@ -182,7 +185,9 @@ class NeuronSweep:
             return suspect_part(self._idle_current(), highest, voltage) if unknown else 0.0
 
         pad, standby = idle.readings["input"], self._idle_current()
-        pad_leaks = idle.level and "input" in idle.meters and abs(pad.value) > 5 * (pad.uncertainty or 0)
+        pad_leaks = (
+            idle.level and "input" in idle.meters and abs(pad.value) > Sigmas.CLEAR * (pad.uncertainty or 0)
+        )
         may_leak = pad_leaks or suspect() > _MUCH_STANDBY * highest or not self._plan.idle_is_low
         is_coarse = (standby.uncertainty or 0) > _FINE * abs(standby.value)
         if may_leak or is_coarse or idle.points_before < _RECENT * len(self._measured):

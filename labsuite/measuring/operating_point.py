@@ -21,7 +21,7 @@ _HIGHEST_SWING = 1.15
 _MAINS_LOCK, _MAINS_DUTY = 0.004, 0.2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class OperatingPoint:
     """What was not measured has the value NaN. A silent neuron has a `rate` of 0."""
 
@@ -80,8 +80,18 @@ class OperatingPoint:
             )
         pattern = "stuck" if rate.value == 0 and scope.is_stuck(train) else measured.pattern
         return cls(
-            *(level, voltage, rate, supply_current, input_current, width, height),
-            *(pattern, measured.spikes, measured.variation, train, scope._interference),
+            level=level,
+            voltage=voltage,
+            rate=rate,
+            supply_current=supply_current,
+            input_current=input_current,
+            spike_width=width,
+            spike_height=height,
+            pattern=pattern,
+            spikes=measured.spikes,
+            isi_cv=measured.variation,
+            train=train,
+            interference=scope._interference,
         )
 
     @staticmethod

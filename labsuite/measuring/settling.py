@@ -6,7 +6,7 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from labsuite.instruments.roles import Ammeter
-from labsuite.values.measured import Estimate
+from labsuite.values.estimate import Estimate
 from labsuite.values.significance import Sigmas
 
 #: The time constant, in seconds, that a change is taken to have until the wait shows otherwise.

@@ -17,7 +17,8 @@ from labsuite.errors import NoTriggerError
 from labsuite.instruments.roles import Oscilloscope, Probe, Trigger
 from labsuite.measuring.hum import Interference, may_be_hum
 from labsuite.measuring.scope_scaling import capture_scaled
-from labsuite.values.measured import Array, Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Waveform
 
 FEWEST_POINTS, MOST_POINTS = 5000, 1_000_000
 #: Samples across a spike below which one could be missed.

@@ -28,7 +28,8 @@ from labsuite.running.request import Request
 from labsuite.running.runner import Runner
 from labsuite.running.stop_signals import on_stop_signals
 from labsuite.store.reader import Run
-from labsuite.values.measured import Estimate, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Waveform
 from labsuite.values.presentation import Plot, Traces
 from labsuite.values.units import parse_quantity
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
 
 from pymeasure.experiment.procedure import Procedure as PyMeasureProcedure
 
-from labsuite.values.measured import Array, Estimate, Events, Fit, Points, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Array, Events, Fit, Points, Waveform
 from labsuite.values.presentation import Figure, View
 
 if TYPE_CHECKING:

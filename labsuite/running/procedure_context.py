@@ -15,7 +15,8 @@ from labsuite.running.assessment import Assessment
 from labsuite.running.listener import Listener
 from labsuite.running.plain_rows import as_mapping, with_numbers
 from labsuite.store.recorder import Recorder
-from labsuite.values.measured import Estimate, Events, Fit, Waveform
+from labsuite.values.estimate import Estimate
+from labsuite.values.measured import Events, Fit, Waveform
 from labsuite.values.presentation import Figure
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
+from labsuite.values.estimate import Doubt
+from labsuite.values.measured import Events, Fit, Points, Waveform
 from labsuite.values.presentation import View
 
 

@@ -14,7 +14,7 @@ from labsuite.store.columns import Block, from_cell, join, kind_of, storable
 from labsuite.store.error_notes import ErrorReader
 from labsuite.store.journal import Arrays, Note
 from labsuite.store.nexus import mark_default_plot
-from labsuite.values.measured import Doubt, merged
+from labsuite.values.estimate import Doubt, merged
 
 FORMAT_VERSION = 3
 _BLOCK_ROWS = 1 << 15

@@ -22,8 +22,9 @@ from labsuite.store.hdf5 import FORMAT_VERSION, read_column
 from labsuite.store.journal import MAGIC, is_journal
 from labsuite.store.pymeasure_csv import as_hdf5, is_pymeasure_csv
 from labsuite.store.recovery import settle
+from labsuite.values.estimate import Doubt
 from labsuite.values.limits import Limit
-from labsuite.values.measured import Doubt, Events, Fit, Points, Waveform
+from labsuite.values.measured import Events, Fit, Points, Waveform
 from labsuite.values.presentation import Axis, Map, Plot, View, view_from_json
 from labsuite.values.stored_points import Behind, StoredFinding, StoredPoints
 

@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labsuite.values.estimate import Doubt as Doubt
-from labsuite.values.estimate import Estimate as Estimate
-from labsuite.values.estimate import as_estimate
-from labsuite.values.estimate import merged as merged
+from labsuite.values.estimate import Estimate, as_estimate
 
 Array = NDArray[np.float64]
 Points = Mapping[str, NDArray[Any]]

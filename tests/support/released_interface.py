@@ -16,6 +16,8 @@ from labsuite.cli.app import build
 from labsuite.running.introspection import define
 
 MODULES = (labsuite, labsuite.testing, labsuite.toolkit, labsuite_drivers, labsuite_sim)
+#: Only setups make these, as the manual says, so their constructors' arguments are not released.
+MADE_BY_SETUPS = ("Pin", "Neuron", "NeuronSweep")
 
 
 def _options(command, words):
@@ -59,7 +61,8 @@ def _exported(heading, thing, inherited):
         yield from _parameters(heading, thing)
     elif inspect.isclass(thing) and _is_ours(thing):
         yield f"{heading} members: {' '.join(members := _members(thing, inherited))}".strip()
-        if inherited or _is_ours(thing.__init__) or hasattr(thing, "_fields"):
+        has_own_arguments = inherited or _is_ours(thing.__init__) or hasattr(thing, "_fields")
+        if has_own_arguments and thing.__name__ not in MADE_BY_SETUPS:
             yield from _parameters(heading, thing)
         for name in members:
             if inspect.isfunction(member := getattr(thing, name, None)) or inspect.ismethod(member):
