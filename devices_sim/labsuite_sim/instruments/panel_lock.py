@@ -1,4 +1,4 @@
-"""The lock of an older Keithley's front panel, whose commands exist only on RS-232."""
+"""The lock of an older Keithley's front panel, which works only on RS-232."""
 
 from labsuite_sim.scpi.commands import command
 from labsuite_sim.scpi.device import ScpiDevice
@@ -20,4 +20,4 @@ class PanelLock(ScpiDevice):
 
     @command(":SYSTem:LOCal")
     def go_to_local(self) -> None:
-        self.lock_keys(False)
+        self.keys_locked = False  # other clients send it on every bus, and it can do no harm

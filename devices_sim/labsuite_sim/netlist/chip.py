@@ -112,15 +112,24 @@ class NetlistChip(Circuit):
                 before = before.previous
             known = self._played.get(before) if before else None
             start = known.solution.state(0) if known else None
-            if known and known.solution.period and not any(drive.wave for drive in drives.pins.values()):
-                # Only whether it was firing decides where it ends up, so a level that comes again is known.
-                levels = (tuple(self._sources(drives).items()), round(self.warming(drives.since), 2))
-                if levels not in self._after_firing:
-                    self._after_firing[levels] = self._solve(drives, start).solution
+            steady = not any(drive.wave for drive in drives.pins.values())
+            was_firing = bool(known and known.solution.period)
+            # Only whether it was firing decides where it ends up, so a level that comes again is known.
+            levels = self._conditions(drives)
+            if steady and was_firing and levels in self._after_firing:
                 self._played[drives] = Played(self._after_firing[levels], drives.since)
             else:
-                self._played[drives] = self._solve(drives, start)
+                played = self._played[drives] = self._solve(drives, start)
+                if steady and (was_firing or played.solution.period):
+                    self._after_firing.setdefault(levels, played.solution)
         return self._played[drives]
+
+    def _conditions(self, drives: Drives) -> object:
+        """All that a deck is made from, which an ammeter's range is not."""
+        sources = tuple(
+            (node, replace(drive, overload=Drive.overload)) for node, drive in self._sources(drives).items()
+        )
+        return sources, round(self.warming(drives.since), 2)
 
     def _play_from(self, drives: Drives, time: float) -> Played:
         """A scope that sees the step itself needs it to start from the very state that the chip was in."""
