@@ -137,9 +137,11 @@ class RangedAmmeter(FrontPanel, ABC):
         return abs(largest) <= self._highest_from(self._range).reach
 
     def outputs_will_change(self) -> None:
-        """Where going up is harmless, it does so beforehand, so that a rise does not starve the chip."""
-        may_rise = self._reserved is None or self._growing or _HEADROOM * self._reserved > self._range.reach
-        if may_rise and not self._full_scale and (higher := self._highest_from(self._range)) > self._range:
+        """Where going up is harmless, it does so beforehand, so that a rise does not starve the chip.
+
+        It does so whatever is reserved: a neuron that stalls near its threshold takes more than at both ends.
+        """
+        if not self._full_scale and (higher := self._highest_from(self._range)) > self._range:
             self._left = self._range
             self._select(higher)
 

@@ -76,6 +76,14 @@ def test_a_rising_current_does_not_cost_the_neuron_its_power(procedure, paramete
     assert not [message for message in result.log if "a pulse" in message.text]
 
 
+def test_a_neuron_that_stalls_near_its_threshold_is_not_starved():
+    settings = {"settling": "measured", "step": "50 mV", "supply_voltage": "240 mV"}
+    result = labsuite.run("lif.sweep", settings, seed=0, chip="A2")
+    *falling, stalled = result.points["supply_current"]
+    assert stalled > max(falling) > 5 * min(falling)
+    assert not result.doubts
+
+
 @pytest.mark.parametrize("driver", ["keithley6487", "keithley2450", "keithley2600", "keysight_b2900"])
 def test_a_rising_sweep_keeps_its_power_and_doubts_each_row_that_is_coarse(on_a_diode, driver):
     result, count = run("generic.sweep", SWEEP | RISING, **on_a_diode(driver))
