@@ -27,6 +27,7 @@ _MUCH_STANDBY = 0.25
 #: A leak is doubted if it is the first share of the standby current, and the second of the highest current.
 _MOSTLY_OHMIC, _LEAK_MATTERS = 0.75, 0.05
 _SUPPLY_LEAK, _INPUT_LEAK = "board leakage", "input leakage"
+_ONLY_WHEN_IDLE = "current that flows only when idle"
 #: The idle rate is only rough, so a difference from it needs a rate that is this many times as high.
 _ABOVE_IDLE = 3
 
@@ -109,6 +110,7 @@ class NeuronSweep:
         self._repeat_a_point()
         if self._idle.meters:
             self._bound_leakage()
+            self._check_standby()
         self._neuron.check_silence(
             sorted((point for _, point in self._measured), key=lambda p: p.level.value)
         )
@@ -131,7 +133,24 @@ class NeuronSweep:
         idle = self._idle
         if not (idle.is_quiet and point.rate.value > _ABOVE_IDLE * idle.rate.value):
             return UNKNOWN.with_doubts_of(point.rate)
-        return point.voltage * (point.supply_current - self._idle_current()) / (point.rate - idle.rate)
+        standby = self._idle_current().depending_on(_ONLY_WHEN_IDLE, 1.0)
+        return point.voltage * (point.supply_current - standby) / (point.rate - idle.rate)
+
+    def _check_standby(self) -> None:
+        """A neuron that stalls near its threshold takes a current that it does not take between spikes."""
+        firing = [point.supply_current for _, point in self._measured if point.rate.value > 0]
+        if not (firing and self._idle.is_quiet):
+            return
+        excess = self._idle_current() - min(firing, key=lambda each: each.value)
+        if excess.value > Sigmas.CLEAR * (excess.uncertainty or math.inf):
+            message = (
+                f"The silent neuron takes {format_quantity(excess.value, 'A', digits=2)} more than the "
+                "firing one, so its current is not the standby current between spikes. It may be stalled "
+                "near its threshold: try an idle input that is further from it"
+            )
+            self._procedure.keep_finding(
+                _ONLY_WHEN_IDLE, Estimate(excess.value).with_doubt("stalled", message)
+            )
 
     def _find_polarity(self) -> None:
         """An output that idles high is stuck, or silent and inverted. Only spikes can tell."""
