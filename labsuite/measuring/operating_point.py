@@ -19,6 +19,8 @@ UNKNOWN = Estimate(math.nan)
 _HIGHEST_SWING = 1.15
 #: An output that is clocked by the mains is this close to their frequency, and to a duty cycle of a half.
 _MAINS_LOCK, _MAINS_DUTY = 0.004, 0.2
+#: Pulses that fill more than this share of their period are more likely the gaps between spikes.
+_MOSTLY_GAP = 0.6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +67,12 @@ class OperatingPoint:
                 "impossible",
                 f"The output swings further than the supply of {format_quantity(supply, 'V')}. Check the "
                 "scope's probe option in the bench file, unless the output has a supply of its own",
+            )
+        if scope._polarity_is_guessed and train.width * train.frequency.value > _MOSTLY_GAP:
+            width = width.with_doubt(
+                "polarity",
+                "The spikes fill most of their period, and the output was never seen at rest, so they may be "
+                "the gaps between inverted spikes. Set polarity",
             )
         if not measured.counted:
             supply_current = supply_current.with_doubts_of(rate)

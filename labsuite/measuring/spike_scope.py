@@ -122,6 +122,7 @@ class SpikeScope:
         self.expects_silence = False
         #: Which way the spikes point, once some have been seen.
         self.polarity = self._stated_polarity = polarity
+        self._polarity_is_guessed = False
         #: The last record in which the neuron was silent.
         self.quiet: Train | None = None
         self._interference = Interference()
@@ -281,7 +282,7 @@ class SpikeScope:
 
     def _settle_polarity(self, train: Train) -> Train:
         """Spikes leave the level that a silent output rests at; without one, they are the narrow side."""
-        self.polarity = train.spikes.polarity
+        self.polarity, self._polarity_is_guessed = train.spikes.polarity, self._first_rest is None
         if (rest := self._first_rest) is not None:
             if rest < sum(_band(train)) / 2:
                 self.polarity = "up"

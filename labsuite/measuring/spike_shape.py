@@ -13,6 +13,8 @@ from labsuite.values.estimate import Estimate
 _INTERPOLATION = 0.08
 #: A membrane climbs by more than this share of its height in the middle third of an interval.
 _CLIMB = 0.06
+#: A ramp keeps this share of its slope from one third of an interval to the next. A spike's tail flattens.
+_STILL_RAMPING = 0.7
 
 
 def spike_shape(train: Train, interference: Interference) -> tuple[Estimate, Estimate]:
@@ -54,9 +56,13 @@ def probe_loading(train: Train) -> float:
 
 
 def is_sawtooth(train: Train) -> bool:
-    """Whether the trace climbs towards each spike through the middle of the interval, as a membrane does."""
+    """Whether the trace ramps through the middle of each interval, as a membrane does.
+
+    With the other polarity, its resets pass for the spikes, and it ramps away from them.
+    """
     if len(peaks := train.spikes.indices) < 2:
         return False
     values = train.sign * train.output.values
-    early, late = (values[peaks[:-1] + (share * np.diff(peaks)).astype(int)] for share in (0.3, 0.6))
-    return bool(np.median(late - early) > _CLIMB * np.median(train.spikes.heights))
+    along = [values[peaks[:-1] + (share * np.diff(peaks)).astype(int)] for share in (0.3, 0.6, 0.9)]
+    middle, last = np.median(np.diff(along, axis=0), axis=1) / np.median(train.spikes.heights)
+    return bool(middle > _CLIMB or (middle < -_CLIMB and last < _STILL_RAMPING * middle))

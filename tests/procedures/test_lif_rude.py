@@ -104,3 +104,20 @@ def test_the_input_branch_is_counted_apart():
     points = labsuite.run("lif.sweep", {"step": "200 mV"}).points
     branch = 0.25 * points["input_current"] / points["frequency"]
     np.testing.assert_allclose(points["energy_per_spike_with_input"], points["energy_per_spike"] + branch)
+
+
+@pytest.mark.parametrize(("idle_level", "stalled"), [(0.2, True), (0.24, False)])
+def test_a_neuron_that_stalls_when_idle_has_no_trusted_switching_energy(idle_level, stalled):
+    settings = {"levels": "0, 0.1", "idle_level": idle_level, "supply_voltage": 0.24}
+    summary = labsuite.run("neuron.fi", settings, bench="lif", seed=0, chip="A2").summary
+    energy = summary["switching_energy"]
+    assert [doubt.cause for doubt in energy.doubts] == ["stalled"] * stalled
+    assert (1e-15 < energy.value < 2e-15) != stalled
+    assert not summary["frequency_max"].doubts
+
+
+@pytest.mark.parametrize(("polarity", "cause"), [("auto", "polarity"), ("down", "channel")])
+def test_the_gaps_between_inverted_spikes_and_a_membranes_resets_do_not_pass_for_spikes(polarity, cause):
+    flaws = {"swap_channels": "1,2", "output": "inverted"}
+    run = labsuite.run("lif.sweep", {"step": 0.04, "polarity": polarity}, sim=flaws, seed=1)
+    assert [doubt.cause for doubt in run.summary["spike_width"].doubts] == [cause]

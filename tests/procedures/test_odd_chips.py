@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import adiabatic_truth
-import labsuite
 import raf_truth
 from labsuite_sim.adiabatic.arbiter import Arbiter
 from labsuite_sim.adiabatic.chip import AdiabaticChip
@@ -161,13 +160,3 @@ def test_a_slow_clock_shows_in_the_time_constant(monkeypatch):
     monkeypatch.setattr(Arbiter, "__init__", slow)
     run, _ = attempt("adiabatic.leak", {})
     assert run.summary["time_constant"].value == pytest.approx(1.07 * 1.992e-3, rel=0.003)
-
-
-@pytest.mark.parametrize(("idle_level", "stalled"), [(0.2, True), (0.24, False)])
-def test_a_neuron_that_stalls_when_idle_has_no_trusted_switching_energy(idle_level, stalled):
-    settings = {"levels": "0, 0.1", "idle_level": idle_level, "supply_voltage": 0.24}
-    summary = labsuite.run("neuron.fi", settings, bench="lif", seed=0, chip="A2").summary
-    energy = summary["switching_energy"]
-    assert [doubt.cause for doubt in energy.doubts] == ["stalled"] * stalled
-    assert (1e-15 < energy.value < 2e-15) != stalled
-    assert not summary["frequency_max"].doubts
