@@ -19,6 +19,9 @@ from labsuite.values.parameters import Quantity
 _RESPONSE = 0.05
 #: A parameter is sought within this factor of its start.
 _REACH = math.log(1000)
+_MOST_ROUNDS = 6
+#: Another round follows if the residuals fell below this share. One that ran out of steps needs less gain.
+_AFTER_CONVERGING, _STILL_IMPROVING = 0.5, 0.9
 
 
 class Search:
@@ -84,7 +87,7 @@ class Search:
 
     def best(self) -> Array:
         x = np.zeros(len(self._starts))
-        for _ in range(3):
+        for _ in range(_MOST_ROUNDS):
             scale = self.usual_residual(x)
             # least_squares takes the size of its first step from that of its start, so that is 1 here.
             found = least_squares(
@@ -100,7 +103,7 @@ class Search:
                 max_nfev=8,
             )
             x = found.x - 1
-            if self.usual_residual(x) > scale / 2:
+            if self.usual_residual(x) > scale * (_AFTER_CONVERGING if found.success else _STILL_IMPROVING):
                 break
         return x
 
