@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from labsuite import BenchError, Scpi
 from labsuite.toolkit import format_quantity
+from labsuite_drivers.refusal import is_refusal
 
 
 class Expected(NamedTuple):
@@ -40,7 +41,7 @@ class FrontPanel(Scpi):
             try:
                 self.write(commands[0], repeat=True)
             except BenchError as error:
-                if " refused " not in str(error):  # a model without the lock still has its settings read back
+                if not is_refusal(error):  # a model without the lock still has its settings read back
                     raise
 
     def make_safe(self) -> None:

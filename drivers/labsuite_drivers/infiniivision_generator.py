@@ -7,6 +7,7 @@ from functools import partial
 
 from labsuite import BenchError, InputError, Wave
 from labsuite.toolkit import Accuracy, format_quantity, parse_number, parse_numbers
+from labsuite_drivers.refusal import is_refusal
 from labsuite_drivers.wave_commands import (
     AFTER_RESET,
     SHAPES,
@@ -48,7 +49,7 @@ class WaveGenerator(WaveOutputs):
             if not self.query("*OPC?;:WGEN:OUTP?", partial(parse_numbers, count=2))[1]:
                 self.write(":WGEN:OUTP 0")
         except BenchError as error:
-            if " refused " not in str(error):
+            if not is_refusal(error):
                 raise
             return False
         return True

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from labsuite import BenchError
 from labsuite.toolkit import parse_number
+from labsuite_drivers.refusal import is_refusal
 from labsuite_drivers.scope_setup import CaptureSetup, ScopeSeries
 from labsuite_drivers.stepped_scope import RecordLayout, SteppedScope
 
@@ -73,7 +74,7 @@ class Tektronix(SteppedScope):
         try:
             return self.query(f"CH{channel}:PRO:GAIN?", parse_number) or 1.0
         except BenchError as error:
-            if " refused " not in str(error):
+            if not is_refusal(error):
                 raise
             return 1.0  # an input with a logic probe has none
 
