@@ -45,9 +45,9 @@ def cells(**estimates: Estimate | None) -> dict[str, float]:
 
 def column(points: Points, name: str) -> list[Estimate]:
     """A column's cells as the estimates that were stored, with their errors and their doubts."""
-    if not isinstance(points, StoredPoints):
-        return _from_uncertainties(points, name)
     estimates = _from_uncertainties(points, name)
+    if not isinstance(points, StoredPoints):
+        return estimates
     for row, stored in points.estimates(name).items():
         # The stored errors no longer hold for a column that the caller has rescaled.
         if estimates[row].uncertainty is None or math.isclose(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,10 +86,13 @@ class StoredPoints(dict[str, NDArray[Any]]):
 
     def resolved(self, estimate: Estimate) -> Estimate:
         """With the errors and the doubts of the findings that it depends on."""
-        sizes = {
+        return with_findings(estimate, self._finding_sizes)
+
+    @cached_property
+    def _finding_sizes(self) -> dict[str, Estimate]:
+        return {
             _label(each): with_doubts(Estimate(each.value), _doubts(each)) for each in self._findings.values()
         }
-        return with_findings(estimate, sizes)
 
     def doubts_of_bare_columns(self) -> list[Doubt]:
         """Those on the columns that have been read as plain arrays, which cannot carry them.
