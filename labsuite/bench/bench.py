@@ -255,7 +255,7 @@ class Bench:
                 station.driver.verify()
 
     def _unconfirmed(self, besides: str = "") -> list[Station]:
-        """Those with an output on, if anything may have been measured since they were last checked."""
+        """The instruments that have an output on, and have not been checked since the last reading."""
         counts = self._exchanges()
         spoken_to = [name for name, count in counts.items() if count != self._confirmed_at.get(name, 0)]
         if spoken_to in ([], [besides]):

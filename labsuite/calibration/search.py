@@ -20,7 +20,8 @@ _RESPONSE = 0.05
 #: A parameter is sought within this factor of its start.
 _REACH = math.log(1000)
 _MOST_ROUNDS = 6
-#: Another round follows if the residuals fell below this share. One that ran out of steps needs less gain.
+#: The search goes on if a round has cut the residuals to this share of what they were. The first value is
+#: for a round that converged, and the second for a round that ran out of steps.
 _AFTER_CONVERGING, _STILL_IMPROVING = 0.5, 0.9
 
 

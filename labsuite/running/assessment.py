@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 class Assessment:
-    """It stores each doubt that an estimate brings into a row or a figure. `place` names an inner sweep."""
+    """Stores the doubts of each estimate that goes into a row or a figure. `place` names an inner sweep."""
 
     def __init__(self, recorder: Recorder, figures: Collection[str], place: str) -> None:
         self._recorder, self._figures, self._place = recorder, figures, place

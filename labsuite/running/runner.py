@@ -200,9 +200,8 @@ class Runner:
                     self._attempt(self._record_bench)
                     self._attempt(bench.make_safe)
                     self._attempt(bench.close)
-                if (
-                    failure := bench.watch.failure
-                ):  # it is the cause of any other error, even if it was caught
+                # A failure of the bench is the cause of any other error, even if the procedure caught it.
+                if failure := bench.watch.failure:
                     self._errors = [failure, *(error for error in self._errors if error is not failure)]
 
     def _measure(self) -> None:

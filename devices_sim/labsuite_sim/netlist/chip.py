@@ -125,7 +125,7 @@ class NetlistChip(Circuit):
         return self._played[drives]
 
     def _conditions(self, drives: Drives) -> object:
-        """All that a deck is made from, which an ammeter's range is not."""
+        """The sources and the temperature. An ammeter's range is left out: the deck does not use it."""
         sources = tuple(
             (node, replace(drive, overload=Drive.overload)) for node, drive in self._sources(drives).items()
         )
